@@ -1,0 +1,67 @@
+//! `asmc draw`.
+
+use super::{ConfigArguments, print};
+use crate::config::Document;
+use crate::error::{Result, log};
+use crate::files;
+use crate::picture::Sheet;
+use crate::prior::Sgan;
+use crate::problem::parts;
+use crate::random::{Purpose, Stream};
+use crate::sampler;
+use crate::survey::{Columns, Grid, velocities_to_csv};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Draw {
+    #[command(flatten)]
+    config: ConfigArguments,
+    /// How many models to draw, up to 10000
+    #[arg(short, value_name = "N", default_value_t = 12, value_parser = clap::value_parser!(u16).range(1..=10_000))]
+    n: u16,
+    /// The folder for draw_0001.csv and so on, and draws.png
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Override the config's seed
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+}
+
+pub fn load_prior(config: &Document, grid: Grid) -> Result<Sgan> {
+    let prior = parts::prior(config, &parts::generator(config)?, grid)?;
+    prior.notice().iter().for_each(|notice| log!("notice: {notice}"));
+    Ok(prior)
+}
+
+impl Draw {
+    pub fn execute(self) -> Result<()> {
+        let config = self.config.read(self.seed)?;
+        let grid = match config.stated_grid()? {
+            Some(grid) => grid,
+            None if config.has_section("data") => {
+                config.grid(&parts::survey(&config, Columns::Geometry)?.rays)?
+            }
+            None => {
+                return Err(config.error("grid.nx", "draws need a grid; under [grid], add nx, nz and cell"));
+            }
+        };
+        let (prior, seed, count) = (load_prior(&config, grid)?, config.seed()?, usize::from(self.n));
+        let (mut sheet, mut workspace) =
+            (Sheet::new(grid, count, &prior.settings().velocities), Default::default());
+        files::create_folder(&self.out)?;
+        for index in 0..count {
+            let latent = sampler::draw(prior.marginals(), &mut Stream::new(seed, Purpose::Draw, 0, index));
+            let velocities = prior.velocities(&latent, &mut workspace)?;
+            files::write(
+                &self.out.join(format!("draw_{:04}.csv", index + 1)),
+                velocities_to_csv(&velocities, &grid),
+            )?;
+            sheet.paint(index, &velocities);
+        }
+        files::write(&self.out.join("draws.png"), sheet.to_png())?;
+        print(&format!(
+            "wrote {count} draws to {}; in draws.png, dark is slow and yellow is fast\n",
+            self.out.display()
+        ))
+    }
+}

@@ -1,0 +1,112 @@
+//! The command line: arguments and printing, one file a subcommand.
+
+mod bench;
+mod check;
+mod draw;
+mod forward;
+pub(crate) mod ranks;
+mod run;
+mod simulate;
+mod summary;
+
+use crate::config::Document;
+use crate::error::{Error, Result, log};
+use clap::{Args, Parser};
+use std::io::{ErrorKind, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+/// Bayesian inversion and model selection by adaptive sequential Monte Carlo.
+#[derive(Parser)]
+#[command(
+    name = "asmc",
+    version,
+    after_help = "Exit status: 0 finished, 75 stopped with a checkpoint, 2 bad input, 1 any other failure."
+)]
+enum Command {
+    /// Run an inversion: alone, under mpirun or under srun
+    Run(run::Run),
+    /// Continue a stopped run from its folder alone
+    Resume(run::Resume),
+    /// Show the state of a running, stopped or finished run
+    Summary(summary::Summary),
+    /// Read all inputs, and show the survey and what a run will cost
+    Check(check::Check),
+    /// Print the travel times of a velocity grid, as CSV
+    Forward(forward::Forward),
+    /// Make a true model and its noisy picks
+    Simulate(simulate::Simulate),
+    /// Draw models from the prior
+    Draw(draw::Draw),
+    /// Time one evaluation, by part
+    Bench(bench::Bench),
+}
+
+#[derive(Args)]
+struct ConfigArguments {
+    /// A TOML file of settings
+    config: PathBuf,
+    /// Override a setting; may be repeated
+    #[arg(long, value_name = "SECTION.KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl ConfigArguments {
+    fn overrides(&self, seed: Option<u64>) -> Vec<String> {
+        self.set.iter().cloned().chain(seed.map(|seed| format!("seed={seed}"))).collect()
+    }
+
+    fn read(&self, seed: Option<u64>) -> Result<Document> {
+        Document::read(&self.config, &self.overrides(seed))
+    }
+}
+
+/// Runs the `asmc` command with this process's arguments.
+pub fn main() -> ExitCode {
+    let command = match Command::try_parse() {
+        Ok(command) => command,
+        // Under a launcher, say it once.
+        Err(error) => {
+            return ExitCode::from(ranks::on_all(|world| {
+                let _ = world.is_root().then(|| error.print());
+                Ok(error.exit_code() as u8)
+            }));
+        }
+    };
+    let status = |outcome: Result<()>| outcome.map_or_else(|error| complain(&error), |()| 0);
+    ExitCode::from(match command {
+        Command::Run(command) => command.execute(),
+        Command::Resume(command) => command.execute(),
+        Command::Summary(command) => status(command.execute()),
+        Command::Check(command) => status(command.execute()),
+        Command::Forward(command) => status(command.execute()),
+        Command::Simulate(command) => status(command.execute()),
+        Command::Draw(command) => status(command.execute()),
+        Command::Bench(command) => status(command.execute()),
+    })
+}
+
+/// Prints the error, and returns its exit status.
+fn complain(error: &Error) -> u8 {
+    log!("error: {error}");
+    error.exit_status()
+}
+
+fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| log!("warning: {warning}"));
+}
+
+/// Writes to standard output. A reader that has seen enough, such as `head`, is no failure.
+fn print(text: &str) -> Result<()> {
+    let mut out = std::io::stdout().lock();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::failure(format!("cannot write the output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn print_json(value: &impl serde::Serialize) -> Result<()> {
+    print(&(serde_json::to_string_pretty(value).expect("reports are plain data") + "\n"))
+}

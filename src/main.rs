@@ -1,0 +1,5 @@
+//! The `asmc` command.
+
+fn main() -> std::process::ExitCode {
+    asmc::main()
+}

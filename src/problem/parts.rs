@@ -1,0 +1,65 @@
+//! Builds each part of the tomography model from the sections that concern it.
+
+use crate::config::Document;
+use crate::error::Result;
+use crate::network;
+use crate::prior::{BUILT_IN, Sgan};
+use crate::simd::VectorPath;
+use crate::survey::{Columns, Grid, Ray, Survey};
+use crate::tomography::{GaussianNoise, Tomography};
+use crate::traveltime::Eikonal;
+
+pub fn survey(config: &Document, columns: Columns) -> Result<Survey> {
+    let path = config.data_file()?;
+    if !path.exists() {
+        return Err(
+            config.error("data.file", format!("there is no file {}; correct data.file", path.display()))
+        );
+    }
+    Survey::read(&path, columns, config.stated_grid()?.as_ref())
+}
+
+pub fn generator(config: &Document) -> Result<Vec<u8>> {
+    let name = config.prior()?.generator;
+    if let Some((_, onnx)) = BUILT_IN.iter().find(|(built_in, _)| *built_in == name) {
+        return Ok(onnx.to_vec());
+    }
+    let path = config.resolve("prior.generator", &name)?;
+    if !path.exists() {
+        let built_in = BUILT_IN.map(|(name, _)| format!("{name:?}")).join(" or ");
+        let message =
+            format!("there is no file {}; set prior.generator to an ONNX file, {built_in}", path.display());
+        return Err(config.error("prior.generator", message));
+    }
+    network::read_self_contained(&path)
+}
+
+pub fn prior(config: &Document, generator: &[u8], grid: Grid) -> Result<Sgan> {
+    let settings = config.prior()?;
+    Sgan::new(generator, &settings, grid, VectorPath::choose()?)
+        .map_err(|error| error.within(&settings.generator).within(config.place_of("prior.generator")))
+}
+
+pub fn solver(config: &Document, grid: Grid, rays: &[Ray]) -> Result<Eikonal> {
+    Ok(Eikonal::new(grid, config.refine(grid)?, rays, VectorPath::choose()?))
+}
+
+pub fn tomography(config: &Document, survey: &Survey, generator: &[u8]) -> Result<Tomography> {
+    let noise = GaussianNoise::new(&survey.times, &config.sigmas(survey.rays.len(), &survey.sigmas)?);
+    with_noise(config, &survey.rays, generator, noise)
+}
+
+pub fn with_noise(
+    config: &Document,
+    rays: &[Ray],
+    generator: &[u8],
+    noise: GaussianNoise,
+) -> Result<Tomography> {
+    let grid = config.grid(rays)?;
+    Ok(Tomography {
+        grid,
+        prior: prior(config, generator, grid)?,
+        solver: solver(config, grid, rays)?,
+        noise,
+    })
+}

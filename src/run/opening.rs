@@ -1,0 +1,100 @@
+//! The root's first act: read the inputs, claim the folder, and decide whether to start or resume.
+
+use super::Summary;
+use crate::config::Document;
+use crate::error::{Result, log, refuse};
+use crate::problem::Inputs;
+use crate::sampler::{Common, Record};
+use crate::store::{Claim, Contents, Folder, Reader, Usage};
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+/// What to do about a run that the folder already holds.
+#[derive(Clone, Copy, PartialEq)]
+pub enum IfPresent {
+    Refuse,
+    Resume,
+    Replace,
+}
+
+pub enum Source {
+    Config {
+        path: PathBuf,
+        overrides: Vec<String>,
+        if_present: IfPresent,
+    },
+    /// The folder's own checkpoint.
+    Stored,
+}
+
+/// What every rank is told.
+#[derive(Serialize, Deserialize)]
+pub struct Plan {
+    pub inputs: Inputs,
+    pub resume_from: Option<Common>,
+}
+
+/// What the root alone keeps.
+pub struct Desk {
+    pub claim: Claim,
+    pub checkpoint: Option<Reader>,
+    pub records: Vec<Record>,
+    pub earlier: Usage,
+}
+
+pub enum Opening {
+    Work(Box<(Plan, Desk)>),
+    AlreadyFinished(Box<Summary>),
+}
+
+pub fn open(source: &Source, path: &Path, ranks: usize) -> Result<Opening> {
+    let folder = Folder::new(path);
+    let (given, if_present) = match source {
+        Source::Config { path, overrides, if_present } => {
+            (Some(Inputs::gather(&Document::read(path, overrides)?)?), *if_present)
+        }
+        Source::Stored if folder.holds_run() => (None, IfPresent::Resume),
+        Source::Stored => return Err(folder.no_run()),
+    };
+    given.iter().try_for_each(|inputs| super::limits::check(inputs, ranks))?;
+    let claim = folder.claim()?;
+    if folder.holds_run() && if_present == IfPresent::Refuse {
+        refuse!(
+            "{}: it already holds a run; continue it with --resume, replace it with --force, or choose another --out",
+            path.display()
+        );
+    }
+    let given = match given {
+        Some(inputs) if !folder.holds_run() || if_present == IfPresent::Replace => {
+            claim.clear()?;
+            let desk = Desk { claim, checkpoint: None, records: Vec::new(), earlier: Usage::default() };
+            return Ok(Opening::Work(Box::new((Plan { inputs, resume_from: None }, desk))));
+        }
+        given => given,
+    };
+
+    let latest = folder.latest()?;
+    let Contents { inputs: stored, common, records, usage, .. } = latest.reader.contents()?;
+    if let Some(given) = &given {
+        let changes = given.changes_since(&stored)?;
+        if !changes.is_empty() {
+            refuse!(
+                "{}: cannot resume, since its inputs have changed:\n  {}\nUndo that, use asmc resume to keep the stored ones, or \
+                 start again with --force or another --out",
+                path.display(),
+                changes.join("\n  ")
+            );
+        }
+    }
+    if latest.finished {
+        return Ok(Opening::AlreadyFinished(Box::new(Summary::of_folder(path)?)));
+    }
+    let inputs = given.unwrap_or(stored);
+    super::limits::check(&inputs, ranks)?;
+    if let Some(warning) = latest.warning {
+        log!("warning: {}: {warning}", path.display());
+        claim.set_checkpoint_aside()?;
+    }
+    let desk = Desk { claim, checkpoint: Some(latest.reader), records, earlier: usage };
+    Ok(Opening::Work(Box::new((Plan { inputs, resume_from: Some(common) }, desk))))
+}

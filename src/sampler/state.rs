@@ -1,0 +1,79 @@
+//! The sampler's settings, its state between stages, and the record that a stage leaves.
+
+use super::archive::Archive;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Proposal {
+    Dream,
+    Gauss,
+}
+
+/// The fields are the keys of `[sampler]`.
+#[derive(Clone, Debug, Serialize)]
+pub struct Settings {
+    pub particles: usize,
+    pub steps: usize,
+    pub cess: f64,
+    pub ess: f64,
+    pub proposal: Proposal,
+    pub scale: f64,
+    pub min_acceptance: f64,
+    pub scale_decrease: f64,
+    pub min_increment: f64,
+    pub max_increment: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Particle {
+    pub latent: Vec<f64>,
+    /// Not yet known at stage 0.
+    pub log_likelihood: f64,
+    /// Normalised over all ranks.
+    pub log_weight: f64,
+    /// The slot of its first ancestor. Resampling keeps the order, so these never fall from slot to slot.
+    pub eve: u64,
+}
+
+impl Particle {
+    pub fn weight(&self) -> f64 {
+        libm::exp(self.log_weight)
+    }
+}
+
+/// The part of the state that is the same on every rank.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Common {
+    /// How many stages are done.
+    pub stage: u64,
+    pub alpha: f64,
+    pub log_evidence: f64,
+    pub scale: f64,
+    pub resamplings: u64,
+    /// The relative variance of the evidence, up to the last resampling.
+    pub settled_variance: f64,
+    pub evaluations: u64,
+    pub archive: Archive,
+}
+
+pub struct State {
+    pub common: Common,
+    /// This rank's block.
+    pub particles: Vec<Particle>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Record {
+    pub alpha: f64,
+    pub log_evidence: f64,
+    /// As a share of the particle count.
+    pub cess: f64,
+    /// As a share of the particle count, before any resampling.
+    pub ess: f64,
+    pub acceptance: f64,
+    /// The one that this stage's moves used.
+    pub scale: f64,
+    pub resampled: bool,
+    pub mean_log_likelihood: f64,
+}

@@ -1,0 +1,140 @@
+//! Reads a checkpoint or a result.
+
+use super::{Contents, FORMAT_VERSION, Usage, checksum, stored_numbers, without_locks};
+use crate::error::{Error, Result, refuse};
+use crate::problem::Inputs;
+use crate::sampler::{Archive, Common, Particle, Record, Uncertainty};
+use crate::survey::{Point, Ray, Survey};
+use hdf5::types::VarLenUnicode;
+use hdf5::{File, Group, H5Type};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+pub struct Reader {
+    file: File,
+    path: PathBuf,
+}
+
+pub(super) enum Opened {
+    Whole(Reader),
+    /// HDF5 opens it, but it fails its checksum.
+    Altered(Reader),
+    Broken,
+    Missing,
+}
+
+impl Reader {
+    /// Fails only where falling back to another file would be wrong: for a newer format, or an unreadable file.
+    pub(super) fn open(path: &Path) -> Result<Opened> {
+        let whole = match checksum::holds(path) {
+            Ok(whole) => whole,
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(Opened::Missing),
+            Err(error) => refuse!("{}: cannot read it: {error}", path.display()),
+        };
+        let open = || -> hdf5::Result<(u32, File)> {
+            let file = without_locks().open(path)?;
+            Ok((file.attr("format_version")?.read_scalar()?, file))
+        };
+        let Ok((version, file)) = open() else { return Ok(Opened::Broken) };
+        if version > FORMAT_VERSION {
+            refuse!(
+                "{}: its format_version is {version}, and this asmc reads up to {FORMAT_VERSION}; use a newer asmc",
+                path.display()
+            );
+        }
+        let reader = Self { file, path: path.to_owned() };
+        Ok(if whole { Opened::Whole(reader) } else { Opened::Altered(reader) })
+    }
+
+    fn explained<T>(&self, outcome: hdf5::Result<T>) -> Result<T> {
+        outcome.map_err(|error| Error::input(format!("{}: cannot read it: {error}", self.path.display())))
+    }
+
+    pub fn contents(&self) -> Result<Contents> {
+        let read = || {
+            let state = self.file.group("state")?;
+            let uncertainty = Uncertainty {
+                log_evidence_sd: state.attr("log_evidence_sd")?.read_scalar()?,
+                eve_survivors: state.attr("eve_survivors")?.read_scalar()?,
+            };
+            Ok(Contents {
+                inputs: inputs(&self.file.group("inputs")?)?,
+                common: common(&state)?,
+                records: records(&self.file.group("stages")?)?,
+                uncertainty,
+                usage: usage(&self.file.group("usage")?)?,
+            })
+        };
+        self.explained(read())
+    }
+
+    pub fn particles(&self, slots: Range<usize>) -> Result<Vec<Particle>> {
+        let read = || {
+            let group = self.file.group("particles")?;
+            let latent = group.dataset("latent")?.read_slice_2d::<f64, _>((slots.clone(), ..))?;
+            let eve = group.dataset("eve")?.read_slice_1d::<u64, _>(slots.clone())?;
+            let column = |name| group.dataset(name)?.read_slice_1d::<f64, _>(slots.clone());
+            let (log_likelihood, log_weight) = (column("log_likelihood")?, column("log_weight")?);
+            let particle = |index| Particle {
+                latent: latent.row(index).to_vec(),
+                log_likelihood: log_likelihood[index],
+                log_weight: log_weight[index],
+                eve: eve[index],
+            };
+            Ok((0..slots.len()).map(particle).collect())
+        };
+        self.explained(read())
+    }
+}
+
+fn values<T: H5Type>(group: &Group, name: &str) -> hdf5::Result<Vec<T>> {
+    let dataset = group.dataset(name)?;
+    if dataset.size() == 0 { Ok(Vec::new()) } else { dataset.read_raw() }
+}
+
+fn inputs(group: &Group) -> hdf5::Result<Inputs> {
+    let ray = |&[sx, sz, rx, rz]: &[f64; 4]| Ray {
+        source: Point { x: sx, z: sz },
+        receiver: Point { x: rx, z: rz },
+    };
+    Ok(Inputs {
+        settings: group.dataset("settings")?.read_scalar::<VarLenUnicode>()?.to_string(),
+        survey: Survey {
+            rays: values(group, "geometry")?.as_chunks().0.iter().map(ray).collect(),
+            times: values(group, "time")?,
+            sigmas: values(group, "sigma")?,
+        },
+        generator: values(group, "generator")?,
+    })
+}
+
+fn common(group: &Group) -> hdf5::Result<Common> {
+    let dimensions = group.dataset("archive")?.shape().last().copied().unwrap_or(0);
+    let states = values(group, "archive")?.chunks(dimensions.max(1)).map(<[f64]>::to_vec).collect();
+    let archive = Archive { states, offered: group.attr("archive_offered")?.read_scalar()? };
+    macro_rules! common {
+        ($($name:ident),*) => { Common { $($name: group.attr(stringify!($name))?.read_scalar()?,)* archive } };
+    }
+    Ok(stored_numbers!(Common, common))
+}
+
+fn records(group: &Group) -> hdf5::Result<Vec<Record>> {
+    let resampled = values::<u8>(group, "resampled")?.into_iter();
+    let mut records: Vec<_> =
+        resampled.map(|flag| Record { resampled: flag != 0, ..Record::default() }).collect();
+    macro_rules! fill {
+        ($($name:ident),*) => {
+            $(records.iter_mut().zip(values(group, stringify!($name))?).for_each(|(record, value)| record.$name = value);)*
+        };
+    }
+    stored_numbers!(Record, fill);
+    Ok(records)
+}
+
+fn usage(group: &Group) -> hdf5::Result<Usage> {
+    let vector_path = group.attr("vector_path")?.read_scalar::<VarLenUnicode>()?.to_string();
+    macro_rules! usage {
+        ($($name:ident),*) => { Usage { $($name: group.attr(stringify!($name))?.read_scalar()?,)* vector_path } };
+    }
+    Ok(stored_numbers!(Usage, usage))
+}

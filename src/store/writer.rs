@@ -1,0 +1,153 @@
+//! Writes one file under a temporary name, a slice of particles at a time.
+
+use super::{Contents, FORMAT_VERSION, checksum, stored_numbers, without_locks};
+use crate::error::Result;
+use crate::files::cannot_write;
+use crate::sampler::Particle;
+use crate::tomography::Posterior;
+use hdf5::types::VarLenUnicode;
+use hdf5::{File, Group, H5Type, Location};
+use ndarray::{ArrayView1, ArrayView2};
+use std::path::PathBuf;
+
+pub struct Writer {
+    file: File,
+    partial: Partial,
+}
+
+/// A file in the making, removed unless it has been renamed.
+pub struct Partial(pub PathBuf);
+
+impl Drop for Partial {
+    fn drop(&mut self) {
+        let _ = std::fs::remove_file(&self.0);
+    }
+}
+
+impl Writer {
+    pub(super) fn create(path: PathBuf, particles: usize, dimensions: usize) -> Result<Self> {
+        // A killed job may have left one.
+        drop(Partial(path.clone()));
+        let partial = Partial(path);
+        let create = || {
+            // The 1.8 format checksums its own metadata, and every reader in use opens it.
+            let file = without_locks()
+                .with_fapl(|access| access.libver_v18())
+                .with_fcpl(|creation| creation.userblock(checksum::USER_BLOCK as u64))
+                .create_excl(&partial.0)?;
+            let group = file.create_group("particles")?;
+            group.new_dataset::<f64>().shape([particles, dimensions]).create("latent")?;
+            group.new_dataset::<u64>().shape([particles]).create("eve")?;
+            for name in ["log_likelihood", "log_weight", "weight"] {
+                group.new_dataset::<f64>().shape([particles]).create(name)?;
+            }
+            Ok(file)
+        };
+        Ok(Self { file: explained(&partial, create())?, partial })
+    }
+
+    pub fn particles(&self, first_slot: usize, particles: &[Particle]) -> Result<()> {
+        let slots = first_slot..first_slot + particles.len();
+        let write = || {
+            let group = self.file.group("particles")?;
+            let latent: Vec<f64> = particles.iter().flat_map(|particle| &particle.latent).copied().collect();
+            let latent = ArrayView2::from_shape([slots.len(), latent.len() / slots.len()], &latent)?;
+            group.dataset("latent")?.write_slice(latent, (slots.clone(), ..))?;
+            let eve: Vec<u64> = particles.iter().map(|particle| particle.eve).collect();
+            group.dataset("eve")?.write_slice(ArrayView1::from(&eve), slots.clone())?;
+            let column = |name, value: fn(&Particle) -> f64| {
+                let values: Vec<f64> = particles.iter().map(value).collect();
+                group.dataset(name)?.write_slice(ArrayView1::from(&values), slots.clone())
+            };
+            column("log_likelihood", |particle| particle.log_likelihood)?;
+            column("log_weight", |particle| particle.log_weight)?;
+            column("weight", Particle::weight)
+        };
+        explained(&self.partial, write())
+    }
+
+    /// Writes the rest, closes the file and seals it.
+    pub(super) fn finish(self, contents: &Contents, posterior: Option<&Posterior>) -> Result<Partial> {
+        let Self { file, partial } = self;
+        explained(&partial, write_contents(&file, contents, posterior).and_then(|()| file.flush()))?;
+        explained(&partial, file.close())?;
+        checksum::seal(&partial.0).map_err(|error| cannot_write(&partial.0, error))?;
+        Ok(partial)
+    }
+}
+
+/// HDF5 buries the system's reason in a long trace.
+fn explained<T>(partial: &Partial, outcome: hdf5::Result<T>) -> Result<T> {
+    outcome.map_err(|error| {
+        let trace = error.to_string();
+        let reason = trace.split_once("error message = '").and_then(|(_, rest)| rest.split('\'').next());
+        cannot_write(&partial.0, reason.unwrap_or(&trace))
+    })
+}
+
+fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior>) -> hdf5::Result<()> {
+    let Contents { inputs, common, records, uncertainty, usage } = contents;
+    attribute(file, "format_version", FORMAT_VERSION)?;
+    attribute(file, "asmc_version", text(env!("CARGO_PKG_VERSION"))?)?;
+
+    let group = file.create_group("state")?;
+    macro_rules! common {
+        ($($name:ident),*) => { $(attribute(&group, stringify!($name), common.$name)?;)* };
+    }
+    stored_numbers!(Common, common);
+    attribute(&group, "log_evidence_sd", uncertainty.log_evidence_sd)?;
+    attribute(&group, "eve_survivors", uncertainty.eve_survivors)?;
+    attribute(&group, "archive_offered", common.archive.offered)?;
+    let states = &common.archive.states;
+    dataset(&group, "archive", &[states.len(), states.first().map_or(0, Vec::len)], states.concat())?;
+
+    let group = file.create_group("stages")?;
+    macro_rules! records {
+        ($($name:ident),*) => { $(dataset(&group, stringify!($name), &[records.len()], records.iter().map(|record| record.$name))?;)* };
+    }
+    stored_numbers!(Record, records);
+    dataset(&group, "resampled", &[records.len()], records.iter().map(|record| u8::from(record.resampled)))?;
+
+    let group = file.create_group("usage")?;
+    macro_rules! usage {
+        ($($name:ident),*) => { $(attribute(&group, stringify!($name), usage.$name)?;)* };
+    }
+    stored_numbers!(Usage, usage);
+    attribute(&group, "vector_path", text(&usage.vector_path)?)?;
+
+    let group = file.create_group("inputs")?;
+    let survey = &inputs.survey;
+    group.new_dataset::<VarLenUnicode>().create("settings")?.write_scalar(&text(&inputs.settings)?)?;
+    let positions =
+        survey.rays.iter().flat_map(|ray| [ray.source.x, ray.source.z, ray.receiver.x, ray.receiver.z]);
+    dataset(&group, "geometry", &[survey.rays.len(), 4], positions)?;
+    dataset(&group, "time", &[survey.times.len()], survey.times.iter().copied())?;
+    dataset(&group, "sigma", &[survey.sigmas.len()], survey.sigmas.iter().copied())?;
+    dataset(&group, "generator", &[inputs.generator.len()], inputs.generator.iter().copied())?;
+
+    if let Some(Posterior { shape, velocity_mean, velocity_sd }) = posterior {
+        let group = file.create_group("posterior")?;
+        dataset(&group, "velocity_mean", shape, velocity_mean.iter().copied())?;
+        dataset(&group, "velocity_sd", shape, velocity_sd.iter().copied())?;
+    }
+    Ok(())
+}
+
+fn text(value: &str) -> hdf5::Result<VarLenUnicode> {
+    value.parse().map_err(|_| "text holds a NUL character".into())
+}
+
+fn attribute<T: H5Type>(location: &Location, name: &str, value: T) -> hdf5::Result<()> {
+    location.new_attr::<T>().create(name)?.write_scalar(&value)
+}
+
+fn dataset<T: H5Type>(
+    group: &Group,
+    name: &str,
+    shape: &[usize],
+    values: impl IntoIterator<Item = T>,
+) -> hdf5::Result<()> {
+    let values: Vec<T> = values.into_iter().collect();
+    let dataset = group.new_dataset::<T>().shape(shape).create(name)?;
+    if values.is_empty() { Ok(()) } else { dataset.write_raw(&values) }
+}

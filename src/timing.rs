@@ -1,0 +1,88 @@
+//! Times evaluations on one core, and estimates what a run will cost.
+
+use crate::error::Result;
+use crate::random::{Purpose, Stream};
+use crate::sampler::{self, Model, Settings};
+use crate::tomography::Tomography;
+use serde::Serialize;
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+/// Mean milliseconds over prior draws.
+#[derive(Serialize)]
+pub struct PartTimes {
+    pub evaluations: usize,
+    pub generator_ms: f64,
+    pub solver_ms: f64,
+    pub likelihood_ms: f64,
+    pub evaluation_ms: f64,
+}
+
+fn prior_draws(model: &impl Model) -> impl Iterator<Item = Vec<f64>> {
+    (0..).map(|slot| sampler::draw(model.prior(), &mut Stream::new(0, Purpose::Draw, 0, slot)))
+}
+
+pub fn time_parts(model: &Tomography, duration: Duration) -> Result<PartTimes> {
+    let (mut workspace, mut draws) = (model.workspace(), prior_draws(model));
+    // The first evaluation pays for fresh memory.
+    model.log_likelihood(&draws.next().unwrap_or_default(), &mut workspace)?;
+    let (mut totals, mut evaluations) = ([Duration::ZERO; 3], 0);
+    for latent in draws {
+        let start = Instant::now();
+        model.generate(&latent, &mut workspace)?;
+        let generated = Instant::now();
+        let times = model.solve(&mut workspace);
+        let solved = Instant::now();
+        black_box(model.noise.log_likelihood(times));
+        totals =
+            [totals[0] + (generated - start), totals[1] + (solved - generated), totals[2] + solved.elapsed()];
+        evaluations += 1;
+        if totals.iter().sum::<Duration>() >= duration {
+            break;
+        }
+    }
+    let [generator_ms, solver_ms, likelihood_ms] =
+        totals.map(|total| 1e3 * total.as_secs_f64() / evaluations as f64);
+    Ok(PartTimes {
+        evaluations,
+        generator_ms,
+        solver_ms,
+        likelihood_ms,
+        evaluation_ms: generator_ms + solver_ms + likelihood_ms,
+    })
+}
+
+#[derive(Serialize)]
+pub struct Cost {
+    pub evaluation_ms: f64,
+    pub estimated_stages: u64,
+    pub estimated_evaluations: u64,
+    pub estimated_core_seconds: f64,
+}
+
+/// Evaluates a few prior draws: the spread of their log-likelihoods gives the first increment of alpha.
+pub fn estimate_cost(model: &impl Model, settings: &Settings) -> Result<Cost> {
+    let (mut workspace, mut values, mut times) = (model.workspace(), Vec::new(), Vec::new());
+    let start = Instant::now();
+    for latent in prior_draws(model).take(200) {
+        let before = Instant::now();
+        values.push(model.log_likelihood(&latent, &mut workspace)?);
+        times.push(before.elapsed().as_secs_f64());
+        if values.len() >= 3 && start.elapsed() > Duration::from_secs(1) {
+            break;
+        }
+    }
+    times.sort_by(f64::total_cmp);
+    let (seconds, count) = (times[times.len() / 2], values.len() as f64);
+    let mean = values.iter().sum::<f64>() / count;
+    let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0);
+    let increment = (-settings.cess.ln() / variance).sqrt().min(1.0);
+    let stages = sampler::stages_left(settings, model.prior().len(), 0.0, increment);
+    let evaluations = settings.particles as f64 * (1.0 + stages * settings.steps as f64);
+    Ok(Cost {
+        evaluation_ms: 1e3 * seconds,
+        estimated_stages: stages as u64,
+        estimated_evaluations: evaluations as u64,
+        estimated_core_seconds: evaluations * seconds,
+    })
+}

@@ -1,0 +1,93 @@
+//! The solver's mesh: the grid refined, stored column by column inside a border of ghost nodes.
+
+use crate::survey::{Grid, Point};
+
+/// The time to cross a ghost cell: never the fastest way, yet its square is finite.
+pub const GHOST_COST: f32 = 1e15;
+
+/// A cell has the index of its top left node.
+#[derive(Clone, Copy)]
+pub struct Mesh {
+    pub nx: usize,
+    pub nz: usize,
+    grid: Grid,
+    refine: usize,
+    /// Flips x, so that waves from the right half also run with the march.
+    mirrored: bool,
+}
+
+impl Mesh {
+    pub fn new(grid: Grid, refine: usize, mirrored: bool) -> Self {
+        Self { nx: grid.nx * refine, nz: grid.nz * refine, grid, refine, mirrored }
+    }
+
+    #[inline(always)]
+    pub fn pitch(&self) -> usize {
+        self.nz + 3
+    }
+
+    pub fn nodes(&self) -> usize {
+        (self.nx + 3) * self.pitch()
+    }
+
+    #[inline(always)]
+    pub fn node(&self, column: usize, row: usize) -> usize {
+        (column + 1) * self.pitch() + row + 1
+    }
+
+    /// A position in units of mesh cells.
+    pub fn locate(&self, point: Point) -> Point {
+        let Point { x, z } = self.grid.locate(point);
+        let x = if self.mirrored { self.grid.nx as f64 - x } else { x };
+        Point { x: x * self.refine as f64, z: z * self.refine as f64 }
+    }
+
+    /// The column and row of the cell that holds a located point.
+    pub fn cell_of(&self, point: Point) -> (usize, usize) {
+        ((point.x as usize).min(self.nx - 1), (point.z as usize).min(self.nz - 1))
+    }
+
+    /// Writes the time to cross each cell, from the grid's slowness in rows. Leaves ghost cells alone.
+    pub fn fill_costs(&self, slowness: &[f32], costs: &mut [f32]) {
+        let size = (self.grid.cell / self.refine as f64) as f32;
+        for column in 0..self.nx {
+            let across = if self.mirrored { self.nx - 1 - column } else { column } / self.refine;
+            let costs = &mut costs[self.node(column, 0)..][..self.nz];
+            let rows = slowness.chunks_exact(self.grid.nx);
+            if self.refine == 1 {
+                costs.iter_mut().zip(rows).for_each(|(cost, row)| *cost = size * row[across]);
+            } else {
+                costs
+                    .chunks_exact_mut(self.refine)
+                    .zip(rows)
+                    .for_each(|(run, row)| run.fill(size * row[across]));
+            }
+        }
+    }
+}
+
+/// The cells that a straight segment crosses, with its length in each.
+pub struct StraightPath(Vec<(u32, f32)>);
+
+impl StraightPath {
+    pub fn new(mesh: &Mesh, from: Point, to: Point) -> Self {
+        let mut cuts = vec![0.0, 1.0];
+        for (start, end) in [(from.x, to.x), (from.z, to.z)] {
+            let lines = start.min(end).floor() as usize + 1..start.max(end).ceil() as usize;
+            cuts.extend(lines.map(|line| (line as f64 - start) / (end - start)));
+        }
+        cuts.sort_by(f64::total_cmp);
+        let pieces = cuts.windows(2).filter(|cut| cut[1] - cut[0] > 1e-9).map(|cut| {
+            let middle = 0.5 * (cut[0] + cut[1]);
+            let point = Point { x: from.x + middle * (to.x - from.x), z: from.z + middle * (to.z - from.z) };
+            let (column, row) = mesh.cell_of(point);
+            (mesh.node(column, row) as u32, ((cut[1] - cut[0]) * from.distance(to)) as f32)
+        });
+        Self(pieces.collect())
+    }
+
+    #[inline(always)]
+    pub fn time(&self, costs: &[f32]) -> f32 {
+        self.0.iter().fold(0.0, |time, &(cell, length)| time + length * costs[cell as usize])
+    }
+}

@@ -1,0 +1,125 @@
+//! First-arrival times through a grid of cell slowness.
+
+mod march;
+mod mesh;
+mod sensors;
+#[cfg(test)]
+mod tests;
+
+use crate::simd::{AlignedBuffer, VectorPath};
+use crate::survey::{Grid, Point, Ray};
+use march::March;
+use mesh::{GHOST_COST, Mesh};
+use sensors::{Receiver, Seed};
+use std::collections::BTreeMap;
+
+/// The solution has converged when no stencil gains this share of the time to cross the fastest cell.
+const TOLERANCE: f32 = 2e-4;
+/// Meshes with more nodes than this get one vector of sources at a time, to save memory.
+const LARGE_MESH: usize = 500_000;
+
+pub struct Eikonal {
+    path: VectorPath,
+    /// For the sources in the left half, then mirrored for those in the right half.
+    sides: [Side; 2],
+    cell: f32,
+    picks: usize,
+}
+
+struct Side {
+    mesh: Mesh,
+    groups: Vec<Group>,
+}
+
+/// Sources that are solved together.
+struct Group {
+    width: usize,
+    seeds: Vec<Seed>,
+    receivers: Vec<Receiver>,
+}
+
+/// One thread's scratch space.
+pub struct Workspace {
+    costs: Vec<f32>,
+    field: AlignedBuffer,
+    flags: Vec<u8>,
+    column_flags: Vec<u8>,
+    times: Vec<f64>,
+}
+
+pub fn slowness(velocity: f64) -> f32 {
+    (1.0 / velocity) as f32
+}
+
+impl Eikonal {
+    /// All sensors must lie in the grid.
+    pub fn new(grid: Grid, refine: usize, rays: &[Ray], path: VectorPath) -> Self {
+        let sides = [false, true].map(|mirrored| {
+            let mesh = Mesh::new(grid, refine, mirrored);
+            let mut picks_by_source: BTreeMap<_, (Point, Vec<usize>)> = BTreeMap::new();
+            for (pick, ray) in rays.iter().enumerate() {
+                if mirrored == (grid.locate(ray.source).x > grid.nx as f64 / 2.0) {
+                    let source = mesh.locate(ray.source);
+                    picks_by_source.entry(source.key()).or_insert((source, Vec::new())).1.push(pick);
+                }
+            }
+            let sources: Vec<_> = picks_by_source.into_values().collect();
+            let vectors = if mesh.nodes() > LARGE_MESH { 1 } else { 3 };
+            let groups =
+                sources.chunks(vectors * path.lanes()).map(|sources| Group::new(&mesh, sources, rays, path));
+            Side { mesh, groups: groups.collect() }
+        });
+        Self { path, sides, cell: (grid.cell / refine as f64) as f32, picks: rays.len() }
+    }
+
+    pub fn workspace(&self) -> Workspace {
+        let mesh = self.sides[0].mesh;
+        let width =
+            self.sides.iter().flat_map(|side| &side.groups).map(|group| group.width).max().unwrap_or(0);
+        Workspace {
+            costs: vec![GHOST_COST; mesh.nodes()],
+            field: AlignedBuffer::filled(0.0, mesh.nodes() * width),
+            flags: vec![0; mesh.nodes()],
+            column_flags: vec![0; mesh.nx + 3],
+            times: vec![0.0; self.picks],
+        }
+    }
+
+    /// Each ray's time. `slowness` is positive and finite, in rows from the top.
+    pub fn solve<'a>(&self, slowness: &[f32], workspace: &'a mut Workspace) -> &'a [f64] {
+        let Workspace { costs, field, flags, column_flags, times } = workspace;
+        // Positive floats sort as their bits do, and a minimum of integers vectorises.
+        let least = f32::from_bits(slowness.iter().map(|slowness| slowness.to_bits()).min().unwrap_or(0));
+        let tolerance = TOLERANCE * self.cell * least;
+        for &Side { mesh, ref groups } in self.sides.iter().filter(|side| !side.groups.is_empty()) {
+            mesh.fill_costs(slowness, costs);
+            for &Group { width, ref seeds, ref receivers } in groups {
+                self.path.run(March { mesh, seeds, width, costs, tolerance, field, flags, column_flags });
+                for receiver in receivers {
+                    times[receiver.pick] = receiver.time(field, width, costs);
+                }
+            }
+        }
+        times
+    }
+
+    /// For a single model, given as velocities.
+    pub fn times(&self, velocities: &[f64]) -> Vec<f64> {
+        let slowness: Vec<f32> = velocities.iter().copied().map(slowness).collect();
+        self.solve(&slowness, &mut self.workspace()).to_vec()
+    }
+}
+
+impl Group {
+    fn new(mesh: &Mesh, sources: &[(Point, Vec<usize>)], rays: &[Ray], path: VectorPath) -> Self {
+        let (mut seeds, mut receivers) = (Vec::new(), Vec::new());
+        for (lane, (source, picks)) in sources.iter().enumerate() {
+            seeds.extend(sensors::seeds(mesh, *source, lane));
+            let receiver =
+                |&pick: &usize| Receiver::new(mesh, *source, mesh.locate(rays[pick].receiver), lane, pick);
+            receivers.extend(picks.iter().map(receiver));
+        }
+        seeds.sort_by_key(|seed| seed.node);
+        Self { width: sources.len().next_multiple_of(path.lanes()), seeds, receivers }
+    }
+}

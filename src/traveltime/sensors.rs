@@ -1,0 +1,55 @@
+//! How sources start a wave on the mesh, and how receivers read it.
+
+use super::mesh::{Mesh, StraightPath};
+use crate::survey::Point;
+
+/// Nodes within this many cells of a source start from straight rays, since plane-wave stencils are
+/// poor where the front is strongly curved. The stencils may still lower those times.
+const BOX_RADIUS: f64 = 5.0;
+
+pub struct Seed {
+    pub node: usize,
+    pub lane: usize,
+    pub path: StraightPath,
+}
+
+pub fn seeds(mesh: &Mesh, source: Point, lane: usize) -> impl Iterator<Item = Seed> {
+    let near = |centre: f64, cells: usize| {
+        (centre - BOX_RADIUS).ceil().max(0.0) as usize..=((centre + BOX_RADIUS) as usize).min(cells)
+    };
+    near(source.x, mesh.nx).flat_map(move |column| {
+        near(source.z, mesh.nz).map(move |row| {
+            let path = StraightPath::new(mesh, source, Point { x: column as f64, z: row as f64 });
+            Seed { node: mesh.node(column, row), lane, path }
+        })
+    })
+}
+
+pub struct Receiver {
+    pub pick: usize,
+    lane: usize,
+    /// The corners of its cell, with their bilinear weights.
+    corners: [(usize, f64); 4],
+    /// Near the source, interpolation overshoots the cone of times, and the straight ray is better.
+    direct: Option<StraightPath>,
+}
+
+impl Receiver {
+    pub fn new(mesh: &Mesh, source: Point, receiver: Point, lane: usize, pick: usize) -> Self {
+        let (column, row) = mesh.cell_of(receiver);
+        let (right, down) = (receiver.x - column as f64, receiver.z - row as f64);
+        let corners = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(dx, dz)| {
+            (mesh.node(column + dx, row + dz), [1.0 - right, right][dx] * [1.0 - down, down][dz])
+        });
+        let is_near = source.distance(receiver) <= 2.0 * BOX_RADIUS;
+        Self { pick, lane, corners, direct: is_near.then(|| StraightPath::new(mesh, source, receiver)) }
+    }
+
+    /// `field` has `width` lanes at each node.
+    pub fn time(&self, field: &[f32], width: usize, costs: &[f32]) -> f64 {
+        let corners = self.corners.iter();
+        let time: f64 =
+            corners.map(|&(node, weight)| weight * f64::from(field[node * width + self.lane])).sum();
+        self.direct.as_ref().map_or(time, |path| time.min(f64::from(path.time(costs))))
+    }
+}
