@@ -5,7 +5,7 @@
 //! none improves. A node that is not flagged could not have changed, so no lane depends on its
 //! neighbours, and the bits are the same for any vector width.
 
-use super::mesh::Mesh;
+use super::mesh::{Mesh, StraightPaths};
 use super::sensors::Seed;
 use crate::simd::{Kernel, Vector};
 
@@ -27,6 +27,7 @@ pub struct March<'a> {
     pub mesh: Mesh,
     /// In the order of their nodes.
     pub seeds: &'a [Seed],
+    pub paths: &'a StraightPaths,
     /// Lanes at each node: one to three vectors, whose independent chains hide the square root's latency.
     pub width: usize,
     /// The time to cross each cell.
@@ -91,18 +92,16 @@ impl March<'_> {
         self.field[..pitch * width].fill(UNREACHED);
         self.flags.fill(0);
         self.column_flags.fill(0);
-        let mut seeds = self.seeds;
+        let mut seeds = self.seeds.iter().peekable();
         let repair_every = self.mesh.nx.div_ceil(REPAIRS);
         for column in 0..=self.mesh.nx {
             let top = (column + 1) * pitch;
-            let here;
-            (here, seeds) = seeds.split_at(seeds.partition_point(|seed| seed.node < top + pitch));
-            if here.is_empty() {
+            if seeds.peek().is_none_or(|seed| seed.node >= top + pitch) {
                 self.advance::<V, K, false>(column);
             } else {
                 self.field[top * width..][..pitch * width].fill(UNREACHED);
-                for seed in here {
-                    self.field[seed.node * width + seed.lane] = seed.path.time(self.costs);
+                while let Some(seed) = seeds.next_if(|seed| seed.node < top + pitch) {
+                    self.field[seed.node * width + seed.lane] = self.paths.time(&seed.path, self.costs);
                 }
                 self.advance::<V, K, true>(column);
             }
@@ -202,11 +201,14 @@ impl March<'_> {
         self.column_flags[column + 1] &= !wanted;
         let (pitch, width, nz) = (self.mesh.pitch(), K * V::LANES, self.mesh.nz);
         let tolerance = V::splat(self.tolerance);
-        for step in 0..=nz {
+        let mut step = 0;
+        while step <= nz {
             let node = self.mesh.node(column, if BELOW { nz - step } else { step });
             if self.flags[node] & wanted == 0 {
+                step += self.distance_to_flag::<BELOW>(node, wanted);
                 continue;
             }
+            step += 1;
             self.flags[node] &= !wanted;
             let across = |node: usize| if RIGHT { node + pitch } else { node - pitch };
             let vertical = if BELOW { node + 1 } else { node - 1 };
@@ -218,19 +220,32 @@ impl March<'_> {
             let opposite = load::<V, K>(self.field, across(vertical));
             let vertical = load::<V, K>(self.field, vertical);
             let here = &mut self.field[node * width..][..width];
-            let mut improved = 0;
-            for k in 0..K {
-                let old = V::load(&here[k * V::LANES..]);
-                let (arrival, bound) =
-                    (cell.arrival(beside[k], vertical[k], opposite[k]), old.sub(tolerance));
+            let (mut improved, mut gains) = (0, [V::splat(UNREACHED); K]);
+            for (k, gain) in gains.iter_mut().enumerate() {
+                let arrival = cell.arrival(beside[k], vertical[k], opposite[k]);
+                let bound = V::load(&here[k * V::LANES..]).sub(tolerance);
                 improved |= arrival.less_bits(bound);
-                arrival.if_below(bound, old).store(&mut here[k * V::LANES..]);
+                *gain = arrival.if_below(bound, *gain);
             }
             if improved != 0 {
+                // A minimum, not a select: that would compile to a masked store, which is slow on AMD.
+                for (k, gain) in gains.iter().enumerate() {
+                    let lanes = &mut here[k * V::LANES..];
+                    gain.min(V::load(lanes)).store(lanes);
+                }
                 self.flag_neighbours(column, node);
             }
         }
         true
+    }
+
+    /// How far a sweep may skip from an unflagged node; it looks at eight flags at once.
+    #[inline(always)]
+    fn distance_to_flag<const UPWARD: bool>(&self, node: usize, wanted: u8) -> usize {
+        let ahead = if UPWARD { self.flags[..=node].last_chunk() } else { self.flags[node..].first_chunk() };
+        let Some(&bytes) = ahead else { return 1 };
+        let word = if UPWARD { u64::from_be_bytes(bytes) } else { u64::from_le_bytes(bytes) };
+        (word & u64::from_ne_bytes([wanted; 8])).trailing_zeros() as usize / 8
     }
 
     #[inline(always)]

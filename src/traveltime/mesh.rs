@@ -66,11 +66,15 @@ impl Mesh {
     }
 }
 
-/// The cells that a straight segment crosses, with its length in each.
-pub struct StraightPath(Vec<(u32, f32)>);
+/// The cells that straight segments cross, with the length in each, kept together for the cache's sake.
+#[derive(Default)]
+pub struct StraightPaths(Vec<(u32, f32)>);
 
-impl StraightPath {
-    pub fn new(mesh: &Mesh, from: Point, to: Point) -> Self {
+/// One segment's place among them.
+pub type Path = std::ops::Range<usize>;
+
+impl StraightPaths {
+    pub fn add(&mut self, mesh: &Mesh, from: Point, to: Point) -> Path {
         let mut cuts = vec![0.0, 1.0];
         for (start, end) in [(from.x, to.x), (from.z, to.z)] {
             let lines = start.min(end).floor() as usize + 1..start.max(end).ceil() as usize;
@@ -83,11 +87,13 @@ impl StraightPath {
             let (column, row) = mesh.cell_of(point);
             (mesh.node(column, row) as u32, ((cut[1] - cut[0]) * from.distance(to)) as f32)
         });
-        Self(pieces.collect())
+        let start = self.0.len();
+        self.0.extend(pieces);
+        start..self.0.len()
     }
 
     #[inline(always)]
-    pub fn time(&self, costs: &[f32]) -> f32 {
-        self.0.iter().fold(0.0, |time, &(cell, length)| time + length * costs[cell as usize])
+    pub fn time(&self, path: &Path, costs: &[f32]) -> f32 {
+        self.0[path.clone()].iter().fold(0.0, |time, &(cell, length)| time + length * costs[cell as usize])
     }
 }

@@ -9,7 +9,7 @@ mod tests;
 use crate::simd::{AlignedBuffer, VectorPath};
 use crate::survey::{Grid, Point, Ray};
 use march::March;
-use mesh::{GHOST_COST, Mesh};
+use mesh::{GHOST_COST, Mesh, StraightPaths};
 use sensors::{Receiver, Seed};
 use std::collections::BTreeMap;
 
@@ -36,6 +36,7 @@ struct Group {
     width: usize,
     seeds: Vec<Seed>,
     receivers: Vec<Receiver>,
+    paths: StraightPaths,
 }
 
 /// One thread's scratch space.
@@ -93,10 +94,10 @@ impl Eikonal {
         let tolerance = TOLERANCE * self.cell * least;
         for &Side { mesh, ref groups } in self.sides.iter().filter(|side| !side.groups.is_empty()) {
             mesh.fill_costs(slowness, costs);
-            for &Group { width, ref seeds, ref receivers } in groups {
-                self.path.run(March { mesh, seeds, width, costs, tolerance, field, flags, column_flags });
+            for &Group { width, ref seeds, ref receivers, ref paths } in groups {
+                self.path.run(March { mesh, seeds, paths, width, costs, tolerance, field, flags, column_flags });
                 for receiver in receivers {
-                    times[receiver.pick] = receiver.time(field, width, costs);
+                    times[receiver.pick] = receiver.time(field, width, paths, costs);
                 }
             }
         }
@@ -112,14 +113,13 @@ impl Eikonal {
 
 impl Group {
     fn new(mesh: &Mesh, sources: &[(Point, Vec<usize>)], rays: &[Ray], path: VectorPath) -> Self {
-        let (mut seeds, mut receivers) = (Vec::new(), Vec::new());
+        let (mut paths, mut receivers) = (StraightPaths::default(), Vec::new());
+        let seeds = sensors::seeds(mesh, sources.iter().map(|(source, _)| *source), &mut paths);
         for (lane, (source, picks)) in sources.iter().enumerate() {
-            seeds.extend(sensors::seeds(mesh, *source, lane));
-            let receiver =
-                |&pick: &usize| Receiver::new(mesh, *source, mesh.locate(rays[pick].receiver), lane, pick);
-            receivers.extend(picks.iter().map(receiver));
+            for &pick in picks {
+                receivers.push(Receiver::new(mesh, *source, mesh.locate(rays[pick].receiver), lane, pick, &mut paths));
+            }
         }
-        seeds.sort_by_key(|seed| seed.node);
-        Self { width: sources.len().next_multiple_of(path.lanes()), seeds, receivers }
+        Self { width: sources.len().next_multiple_of(path.lanes()), seeds, receivers, paths }
     }
 }

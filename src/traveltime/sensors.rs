@@ -1,6 +1,6 @@
 //! How sources start a wave on the mesh, and how receivers read it.
 
-use super::mesh::{Mesh, StraightPath};
+use super::mesh::{Mesh, Path, StraightPaths};
 use crate::survey::Point;
 
 /// Nodes within this many cells of a source start from straight rays, since plane-wave stencils are
@@ -10,19 +10,26 @@ const BOX_RADIUS: f64 = 5.0;
 pub struct Seed {
     pub node: usize,
     pub lane: usize,
-    pub path: StraightPath,
+    pub path: Path,
 }
 
-pub fn seeds(mesh: &Mesh, source: Point, lane: usize) -> impl Iterator<Item = Seed> {
+/// The seeds of one source a lane, in the order of their nodes.
+pub fn seeds(mesh: &Mesh, sources: impl Iterator<Item = Point>, paths: &mut StraightPaths) -> Vec<Seed> {
     let near = |centre: f64, cells: usize| {
         (centre - BOX_RADIUS).ceil().max(0.0) as usize..=((centre + BOX_RADIUS) as usize).min(cells)
     };
-    near(source.x, mesh.nx).flat_map(move |column| {
-        near(source.z, mesh.nz).map(move |row| {
-            let path = StraightPath::new(mesh, source, Point { x: column as f64, z: row as f64 });
-            Seed { node: mesh.node(column, row), lane, path }
-        })
-    })
+    let mut places = Vec::new();
+    for (lane, source) in sources.enumerate() {
+        for column in near(source.x, mesh.nx) {
+            places.extend(near(source.z, mesh.nz).map(|row| (column, row, lane, source)));
+        }
+    }
+    places.sort_by_key(|&(column, row, ..)| (column, row));
+    let seed = |(column, row, lane, source)| {
+        let path = paths.add(mesh, source, Point { x: column as f64, z: row as f64 });
+        Seed { node: mesh.node(column, row), lane, path }
+    };
+    places.into_iter().map(seed).collect()
 }
 
 pub struct Receiver {
@@ -31,25 +38,25 @@ pub struct Receiver {
     /// The corners of its cell, with their bilinear weights.
     corners: [(usize, f64); 4],
     /// Near the source, interpolation overshoots the cone of times, and the straight ray is better.
-    direct: Option<StraightPath>,
+    direct: Option<Path>,
 }
 
 impl Receiver {
-    pub fn new(mesh: &Mesh, source: Point, receiver: Point, lane: usize, pick: usize) -> Self {
+    pub fn new(mesh: &Mesh, source: Point, receiver: Point, lane: usize, pick: usize, paths: &mut StraightPaths) -> Self {
         let (column, row) = mesh.cell_of(receiver);
         let (right, down) = (receiver.x - column as f64, receiver.z - row as f64);
         let corners = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(dx, dz)| {
             (mesh.node(column + dx, row + dz), [1.0 - right, right][dx] * [1.0 - down, down][dz])
         });
         let is_near = source.distance(receiver) <= 2.0 * BOX_RADIUS;
-        Self { pick, lane, corners, direct: is_near.then(|| StraightPath::new(mesh, source, receiver)) }
+        Self { pick, lane, corners, direct: is_near.then(|| paths.add(mesh, source, receiver)) }
     }
 
     /// `field` has `width` lanes at each node.
-    pub fn time(&self, field: &[f32], width: usize, costs: &[f32]) -> f64 {
+    pub fn time(&self, field: &[f32], width: usize, paths: &StraightPaths, costs: &[f32]) -> f64 {
         let corners = self.corners.iter();
         let time: f64 =
             corners.map(|&(node, weight)| weight * f64::from(field[node * width + self.lane])).sum();
-        self.direct.as_ref().map_or(time, |path| time.min(f64::from(path.time(costs))))
+        self.direct.as_ref().map_or(time, |path| time.min(f64::from(paths.time(path, costs))))
     }
 }
