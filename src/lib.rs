@@ -4,6 +4,7 @@
 
 mod cli;
 mod cluster;
+mod compare;
 mod config;
 mod error;
 mod files;
@@ -18,6 +19,8 @@ mod simd;
 mod store;
 mod survey;
 mod targets;
+#[cfg(test)]
+mod testing;
 mod timing;
 mod tomography;
 mod traveltime;

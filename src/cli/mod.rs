@@ -2,6 +2,7 @@
 
 mod bench;
 mod check;
+mod compare;
 mod draw;
 mod forward;
 pub(crate) mod ranks;
@@ -30,6 +31,8 @@ enum Command {
     Resume(run::Resume),
     /// Show the state of a running, stopped or finished run
     Summary(summary::Summary),
+    /// Rank finished runs by their evidence; runs that differ only by seed are pooled
+    Compare(compare::Compare),
     /// Read all inputs, and show the survey and what a run will cost
     Check(check::Check),
     /// Print the travel times of a velocity grid, as CSV
@@ -78,6 +81,7 @@ pub fn main() -> ExitCode {
         Command::Run(command) => command.execute(),
         Command::Resume(command) => command.execute(),
         Command::Summary(command) => status(command.execute()),
+        Command::Compare(command) => status(command.execute()),
         Command::Check(command) => status(command.execute()),
         Command::Forward(command) => status(command.execute()),
         Command::Simulate(command) => status(command.execute()),

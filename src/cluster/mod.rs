@@ -5,7 +5,7 @@ pub mod exact;
 mod launcher;
 mod partition;
 #[cfg(test)]
-pub mod testing;
+mod tests;
 pub mod threads;
 mod world;
 

@@ -95,6 +95,9 @@ impl World {
     }
 
     fn reduce<T: Equivalence + Clone>(&self, values: &mut [T], operation: SystemOperation) {
+        if values.is_empty() {
+            return;
+        }
         self.collective(size_of_val(values), |all| {
             let own = values.to_vec();
             all.all_reduce_into(&own[..], values, operation);
@@ -156,7 +159,8 @@ impl World {
 
     /// Delivers `parcels[r]` to rank `r`, and returns what each rank sent here.
     pub fn exchange<T: Serialize + DeserializeOwned>(&self, mut parcels: Vec<Vec<T>>) -> Vec<Vec<T>> {
-        let mut outgoing = Vec::new();
+        // An empty vector of bytes that owns no memory has the address 1, which is Open MPI's `MPI_IN_PLACE`.
+        let (mut outgoing, mut incoming) = (Vec::with_capacity(1), Vec::with_capacity(1));
         let mut counts = vec![0; self.size];
         for (rank, parcel) in parcels.iter_mut().enumerate() {
             if rank != self.rank && !parcel.is_empty() {
@@ -168,7 +172,7 @@ impl World {
         let mut incoming_counts = vec![0; self.size];
         self.collective(0, |all| all.all_to_all_into(&counts[..], &mut incoming_counts[..]));
         let ((starts, _), (incoming_starts, total)) = (offsets(&counts), offsets(&incoming_counts));
-        let mut incoming = vec![0u8; total];
+        incoming.resize(total, 0u8);
         self.collective(0, |all| {
             let mut received =
                 PartitionMut::new(&mut incoming[..], &incoming_counts[..], &incoming_starts[..]);

@@ -1,1 +1,56 @@
+use super::*;
+use std::path::Path;
 
+fn parse(text: &str) -> Result<Document> {
+    Document::parse(text, Path::new("folder/c.toml"))
+}
+
+#[test]
+fn mistakes_name_the_line_and_the_remedy() {
+    for (text, message) in [
+        (
+            "[sampler]\npartciles = 4",
+            "c.toml:2: unknown key sampler.partciles; the nearest known one is sampler.particles",
+        ),
+        ("[sampler]\n\nseed = 4", "c.toml:3: unknown key sampler.seed; the nearest known one is seed"),
+        ("steps = 4", "c.toml:1: unknown key steps; the nearest known one is sampler.steps"),
+        ("\n[Samplr]", "c.toml:2: unknown section [Samplr]; the nearest known one is [sampler]"),
+        ("[sampler]\ncess = 0,99", "c.toml:2: "),
+        ("[sampler]\ncess = 1", "c.toml:2: sampler.cess is 1, but it must be a number above 0"),
+        ("[sampler]\ness = nan", "sampler.ess is nan"),
+        ("[sampler]\nparticles = 1", "a whole number from 2 to 100000000"),
+        ("[sampler]\nsteps = 2.5", "a whole number"),
+        ("[sampler]\nproposal = \"hmc\"", "must be \"dream\" or \"gauss\""),
+        ("[sampler]\nmin_increment = 0.2\nmax_increment = 0.1", "c.toml:2: sampler.min_increment is above"),
+        ("[grid]\nnx = 60\ncell = 0.1", "grid.nz is missing; under [grid], add nz ="),
+        ("[grid]\nnx = 9000\nnz = 9000\ncell = 0.1", "use larger cells"),
+        ("[checkpoint]\nevery = 5", "a duration such as"),
+    ] {
+        let all = parse(text)
+            .and_then(|config| Ok((config.sampler()?, config.stated_grid()?, config.checkpoint_every()?)));
+        let error = all.unwrap_err();
+        assert!(error.to_string().contains(message) && error.exit_status() == 2, "{error}");
+    }
+}
+
+#[test]
+fn porosities_become_velocities() {
+    let prior = |lines: &str| parse(&format!("[prior]\ngenerator = \"channels\"\n{lines}"))?.prior();
+    // Water alone has a ninth of light's speed, this solid a half, and slowness mixes linearly.
+    let velocities = prior("porosities = [1, 0, 0.5]\nsolid_permittivity = 4").unwrap().velocities;
+    for (velocity, index) in velocities.iter().zip([9.0, 2.0, 5.5]) {
+        assert!((velocity - 0.299_792_458 / index).abs() < 1e-15);
+    }
+    assert!(
+        prior("porosities = [0.2, 0.3]\nvelocities = [0.1, 0.2]")
+            .unwrap_err()
+            .to_string()
+            .contains("not both")
+    );
+    assert!(prior("velocities = [1500, 2000]").unwrap_err().to_string().contains("m/ns"));
+}
+
+#[test]
+fn paths_are_relative_to_the_file() {
+    assert_eq!(parse("data.file = \"p.csv\"").unwrap().data_file().unwrap(), Path::new("folder/p.csv"));
+}

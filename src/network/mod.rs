@@ -1,6 +1,7 @@
 //! A generator in ONNX: from a latent vector to an image.
 
 mod chain;
+mod framing;
 mod fused;
 mod layout;
 mod library;

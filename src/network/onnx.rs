@@ -60,8 +60,8 @@ fn inline_tensor(
 }
 
 fn parse(bytes: &[u8]) -> Result<ModelProto> {
-    match ModelProto::parse_buf(bytes) {
-        Ok(model) if model.graph.is_some() => Ok(model),
+    match super::framing::is_sound(bytes).then(|| ModelProto::parse_buf(bytes)) {
+        Some(Ok(model)) if model.graph.is_some() => Ok(model),
         _ => {
             refuse!("this is not a whole ONNX file; export the generator with torch.onnx.export or the like")
         }

@@ -9,25 +9,36 @@ use std::collections::BTreeSet;
 /// These do not bear on the result; the generator is compared by content, since files move.
 const FREE_KEYS: [&str; 2] = ["checkpoint.every", "prior.generator"];
 
+pub struct Change {
+    pub key: String,
+    pub description: String,
+}
+
 impl Inputs {
-    /// One phrase for each change that would alter the result.
-    pub fn changes_since(&self, stored: &Self) -> Result<Vec<String>> {
+    /// The changes that would alter the result.
+    pub fn changes_since(&self, stored: &Self) -> Result<Vec<Change>> {
         let (new, old) = (self.config()?, stored.config()?);
         let keys: BTreeSet<&String> = new.entries().keys().chain(old.entries().keys()).collect();
         let shown = |config: &Document, key: &str| {
             config.entries().get(key).map_or("unset".into(), |entry| entry.value.to_string())
         };
-        let mut changes: Vec<String> = keys
+        let change =
+            |key: &str, what: String| Change { key: key.into(), description: format!("{key} {what}") };
+        let mut changes: Vec<Change> = keys
             .into_iter()
             .filter(|key| !FREE_KEYS.contains(&key.as_str()) && shown(&old, key) != shown(&new, key))
-            .map(|key| format!("{key} was {} and is now {}", shown(&old, key), shown(&new, key)))
+            .map(|key| change(key, format!("was {} and is now {}", shown(&old, key), shown(&new, key))))
             .collect();
-        changes
-            .extend(survey_change(&stored.survey, &self.survey).map(|change| format!("data.file: {change}")));
+        changes.extend(
+            survey_change(&stored.survey, &self.survey)
+                .map(|what| change("data.file", format!("has changed: {what}"))),
+        );
         if stored.generator != self.generator {
             let [old, new] = [&old, &new].map(|config| shown(config, "prior.generator"));
-            changes
-                .push(format!("prior.generator ({new}) is not the network that the run began with ({old})"));
+            changes.push(change(
+                "prior.generator",
+                format!("({new}) is not the network that the run began with ({old})"),
+            ));
         }
         Ok(changes)
     }

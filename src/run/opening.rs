@@ -76,7 +76,8 @@ pub fn open(source: &Source, path: &Path, ranks: usize) -> Result<Opening> {
     let latest = folder.latest()?;
     let Contents { inputs: stored, common, records, usage, .. } = latest.reader.contents()?;
     if let Some(given) = &given {
-        let changes = given.changes_since(&stored)?;
+        let changes: Vec<_> =
+            given.changes_since(&stored)?.into_iter().map(|change| change.description).collect();
         if !changes.is_empty() {
             refuse!(
                 "{}: cannot resume, since its inputs have changed:\n  {}\nUndo that, use asmc resume to keep the stored ones, or \

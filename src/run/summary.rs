@@ -83,6 +83,10 @@ impl Summary {
         serde_json::to_string_pretty(self).expect("a summary is plain data") + "\n"
     }
 
+    pub fn has_few_ancestors(&self) -> bool {
+        self.eve_survivors < FEW_ANCESTORS
+    }
+
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }

@@ -22,6 +22,7 @@ use crate::random::{Purpose, Stream};
 use proposal::Proposer;
 use resampling::IntegerWeights;
 use std::time::Duration;
+use tempering::Tempering;
 use worker::Worker;
 
 /// Asked between evaluations; `true` gives the stage up.
@@ -109,8 +110,9 @@ impl<'a, M: Model> Sampler<'a, M> {
             return Ok(None);
         }
 
-        let alpha = tempering::next_alpha(world, &particles, common.alpha, settings)?;
-        let reweighting = tempering::reweight(world, &mut particles, alpha - common.alpha);
+        let tempering = Tempering::new(world, &mut particles)?;
+        let alpha = tempering.next_alpha(common.alpha, settings);
+        let reweighting = tempering.reweight(alpha - common.alpha);
         let ess = reweighting.ess / count as f64;
         let resampled = ess < settings.ess || settings.ess == 1.0;
         let mut variance = 0.0;

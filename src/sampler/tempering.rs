@@ -9,62 +9,11 @@ const CANDIDATES: usize = 32;
 /// The first round's increments shrink by this factor from one to the next.
 const RUNG: f64 = 4.0;
 
-/// The logarithm of `W * L^increment`. Both the search and the update use it.
-fn log_weight(particle: &Particle, increment: f64) -> f64 {
-    if particle.log_likelihood == f64::NEG_INFINITY {
-        return f64::NEG_INFINITY;
-    }
-    particle.log_weight + increment * particle.log_likelihood
-}
-
-/// `-ln(CESS / N)`, from the logs of the sums of `W`, `W w` and `W w^2`. The first leaves out particles of
-/// zero likelihood: any increment kills those, so no increment could reach the target if they counted.
-fn cess_loss(living: f64, first: f64, second: f64) -> f64 {
-    second + living - 2.0 * first
-}
-
-fn losses(world: &World, particles: &[Particle], increments: &[f64]) -> Result<Vec<f64>> {
-    let columns: Vec<f64> =
-        [0.0].into_iter().chain(increments.iter().flat_map(|&step| [step, 2.0 * step])).collect();
-    let sums = exact::log_sums(world, particles, &columns, |particle, &step| log_weight(particle, step));
-    if sums[0] == f64::NEG_INFINITY {
-        let message = "every prior draw has zero likelihood; check the model, or raise sampler.particles";
-        return Err(Error::failure(message).on_every_rank());
-    }
-    Ok(sums[1..].chunks(2).map(|pair| cess_loss(sums[0], pair[0], pair[1])).collect())
-}
-
-/// The next alpha: where the CESS meets its target, within the limits on the increment.
-pub fn next_alpha(world: &World, particles: &[Particle], alpha: f64, settings: &Settings) -> Result<f64> {
-    let remaining = 1.0 - alpha;
-    let largest = remaining.min(settings.max_increment);
-    let increment = search(world, particles, largest, -libm::log(settings.cess))?.max(settings.min_increment);
-    // The margin keeps rounding from leaving a last sliver of a stage.
-    Ok(if increment >= remaining * (1.0 - 1e-9) { 1.0 } else { (alpha + increment).max(alpha.next_up()) })
-}
-
-/// The loss grows with the increment, so the first candidate that meets the target closes a bracket.
-fn search(world: &World, particles: &[Particle], largest: f64, target: f64) -> Result<f64> {
-    let ladder = |top: f64, ratio: f64| -> Vec<f64> {
-        std::iter::successors(Some(top), |step| Some(step / ratio)).take(CANDIDATES + 1).collect()
-    };
-    let mut top = largest;
-    let too_large = loop {
-        let steps = ladder(top, RUNG);
-        match losses(world, particles, &steps)?.iter().position(|&loss| loss <= target) {
-            Some(0) => return Ok(top),
-            Some(index) => break steps[index - 1],
-            // An increment of zero has no loss, so this ends.
-            None => top = steps[CANDIDATES],
-        }
-    };
-    let steps = ladder(too_large, libm::pow(RUNG, 1.0 / CANDIDATES as f64));
-    let losses = losses(world, particles, &steps)?;
-    let index = losses.iter().position(|&loss| loss <= target).unwrap_or(CANDIDATES).max(1);
-    // For small increments the root of the loss is linear.
-    let [low, high] = [losses[index], losses[index - 1]].map(|loss| loss.max(0.0).sqrt());
-    let share = if high > low { ((target.sqrt() - low) / (high - low)).clamp(0.0, 1.0) } else { 0.0 };
-    Ok(steps[index] + share * (steps[index - 1] - steps[index]))
+pub struct Tempering<'a> {
+    world: &'a World,
+    particles: &'a mut [Particle],
+    /// The highest log-likelihood. It is taken out of all, lest a huge one swamp the weights in rounding.
+    best: f64,
 }
 
 pub struct Reweighting {
@@ -75,18 +24,89 @@ pub struct Reweighting {
     pub ess: f64,
 }
 
-pub fn reweight(world: &World, particles: &mut [Particle], increment: f64) -> Reweighting {
-    let columns = [(0.0, 1.0), (increment, 1.0), (2.0 * increment, 1.0), (increment, 2.0)];
-    let sums = exact::log_sums(world, particles, &columns, |particle, &(step, power)| {
-        power * log_weight(particle, step)
-    });
-    for particle in particles {
-        particle.log_weight = log_weight(particle, increment) - sums[1];
+/// The logarithm of `W * (L / best)^increment`. Both the search and the update use it.
+fn log_weight(particle: &Particle, best: f64, increment: f64) -> f64 {
+    if particle.log_likelihood == f64::NEG_INFINITY {
+        return f64::NEG_INFINITY;
     }
-    Reweighting {
-        log_evidence_gain: sums[1],
-        cess: libm::exp(-cess_loss(sums[0], sums[1], sums[2])),
-        ess: libm::exp(2.0 * sums[1] - sums[3]),
+    particle.log_weight + increment * (particle.log_likelihood - best)
+}
+
+/// `-ln(CESS / N)`, from the logs of the sums of `W`, `W w` and `W w^2`. The first leaves out particles of
+/// zero likelihood: any increment kills those, so no increment could reach the target if they counted.
+fn cess_loss(living: f64, first: f64, second: f64) -> f64 {
+    second + living - 2.0 * first
+}
+
+impl<'a> Tempering<'a> {
+    pub fn new(world: &'a World, particles: &'a mut [Particle]) -> Result<Self> {
+        let living = particles.iter().filter(|particle| particle.log_weight > f64::NEG_INFINITY);
+        let mut best = [living.map(|particle| particle.log_likelihood).fold(f64::NEG_INFINITY, f64::max)];
+        world.max(&mut best);
+        if best[0] == f64::NEG_INFINITY {
+            let message = "every prior draw has zero likelihood; check the model, or raise sampler.particles";
+            return Err(Error::failure(message).on_every_rank());
+        }
+        Ok(Self { world, particles, best: best[0] })
+    }
+
+    /// Where the CESS meets its target, within the limits on the increment.
+    pub fn next_alpha(&self, alpha: f64, settings: &Settings) -> f64 {
+        let remaining = 1.0 - alpha;
+        let increment = self
+            .search(remaining.min(settings.max_increment), -libm::log(settings.cess))
+            .max(settings.min_increment);
+        // The margin keeps rounding from leaving a last sliver of a stage.
+        if increment >= remaining * (1.0 - 1e-9) { 1.0 } else { (alpha + increment).max(alpha.next_up()) }
+    }
+
+    fn losses(&self, increments: &[f64]) -> Vec<f64> {
+        let columns: Vec<f64> =
+            [0.0].into_iter().chain(increments.iter().flat_map(|&step| [step, 2.0 * step])).collect();
+        let sums = exact::log_sums(self.world, self.particles, &columns, |particle, &step| {
+            log_weight(particle, self.best, step)
+        });
+        sums[1..].chunks(2).map(|pair| cess_loss(sums[0], pair[0], pair[1])).collect()
+    }
+
+    /// The loss grows with the increment, so the first candidate that meets the target closes a bracket.
+    fn search(&self, largest: f64, target: f64) -> f64 {
+        let ladder = |top: f64, ratio: f64| -> Vec<f64> {
+            std::iter::successors(Some(top), |step| Some(step / ratio)).take(CANDIDATES + 1).collect()
+        };
+        let mut top = largest;
+        let too_large = loop {
+            let steps = ladder(top, RUNG);
+            match self.losses(&steps).iter().position(|&loss| loss <= target) {
+                Some(0) => return top,
+                Some(index) => break steps[index - 1],
+                None if top == 0.0 => return top,
+                None => top = steps[CANDIDATES],
+            }
+        };
+        let steps = ladder(too_large, libm::pow(RUNG, 1.0 / CANDIDATES as f64));
+        let losses = self.losses(&steps);
+        let index = losses.iter().position(|&loss| loss <= target).unwrap_or(CANDIDATES).max(1);
+        // For small increments the root of the loss is linear.
+        let [low, high] = [losses[index], losses[index - 1]].map(|loss| loss.max(0.0).sqrt());
+        let share = if high > low { ((target.sqrt() - low) / (high - low)).clamp(0.0, 1.0) } else { 0.0 };
+        steps[index] + share * (steps[index - 1] - steps[index])
+    }
+
+    pub fn reweight(self, increment: f64) -> Reweighting {
+        let Self { world, particles, best } = self;
+        let columns = [(0.0, 1.0), (increment, 1.0), (2.0 * increment, 1.0), (increment, 2.0)];
+        let sums = exact::log_sums(world, particles, &columns, |particle, &(step, power)| {
+            power * log_weight(particle, best, step)
+        });
+        for particle in particles {
+            particle.log_weight = log_weight(particle, best, increment) - sums[1];
+        }
+        Reweighting {
+            log_evidence_gain: increment * best + sums[1],
+            cess: libm::exp(-cess_loss(sums[0], sums[1], sums[2])),
+            ess: libm::exp(2.0 * sums[1] - sums[3]),
+        }
     }
 }
 

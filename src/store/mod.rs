@@ -3,8 +3,6 @@
 mod checksum;
 mod folder;
 mod reader;
-#[cfg(test)]
-mod tests;
 mod writer;
 
 pub use folder::{Claim, Folder, Status};

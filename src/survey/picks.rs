@@ -10,6 +10,7 @@ use std::path::Path;
 
 const MAX_BYTES: u64 = 256 << 20;
 const MAX_PICKS: usize = 1_000_000;
+const MAX_SOURCES: usize = 5000;
 /// How far down the header row is looked for.
 const MAX_TITLE_LINES: usize = 100;
 const NAMES: [&str; 6] = ["sx", "sz", "rx", "rz", "time", "sigma"];
@@ -99,6 +100,12 @@ impl Survey {
                 .values(text, &mut numbers)
                 .and_then(|values| survey.push(values, grid))
                 .map_err(at_line(path, line))?;
+        }
+        if survey.distinct(|ray| ray.source) > MAX_SOURCES {
+            refuse!(
+                "{}: it has more than {MAX_SOURCES} distinct source positions, which is the limit",
+                path.display()
+            );
         }
         match survey.mean_velocity() {
             Some(velocity) if velocity > 1.05 * SPEED_OF_LIGHT => refuse!(

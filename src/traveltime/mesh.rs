@@ -10,8 +10,8 @@ pub const GHOST_COST: f32 = 1e15;
 pub struct Mesh {
     pub nx: usize,
     pub nz: usize,
+    pub refine: usize,
     grid: Grid,
-    refine: usize,
     /// Flips x, so that waves from the right half also run with the march.
     mirrored: bool,
 }

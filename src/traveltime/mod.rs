@@ -22,7 +22,8 @@ pub struct Eikonal {
     path: VectorPath,
     /// For the sources in the left half, then mirrored for those in the right half.
     sides: [Side; 2],
-    cell: f32,
+    /// `TOLERANCE` times the mesh cell's size.
+    tolerance: f32,
     picks: usize,
 }
 
@@ -70,7 +71,7 @@ impl Eikonal {
                 sources.chunks(vectors * path.lanes()).map(|sources| Group::new(&mesh, sources, rays, path));
             Side { mesh, groups: groups.collect() }
         });
-        Self { path, sides, cell: (grid.cell / refine as f64) as f32, picks: rays.len() }
+        Self { path, sides, tolerance: TOLERANCE * (grid.cell / refine as f64) as f32, picks: rays.len() }
     }
 
     pub fn workspace(&self) -> Workspace {
@@ -91,11 +92,21 @@ impl Eikonal {
         let Workspace { costs, field, flags, column_flags, times } = workspace;
         // Positive floats sort as their bits do, and a minimum of integers vectorises.
         let least = f32::from_bits(slowness.iter().map(|slowness| slowness.to_bits()).min().unwrap_or(0));
-        let tolerance = TOLERANCE * self.cell * least;
+        let tolerance = self.tolerance * least;
         for &Side { mesh, ref groups } in self.sides.iter().filter(|side| !side.groups.is_empty()) {
             mesh.fill_costs(slowness, costs);
             for &Group { width, ref seeds, ref receivers, ref paths } in groups {
-                self.path.run(March { mesh, seeds, paths, width, costs, tolerance, field, flags, column_flags });
+                self.path.run(March {
+                    mesh,
+                    seeds,
+                    paths,
+                    width,
+                    costs,
+                    tolerance,
+                    field,
+                    flags,
+                    column_flags,
+                });
                 for receiver in receivers {
                     times[receiver.pick] = receiver.time(field, width, paths, costs);
                 }
@@ -117,7 +128,14 @@ impl Group {
         let seeds = sensors::seeds(mesh, sources.iter().map(|(source, _)| *source), &mut paths);
         for (lane, (source, picks)) in sources.iter().enumerate() {
             for &pick in picks {
-                receivers.push(Receiver::new(mesh, *source, mesh.locate(rays[pick].receiver), lane, pick, &mut paths));
+                receivers.push(Receiver::new(
+                    mesh,
+                    *source,
+                    mesh.locate(rays[pick].receiver),
+                    lane,
+                    pick,
+                    &mut paths,
+                ));
             }
         }
         Self { width: sources.len().next_multiple_of(path.lanes()), seeds, receivers, paths }

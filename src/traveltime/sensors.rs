@@ -3,9 +3,12 @@
 use super::mesh::{Mesh, Path, StraightPaths};
 use crate::survey::Point;
 
-/// Nodes within this many cells of a source start from straight rays, since plane-wave stencils are
-/// poor where the front is strongly curved. The stencils may still lower those times.
-const BOX_RADIUS: f64 = 5.0;
+/// Nodes within this many mesh cells of a source start from straight rays, since plane-wave stencils are
+/// poor where the front is strongly curved. The stencils may still lower those times. The box keeps its
+/// size in metres under refinement, up to a cap, since its cost grows with the cube.
+fn box_radius(mesh: &Mesh) -> f64 {
+    (5 * mesh.refine).min(20) as f64
+}
 
 pub struct Seed {
     pub node: usize,
@@ -16,7 +19,8 @@ pub struct Seed {
 /// The seeds of one source a lane, in the order of their nodes.
 pub fn seeds(mesh: &Mesh, sources: impl Iterator<Item = Point>, paths: &mut StraightPaths) -> Vec<Seed> {
     let near = |centre: f64, cells: usize| {
-        (centre - BOX_RADIUS).ceil().max(0.0) as usize..=((centre + BOX_RADIUS) as usize).min(cells)
+        (centre - box_radius(mesh)).ceil().max(0.0) as usize
+            ..=((centre + box_radius(mesh)) as usize).min(cells)
     };
     let mut places = Vec::new();
     for (lane, source) in sources.enumerate() {
@@ -42,13 +46,20 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    pub fn new(mesh: &Mesh, source: Point, receiver: Point, lane: usize, pick: usize, paths: &mut StraightPaths) -> Self {
+    pub fn new(
+        mesh: &Mesh,
+        source: Point,
+        receiver: Point,
+        lane: usize,
+        pick: usize,
+        paths: &mut StraightPaths,
+    ) -> Self {
         let (column, row) = mesh.cell_of(receiver);
         let (right, down) = (receiver.x - column as f64, receiver.z - row as f64);
         let corners = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(dx, dz)| {
             (mesh.node(column + dx, row + dz), [1.0 - right, right][dx] * [1.0 - down, down][dz])
         });
-        let is_near = source.distance(receiver) <= 2.0 * BOX_RADIUS;
+        let is_near = source.distance(receiver) <= 2.0 * box_radius(mesh);
         Self { pick, lane, corners, direct: is_near.then(|| paths.add(mesh, source, receiver)) }
     }
 

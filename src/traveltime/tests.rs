@@ -1,1 +1,179 @@
+use super::*;
+use crate::random::Stream;
+use crate::testing::{read_rows, reference_data, rms_difference};
 
+const GRID: Grid = Grid { nx: 60, nz: 125, cell: 0.1, origin: [0.0, 0.0] };
+
+fn ray([sx, sz, rx, rz]: [f64; 4]) -> Ray {
+    Ray { source: Point { x: sx, z: sz }, receiver: Point { x: rx, z: rz } }
+}
+
+fn solver(grid: Grid, refine: usize, rays: &[Ray]) -> Eikonal {
+    Eikonal::new(grid, refine, rays, VectorPath::available()[0])
+}
+
+/// Velocities from the position of each cell's centre.
+fn medium(grid: Grid, velocity: impl Fn(f64, f64) -> f64) -> Vec<f64> {
+    let centre = |index: usize| (index as f64 + 0.5) * grid.cell;
+    (0..grid.cells()).map(|cell| velocity(centre(cell % grid.nx), centre(cell / grid.nx))).collect()
+}
+
+/// Sensors anywhere: between nodes, on nodes, and on the border.
+fn random_rays(grid: Grid, sources: usize, stream: &mut Stream) -> Vec<Ray> {
+    let mut point = || {
+        let [x, z] = [grid.nx, grid.nz].map(|cells| match stream.below(6) {
+            0 => (stream.below(2) * cells) as f64,
+            1 => stream.below(cells + 1) as f64,
+            _ => stream.between(0.0, cells as f64),
+        });
+        Point { x: x * grid.cell, z: z * grid.cell }
+    };
+    let fan = |_| {
+        let source = point();
+        [(); 4].map(|()| Ray { source, receiver: point() })
+    };
+    (0..sources).flat_map(fan).collect()
+}
+
+/// The error starts within `limit` and falls with each refinement. These stencils are known to be 0.2 to
+/// 0.45 ns slow on this grid.
+fn assert_converges(rays: &[Ray], velocities: &[f64], exact: impl Fn(&Ray) -> f64, limit: f64) {
+    let exact: Vec<f64> = rays.iter().map(exact).collect();
+    let errors =
+        [1, 2, 4].map(|refine| rms_difference(&solver(GRID, refine, rays).times(velocities), &exact));
+    println!("RMS errors in ns at refine 1, 2 and 4: {errors:.4?}");
+    assert!(errors[0] < limit && errors[1] < 0.8 * errors[0] && errors[2] < 0.8 * errors[1], "{errors:?}");
+}
+
+#[test]
+fn a_homogeneous_medium_gives_straight_rays() {
+    let rays = random_rays(GRID, 30, &mut Stream::for_test(1));
+    assert_converges(&rays, &medium(GRID, |_, _| 0.08), |ray| ray.length() / 0.08, 0.25);
+}
+
+#[test]
+fn a_receiver_near_its_source_is_exact() {
+    let rays = [[3.03, 4.07, 3.03, 4.07], [3.03, 4.07, 3.06, 4.02], [3.03, 4.07, 2.5, 4.4]].map(ray);
+    for (time, ray) in solver(GRID, 1, &rays).times(&medium(GRID, |_, _| 0.08)).iter().zip(rays) {
+        assert!((time - ray.length() / 0.08).abs() < 1e-5);
+    }
+}
+
+#[test]
+fn two_layers_give_the_head_wave_along_either_axis() {
+    let (slow, fast) = (0.06f64, 0.12f64);
+    let head_wave = |along: f64, legs: f64| along / fast + legs * (slow.powi(-2) - fast.powi(-2)).sqrt();
+    let offsets = || (0..8).flat_map(|a| (0..8).map(move |b| [a, b].map(|step| 0.2 + 0.1 * f64::from(step))));
+
+    let rays: Vec<_> = offsets().map(|[a, b]| ray([0.1, 6.0 - a, 5.9, 6.0 - b])).collect();
+    let exact = |ray: &Ray| head_wave(5.8, 12.0 - ray.source.z - ray.receiver.z);
+    assert!(rays.iter().all(|ray| exact(ray) < ray.length() / slow - 5.0));
+    assert_converges(&rays, &medium(GRID, |_, z| if z < 6.0 { slow } else { fast }), exact, 0.1);
+
+    // These rays must turn back against the march.
+    let rays: Vec<_> = offsets().map(|[a, b]| ray([2.0 - a, 11.0, 2.0 - b, 1.0])).collect();
+    let exact = |ray: &Ray| head_wave(10.0, 4.0 - ray.source.x - ray.receiver.x);
+    assert_converges(&rays, &medium(GRID, |x, _| if x < 2.0 { slow } else { fast }), exact, 0.1);
+}
+
+#[test]
+fn a_velocity_gradient_gives_circular_rays() {
+    let gradient = 0.004;
+    let velocity = |z: f64| 0.06 + gradient * z;
+    let rays: Vec<_> = (1..20)
+        .flat_map(|s| (1..20).map(move |r| ray([0.1, 0.5 * f64::from(s), 5.9, 0.5 * f64::from(r)])))
+        .collect();
+    let exact = |ray: &Ray| {
+        let product = velocity(ray.source.z) * velocity(ray.receiver.z);
+        (1.0 + (gradient * ray.length()).powi(2) / (2.0 * product)).acosh() / gradient
+    };
+    assert_converges(&rays, &medium(GRID, |_, z| velocity(z)), exact, 0.25);
+}
+
+/// Blocks of up to thirty times each other's velocity, on a small grid of any shape.
+fn rough_case(seed: u64) -> (Grid, Vec<f64>, Stream) {
+    let mut stream = Stream::for_test(seed);
+    let grid = Grid { nx: 1 + stream.below(30), nz: 1 + stream.below(30), ..GRID };
+    let blocks: Vec<f64> = (0..900).map(|_| 0.01 * 30f64.powf(stream.uniform())).collect();
+    let side = 0.1 * (1 + stream.below(4)) as f64;
+    (grid, medium(grid, |x, z| blocks[30 * (z / side) as usize + (x / side) as usize]), stream)
+}
+
+#[test]
+fn no_stencil_can_improve_the_solution() {
+    for seed in 0..200 {
+        let (grid, velocities, mut stream) = rough_case(seed);
+        let source = Point {
+            x: 0.05 * stream.between(0.0, grid.nx as f64),
+            z: 0.1 * stream.between(0.0, grid.nz as f64),
+        };
+        let solver = solver(grid, 1, &[Ray { source, receiver: source }]);
+        let mut workspace = solver.workspace();
+        solver.solve(&velocities.iter().copied().map(slowness).collect::<Vec<_>>(), &mut workspace);
+        let Side { mesh, groups } = &solver.sides[0];
+        let time = |x, z| f64::from(workspace.field[mesh.node(x, z) * groups[0].width]);
+        for (cell, velocity) in velocities.iter().enumerate() {
+            let (x, z, cost) = (cell % grid.nx, cell / grid.nx, 0.1 / velocity);
+            // Podvin and Lecomte's stencils with their branches, from each corner of the cell.
+            for (dx, dz) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+                let opposite = time(x + 1 - dx, z + 1 - dz);
+                let mut best = opposite + cost * 2f64.sqrt();
+                for near in [time(x + 1 - dx, z + dz), time(x + dx, z + 1 - dz)] {
+                    best = best.min(near + cost);
+                    if (0.0..=cost / 2f64.sqrt()).contains(&(near - opposite)) {
+                        best = best.min(near + (cost * cost - (near - opposite).powi(2)).sqrt());
+                    }
+                }
+                assert!(time(x + dx, z + dz) < best * (1.0 + 1e-6) + 2e-4 * cost, "seed {seed}, cell {cell}");
+            }
+        }
+    }
+}
+
+#[test]
+fn times_have_the_same_bits_on_every_path_and_in_any_company() {
+    for seed in 0..30 {
+        let (grid, velocities, mut stream) = rough_case(seed);
+        let (refine, rays) = (1 + stream.below(2), random_rays(grid, 1 + stream.below(110), &mut stream));
+        let one_by_one: Vec<f64> =
+            rays.chunks(4).flat_map(|fan| solver(grid, refine, fan).times(&velocities)).collect();
+        assert!(
+            one_by_one
+                .iter()
+                .zip(&rays)
+                .all(|(time, ray)| (ray.length() / 0.31..=ray.length() / 0.01 + 20.0).contains(time))
+        );
+        for path in VectorPath::available() {
+            // A used workspace must leave no trace either.
+            let solver = Eikonal::new(grid, refine, &rays, path);
+            let mut workspace = solver.workspace();
+            solver.solve(&vec![1.0; grid.cells()], &mut workspace);
+            let slowness: Vec<_> = velocities.iter().copied().map(slowness).collect();
+            assert_eq!(solver.solve(&slowness, &mut workspace), one_by_one, "seed {seed} on {}", path.name());
+        }
+    }
+}
+
+#[test]
+fn the_reference_cases_are_met_and_the_detour_needs_more_than_one_pass() {
+    let Some(data) = reference_data() else { return };
+    for case in ["cm1", "cm2", "smooth", "offgrid", "detour"] {
+        let table = read_rows(&data.join(format!("solver/{case}_times.csv")));
+        let velocities = read_rows(&data.join(format!("solver/{case}_velocity.csv"))).concat();
+        let rays: Vec<_> = table.iter().map(|row| ray([row[0], row[1], row[2], row[3]])).collect();
+        let [coarse, fine] = [4, 5].map(|column| table.iter().map(|row| row[column]).collect::<Vec<_>>());
+        let times = solver(GRID, 1, &rays).times(&velocities);
+        let [to_coarse, to_fine] = [&coarse, &fine].map(|reference| rms_difference(&times, reference));
+        let refined = rms_difference(&solver(GRID, 4, &rays).times(&velocities), &fine);
+        let theirs = rms_difference(&coarse, &fine);
+        println!(
+            "{case}: {to_coarse:.3} from time2d; from the fine times {to_fine:.3}, refined {refined:.3}, time2d {theirs:.3}"
+        );
+        assert!(to_coarse < 0.1 || to_fine < theirs, "{case}");
+        assert!(refined < 0.5 * to_fine, "{case}");
+        if case == "detour" {
+            let single_pass = Eikonal { tolerance: f32::INFINITY, ..solver(GRID, 1, &rays) };
+            assert!(rms_difference(&single_pass.times(&velocities), &coarse) > 10.0);
+        }
+    }
+}

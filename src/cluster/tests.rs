@@ -1,0 +1,54 @@
+use super::{Partition, World, exact, threads};
+use crate::error::Error;
+use crate::random::Stream;
+use crate::testing::on_several_layouts;
+
+#[test]
+fn blocks_cover_every_slot_once() {
+    for (slots, ranks) in [(40, 7), (2, 5), (9, 3), (1000, 64)] {
+        let partition = Partition::even(slots, ranks);
+        let owners: Vec<_> =
+            (0..ranks).flat_map(|rank| partition.block(rank).map(move |slot| (slot, rank))).collect();
+        assert_eq!(owners, (0..slots).map(|slot| (slot, partition.owner(slot))).collect::<Vec<_>>());
+        assert!((0..ranks).all(|rank| partition.block(rank).len().abs_diff(slots / ranks) <= 1));
+    }
+}
+
+#[test]
+fn sums_have_the_same_bits_on_any_layout() {
+    on_several_layouts("sums_have_the_same_bits_on_any_layout", |world| {
+        for seed in 0..50 {
+            let mut stream = Stream::for_test(seed);
+            let terms: Vec<f64> = (0..1 + stream.below(60)).map(|_| stream.between(-30.0, 30.0)).collect();
+            let own = &terms[Partition::even(terms.len(), world.size()).block(world.rank())];
+            // Far below where exp underflows.
+            let log_sum =
+                |world, terms| exact::log_sums(world, terms, &[-5000.0], |term: &f64, shift| term + shift)[0];
+            let alone = World::alone();
+            assert_eq!(log_sum(world, own), log_sum(&alone, &terms));
+            assert!(
+                (log_sum(world, own) + 5000.0 - terms.iter().map(|term| term.exp()).sum::<f64>().ln()).abs()
+                    < 1e-11
+            );
+            let total = exact::total(world, own.iter().copied());
+            assert_eq!(total, exact::total(&alone, terms.iter().rev().copied()));
+            assert!((total - terms.iter().sum::<f64>()).abs() < 1e-11);
+        }
+    });
+}
+
+#[test]
+fn threads_visit_each_item_once_and_report_failures() {
+    let mut items = vec![0; 1000];
+    let visit = |count: &mut usize, index, item: &mut usize| {
+        (*count, *item) = (*count + 1, *item + index);
+        Ok(())
+    };
+    let mut counts = [0; 3];
+    threads::for_each(&mut counts, &mut items, visit).unwrap();
+    assert_eq!((counts.iter().sum::<usize>(), &items), (1000, &(0..1000).collect()));
+    let fail = |_: &mut usize, index, _: &mut usize| {
+        if index == 500 { Err(Error::failure("item 500")) } else { Ok(()) }
+    };
+    assert_eq!(threads::for_each(&mut counts, &mut items, fail).unwrap_err().to_string(), "item 500");
+}

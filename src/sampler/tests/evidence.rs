@@ -1,0 +1,118 @@
+//! Known evidences and moments. Tolerances come from the spread over seeds.
+
+use super::*;
+use crate::targets::{self, Name, Target};
+use crate::testing::mean_and_sd;
+use std::f64::consts::PI;
+
+fn target(name: Name, dimensions: usize, rate: f64) -> Target {
+    Target::new(targets::Settings { name, dimensions, rate })
+}
+
+/// Checks that the mean of `values` is `expected` within 4.5 standard errors, and that those are small
+/// enough for the check to mean something.
+fn assert_mean(values: &[f64], expected: f64, largest_error: f64, what: &str) {
+    let (mean, sd) = mean_and_sd(values);
+    let error = sd / (values.len() as f64).sqrt();
+    println!("{what}: {mean:.4} +/- {error:.4} (sd {sd:.3}), expected {expected:.4}");
+    assert!(
+        error < largest_error && (mean - expected).abs() < 4.5 * error,
+        "{what}: {mean} +/- {error}, not {expected}"
+    );
+}
+
+/// Z is unbiased, so log Z is low by half its variance.
+fn assert_evidence(runs: &[Run], log_evidence: f64, what: &str) {
+    let values: Vec<_> = runs.iter().map(|run| run.state.common.log_evidence).collect();
+    assert_mean(&values, log_evidence - 0.5 * mean_and_sd(&values).1.powi(2), 0.1, what);
+}
+
+fn with_every_proposal_and_resampling(model: &impl Model, settings: Settings, log_evidence: f64) {
+    for proposal in [Proposal::Dream, Proposal::Gauss] {
+        for ess in [0.0, 0.9, 1.0] {
+            let settings = Settings { proposal, ess, ..settings };
+            let runs: Vec<_> = (0..16).map(|seed| run(model, &settings, seed)).collect();
+            for Common { resamplings, stage, .. } in runs.iter().map(|run| &run.state.common) {
+                assert_eq!((*resamplings == 0, resamplings == stage), (ess == 0.0, ess == 1.0));
+            }
+            assert_evidence(&runs, log_evidence, &format!("{proposal:?}, ess {ess}"));
+        }
+    }
+}
+
+#[test]
+fn normal_times_normal() {
+    with_every_proposal_and_resampling(
+        &target(Name::Normal, 10, 1.0),
+        settings(300, 5, 0.98),
+        -5.0 * (4.0 * PI).ln(),
+    );
+}
+
+#[test]
+fn egg_box() {
+    with_every_proposal_and_resampling(&target(Name::EggBox, 2, 1.0), settings(400, 5, 0.98), 235.856);
+}
+
+#[test]
+fn two_shells() {
+    with_every_proposal_and_resampling(&target(Name::Shells, 2, 1.0), settings(300, 5, 0.98), -1.746);
+    with_every_proposal_and_resampling(&target(Name::Shells, 10, 1.0), settings(200, 8, 0.99), -14.591);
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn two_shells_in_thirty_dimensions() {
+    with_every_proposal_and_resampling(&target(Name::Shells, 30, 1.0), settings(200, 20, 0.997), -60.128);
+}
+
+#[test]
+fn skewed() {
+    let log_evidence = 6.0 * (-(-3.0f64).exp()).ln_1p();
+    with_every_proposal_and_resampling(&target(Name::Skewed, 6, 3.0), settings(300, 5, 0.98), log_evidence);
+}
+
+#[test]
+fn mean_evidence_is_unbiased_and_the_single_run_error_matches_the_spread() {
+    let model = target(Name::Skewed, 4, 20.0);
+    // The estimator assumes that particles decorrelate between resamplings, which takes many steps.
+    let settings = settings(200, 60, 0.95);
+    let runs: Vec<_> = (0..300).map(|seed| run(&model, &settings, seed)).collect();
+    assert!(runs.iter().all(|run| run.state.common.resamplings > 0));
+    let evidences: Vec<_> = runs.iter().map(|run| run.state.common.log_evidence.exp()).collect();
+    assert_mean(&evidences, (1.0 - (-20.0f64).exp()).powi(4), 0.01, "Z");
+    let variances: Vec<_> = runs.iter().map(|run| run.uncertainty.log_evidence_sd.powi(2)).collect();
+    let ratio = mean_and_sd(&variances).0.sqrt() / mean_and_sd(&evidences).1;
+    println!("sigma_r / spread: {ratio:.3}");
+    // The spread of n values is itself known to 1 / sqrt(2 n).
+    assert!((ratio - 1.0).abs() < 4.5 / 600f64.sqrt(), "sigma_r is {ratio} times the spread");
+}
+
+#[test]
+fn weighted_particles_have_the_posteriors_moments() {
+    let skewed_mean = 1.0 / 3.0 - 1.0 / 3f64.exp_m1();
+    for (model, power, expected) in
+        [(target(Name::Normal, 4, 1.0), 2, 0.5), (target(Name::Skewed, 4, 3.0), 1, skewed_mean)]
+    {
+        let moment = |seed| {
+            let particles =
+                run(&model, &Settings { ess: 0.0, ..settings(500, 5, 0.9) }, seed).state.particles;
+            particles.iter().map(|particle| particle.weight() * particle.latent[0].powi(power)).sum()
+        };
+        assert_mean(&(0..32).map(moment).collect::<Vec<f64>>(), expected, 0.01, "moment");
+    }
+}
+
+#[test]
+fn draws_of_zero_likelihood_stay_in_the_denominator() {
+    // Far below where exp underflows, too.
+    let model = OnSquare(|x: &[f64]| if x[0] < 0.2 { -2000.0 - 5.0 * x[1] } else { f64::NEG_INFINITY });
+    for ess in [0.0, 0.5] {
+        let runs: Vec<_> =
+            (0..32).map(|seed| run(&model, &Settings { ess, ..settings(500, 3, 0.95) }, seed)).collect();
+        assert_evidence(&runs, -2000.0 + (0.2 * (1.0 - (-5.0f64).exp()) / 5.0).ln(), "a fifth alive");
+        assert!(
+            runs.iter().flat_map(|run| &run.records).all(|record| record.mean_log_likelihood.is_finite())
+        );
+    }
+}

@@ -1,0 +1,52 @@
+//! Models that go wrong.
+
+use super::*;
+use crate::testing::launch;
+
+fn failure(model: &impl Model) -> String {
+    run_on(&World::alone(), 2, model, &settings(50, 5, 0.9), 1).err().unwrap().to_string()
+}
+
+#[test]
+fn nan_and_infinity_stop_the_run_with_their_parameters() {
+    for bad in [f64::NAN, f64::INFINITY] {
+        let message = failure(&OnSquare(|x: &[f64]| if (0.5..0.6).contains(&x[0]) { bad } else { slope(x) }));
+        assert!(
+            message.starts_with(&format!("the log-likelihood is {bad} at the parameters [0.5")),
+            "{message}"
+        );
+    }
+}
+
+#[test]
+fn a_likelihood_that_is_zero_everywhere_is_an_error() {
+    assert!(
+        failure(&OnSquare(|_: &[f64]| f64::NEG_INFINITY)).contains("every prior draw has zero likelihood")
+    );
+}
+
+/// Rank 1 misbehaves while the others wait in a reduction. A hang would end in the timeout's status instead.
+fn assert_ends_the_job(name: &str, misbehave: fn() -> f64, message: &str) {
+    let output = launch(name, 3, 10, |world| {
+        let is_faulty = world.rank() == 1;
+        let model = OnSquare(|x: &[f64]| if is_faulty { misbehave() } else { slope(x) });
+        run_on(world, 2, &model, &settings(50, 5, 0.9), 1).map(drop)
+    });
+    let errors = String::from_utf8_lossy(&output.stderr);
+    assert_eq!(output.status.code(), Some(1), "{errors}");
+    assert!(errors.contains(message) && errors.contains("error: rank 1:"), "{errors}");
+}
+
+#[test]
+fn nan_on_one_rank_ends_the_job() {
+    assert_ends_the_job("nan_on_one_rank_ends_the_job", || f64::NAN, "is NaN at the parameters [");
+}
+
+#[test]
+fn a_panic_on_one_rank_ends_the_job() {
+    assert_ends_the_job(
+        "a_panic_on_one_rank_ends_the_job",
+        || panic!("a fault in the model"),
+        "a fault in the model",
+    );
+}

@@ -1,0 +1,62 @@
+mod evidence;
+mod faults;
+mod ranks;
+mod stages;
+
+use super::*;
+
+fn settings(particles: usize, steps: usize, cess: f64) -> Settings {
+    Settings {
+        particles,
+        steps,
+        cess,
+        ess: 0.5,
+        proposal: Proposal::Dream,
+        scale: 1.0,
+        min_acceptance: 0.25,
+        scale_decrease: 0.2,
+        min_increment: 0.0,
+        max_increment: 1.0,
+    }
+}
+
+struct Run {
+    state: State,
+    records: Vec<Record>,
+    uncertainty: Uncertainty,
+}
+
+fn run_on(world: &World, threads: usize, model: &impl Model, settings: &Settings, seed: u64) -> Result<Run> {
+    let mut sampler = Sampler::new(world, model, settings, seed, threads);
+    let (mut state, mut records) = (sampler.start(), Vec::new());
+    while state.common.alpha < 1.0 {
+        records.extend(sampler.advance(&mut state, &|| false)?);
+        assert!(records.len() < 100_000, "alpha is stuck");
+    }
+    Ok(Run { uncertainty: sampler.uncertainty(&state), state, records })
+}
+
+fn run(model: &impl Model, settings: &Settings, seed: u64) -> Run {
+    run_on(&World::alone(), 1, model, settings, seed).unwrap()
+}
+
+/// A log-likelihood on the unit square.
+struct OnSquare<F>(F);
+
+impl<F: Fn(&[f64]) -> f64 + Sync> Model for OnSquare<F> {
+    type Workspace = ();
+
+    fn prior(&self) -> &[Marginal] {
+        &[Marginal::Uniform { low: 0.0, high: 1.0 }; 2]
+    }
+
+    fn workspace(&self) {}
+
+    fn log_likelihood(&self, parameters: &[f64], (): &mut ()) -> Result<f64> {
+        Ok(self.0(parameters))
+    }
+}
+
+fn slope(x: &[f64]) -> f64 {
+    -50.0 * x[0] - 20.0 * x[1]
+}

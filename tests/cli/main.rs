@@ -1,0 +1,16 @@
+//! Tests of the `asmc` command, as users run it.
+
+mod commands;
+mod comparison;
+mod faults;
+mod formats;
+mod harness;
+mod kills;
+mod layouts;
+mod reference;
+mod restart;
+mod scale;
+mod slurm;
+mod stopping;
+#[path = "../support/mod.rs"]
+mod support;

@@ -1,0 +1,21 @@
+//! The shipped job scripts, on real Slurm daemons with two nodes.
+
+use crate::harness::{ASMC, Outcome, Scratch};
+use crate::support::{own, skip, with_timeout};
+
+#[test]
+fn the_job_scripts_work_on_a_two_node_cluster() {
+    let ready = "test $(id -u) = 0 && type slurmctld slurmd munged sbatch h5diff ip && unshare --net --pid --fork --mount-proc true";
+    if Outcome::of(with_timeout(10, "bash").args(["-c", ready])).status != Some(0) {
+        return skip("it needs root, Slurm and namespaces");
+    }
+    let scratch = Scratch::new();
+    // In their own namespaces the daemons reach no network, and none outlives the test.
+    let mut command = with_timeout(600, "unshare");
+    command
+        .args(["--net", "--pid", "--kill-child", "--mount-proc", "bash"])
+        .arg(own("tests/slurm/scenarios.sh"));
+    let outcome = Outcome::of(command.env("ASMC", ASMC).current_dir(scratch.path(""))).exits(0);
+    assert!(outcome.out.ends_with("all scenarios passed\n"));
+    println!("{}", outcome.out);
+}
