@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+#SBATCH --job-name=asmc-collect
+#
+# Ranks finished runs, and writes the ranking into DIR: collect.sbatch DIR RUN... Submit it with jobs/submit.
+set -euo pipefail
+
+# shellcheck source=jobs/common.sh
+source "${ASMC_JOBS:?submit this script with jobs/submit}/common.sh"
+load_modules
+
+folder=$1
+shift
+table=$("$ASMC" compare "$@")
+echo "$table" | tee "$folder/comparison.txt"
+"$ASMC" compare "$@" --json >"$folder/comparison.json" 2>/dev/null

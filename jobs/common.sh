@@ -1,0 +1,42 @@
+# shellcheck shell=bash
+# What the job scripts share.
+
+# shellcheck source=jobs/site.sh
+source "$ASMC_JOBS/site.sh"
+
+load_modules() {
+    ((${#MODULES[@]})) || return 0
+    # Module systems do not survive `set -u`.
+    set +u
+    module load "${MODULES[@]}"
+    set -u
+}
+
+# Replaces this shell with the launcher, so that a signal sent to it reaches the ranks: launch RANKS COMMAND...
+launch() {
+    local ranks=$1
+    shift
+    case $LAUNCHER in
+    srun)
+        # --wait ends the job when a rank dies, yet unlike --kill-on-bad-exit lets all ranks exit with 75.
+        local nodes=$(((ranks * SLURM_JOB_NUM_NODES + SLURM_NTASKS - 1) / SLURM_NTASKS))
+        exec srun --mpi="$SRUN_MPI" --wait=30 --nodes="$nodes" --ntasks="$ranks" \
+            --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" "$@"
+        ;;
+    mpirun)
+        # Bound to one core each, ranks could not use their threads.
+        local binding=()
+        ((${SLURM_CPUS_PER_TASK:-1} == 1)) || binding=(--bind-to none)
+        exec mpirun -n "$ranks" ${binding[@]+"${binding[@]}"} "$@"
+        ;;
+    *)
+        echo "error: LAUNCHER is '$LAUNCHER' in $ASMC_JOBS/site.sh, but it must be srun or mpirun" >&2
+        exit 2
+        ;;
+    esac
+}
+
+# Prints one number of a run's summary, or nothing if there is no run: summary_field DIR FIELD
+summary_field() {
+    { "$ASMC" summary "$1" --json 2>/dev/null || true; } | sed -n "s/^  \"$2\": \([^,]*\),\$/\1/p"
+}

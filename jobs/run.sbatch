@@ -1,0 +1,65 @@
+#!/usr/bin/env bash
+#SBATCH --job-name=asmc
+#SBATCH --requeue
+#SBATCH --open-mode=append
+#
+# One inversion, which requeues itself until it is finished: run.sbatch CONFIG DIR [asmc options]
+# In a job array, task N is the replicate with seed N, in DIR/seed-N. Submit it with jobs/submit.
+set -euo pipefail
+
+# The warning comes to this shell, since it would miss ranks that mpirun starts on this node.
+warned=0 cancelled=0 launcher=""
+trap 'warned=1; [[ -z $launcher ]] || kill -USR1 "$launcher" 2>/dev/null || true' USR1
+trap 'cancelled=1' TERM
+
+# shellcheck source=jobs/common.sh
+source "${ASMC_JOBS:?submit this script with jobs/submit}/common.sh"
+load_modules
+
+config=$1 folder=$2 job=$SLURM_JOB_ID
+shift 2
+if [[ -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
+    # The last task's plain id would requeue the whole array.
+    job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+    folder=$folder/seed-$SLURM_ARRAY_TASK_ID
+    set -- "$@" --seed "$SLURM_ARRAY_TASK_ID"
+fi
+echo "$(date -u +%FT%TZ)  job $job, start $((${SLURM_RESTART_COUNT:-0} + 1)), on $SLURM_JOB_NODELIST"
+
+stages_before=$(summary_field "$folder" stages)
+status=75
+if ((!warned)); then
+    launch "$SLURM_NTASKS" "$ASMC" run "$config" --out "$folder" --resume "$@" &
+    launcher=$!
+    # A trapped signal cuts `wait` short, so wait until the launcher is gone, then ask for its status.
+    while kill -0 "$launcher" 2>/dev/null; do
+        wait "$launcher" || true
+    done
+    wait "$launcher" && status=0 || status=$?
+fi
+
+# 138 is death by USR1, which can come before the ranks listen for it.
+if ((cancelled)) || ((status != 75 && status != 138)); then
+    exit "$status"
+fi
+
+counter=$folder/.idle-starts idle=0
+stages_after=$(summary_field "$folder" stages)
+if ((${stages_after:-0} == ${stages_before:-0})); then
+    # A job that the user has submitted anew starts its count afresh.
+    ((${SLURM_RESTART_COUNT:-0} == 0)) || idle=$(cat "$counter" 2>/dev/null || echo 0)
+    idle=$((idle + 1))
+fi
+mkdir -p "$folder"
+echo "$idle" >"$counter"
+if ((idle >= MAX_IDLE_STARTS)); then
+    echo "error: $idle starts in a row completed no stage; raise the time limit or the ranks, and submit again" >&2
+    exit 1
+fi
+
+# The ranks also exit with 75 when the job is cancelled, and a requeue would undo that.
+if [[ $(squeue --noheader --jobs="$job" --format=%T) != RUNNING ]]; then
+    exit 75
+fi
+echo "$(date -u +%FT%TZ)  requeueing job $job"
+scontrol requeue "$job"

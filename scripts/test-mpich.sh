@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Builds asmc against MPICH, and runs the tests that use MPI. One of them resumes a stored checkpoint
+# and compares its bits with a stored result, which ties this build to the one against Open MPI.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+# shellcheck source=scripts/setup.sh
+source scripts/setup.sh
+
+[[ -e /usr/include/$(uname -m)-linux-gnu/mpich/mpi.h ]] || apt_install mpich libmpich-dev
+export MPICC=mpicc.mpich MPIRUN=mpirun.mpich CARGO_TARGET_DIR=target/mpich
+cargo build --release --locked
+ldd "$CARGO_TARGET_DIR/release/asmc" | grep libmpich
+cargo test --release --locked --test cli -- layouts:: formats:: restart:: faults::

@@ -1,0 +1,75 @@
+#!/usr/bin/env bash
+# Submits the shipped job scripts to a real Slurm. tests/cli/slurm.rs runs it, in a folder with configs.
+set -euo pipefail
+
+root=$(cd "$(dirname "$0")/../.." && pwd)
+trap 'echo "failed at line $LINENO"; squeue; tail -n 20 ./*/job-*.log ./*/collect-*.log' ERR
+# shellcheck source=tests/slurm/cluster.sh
+source "$root/tests/slurm/cluster.sh"
+
+submit() { "$root/jobs/submit" --nodes=2 --ntasks-per-node=2 "$@"; }
+count() { cat "${@:2}" 2>/dev/null | grep -c -- "$1" || true; }
+state_of() { scontrol show job "$1" | sed -n 's/.*JobState=\([A-Z]*\).*/\1/p'; }
+has_ended() { [[ -z $(squeue --noheader --jobs="$1") ]]; }
+# Whether the Nth start in a log has completed a stage.
+is_working() { awk -v start="$2" '/, start / { n++ } n == start && /eval\/s/ { found = 1 } END { exit !found }' "$1" 2>/dev/null; }
+
+wait_until() {
+    local deadline=$((SECONDS + 100)) job
+    until "$@"; do
+        ((SECONDS < deadline)) || return 1
+        # A requeued job would wait two minutes. Too early a start meets its own revoked credential.
+        for job in $(squeue --noheader --states=PENDING --format='%i %r' | awk '$2 == "BeginTime" { print $1 }'); do
+            sleep 3
+            scontrol update JobId="$job" StartTime=now || true
+        done
+        sleep 0.1
+    done
+}
+
+same_bits() { h5diff "$1/result.h5" "$2/result.h5" /particles && h5diff "$1/result.h5" "$2/result.h5" /stages; }
+
+# Long enough to be signalled on its way.
+slow=(--set sampler.particles=4000 --set sampler.steps=40 --set sampler.max_increment=0.02)
+"$ASMC" run target.toml --out unbroken --threads 1 "${slow[@]}" >/dev/null 2>&1
+
+for launcher in srun mpirun; do
+    echo "$SECONDS s: under $launcher, a job signalled twice requeues twice and gives the same bits"
+    job=$(ASMC_LAUNCHER=$launcher submit run target.toml --out "$launcher" "${slow[@]}")
+    log=$launcher/job-$job.log
+    wait_until is_working "$log" 1
+    scancel --batch --signal=USR1 "$job"
+    wait_until is_working "$log" 2
+    scancel --signal=USR1 "$job"
+    wait_until has_ended "$job"
+    [[ $(state_of "$job") == COMPLETED && $(count requeueing "$log") == 2 && $(count 'threads 4 x' "$log") == 3 ]]
+    same_bits unbroken "$launcher"
+done
+
+echo "$SECONDS s: an array's last task requeues only itself, and the replicates are collected"
+{ read -r array && read -r collector; } < <(submit --ntasks-per-node=1 replicates target.toml 2 --out array "${slow[@]}")
+wait_until is_working "array/job-${array}_2.log" 1
+scancel --batch --signal=USR1 "${array}_2"
+wait_until has_ended "$collector"
+[[ $(count ', start ' "array/job-${array}_1.log") == 1 && $(count ', start ' "array/job-${array}_2.log") == 2 ]]
+[[ $(count '"seed"' array/comparison.json) == 2 && $(count '"name"' array/comparison.json) == 1 ]]
+same_bits unbroken array/seed-1
+
+echo "$SECONDS s: priors are compared; scaling is measured; a job with no progress gives up; a cancelled one stays so"
+collector=$(submit compare channels.toml braided.toml --out priors --set sampler.min_increment=0.5 --set sampler.steps=1 | tail -n 1)
+scaling=$(STAGES=3 submit scaling target.toml --out scaling)
+idle=$(submit run target.toml --out idle --walltime 0s)
+cancelled=$(submit run target.toml --out cancelled --set sampler.max_increment=1e-7)
+wait_until is_working "cancelled/job-$cancelled.log" 1
+scancel "$cancelled"
+wait_until has_ended "$collector,$scaling,$idle,$cancelled"
+[[ $(count '^priors/' priors/comparison.txt) == 2 ]]
+[[ $(cut -d, -f1-3 scaling/scaling.csv | tail -n +2 | xargs) == "strong,1,32 strong,2,32 strong,4,32 weak,1,8 weak,2,16 weak,4,32" ]]
+[[ $(state_of "$idle") == FAILED && $(count ', start ' idle/*.log) == 3 && $(count 'completed no stage' idle/*.log) == 1 ]]
+[[ $(state_of "$cancelled") == CANCELLED && $(count 'stopped with a checkpoint' cancelled/*.log) == 1 ]]
+
+echo "$SECONDS s: a bad config is refused before it is queued"
+submit run target.toml --set sampler.stepz=1 2>refusal && false
+[[ $(count sampler.steps refusal) == 1 && -z $(squeue --noheader) ]]
+
+echo "all scenarios passed"
