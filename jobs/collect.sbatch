@@ -13,3 +13,4 @@ shift
 table=$("$ASMC" compare "$@")
 echo "$table" | tee "$folder/comparison.txt"
 "$ASMC" compare "$@" --json >"$folder/comparison.json" 2>/dev/null
+"$ASMC" report "$@" --out "$folder/report.html"

@@ -60,3 +60,5 @@ macro_rules! log {
     }};
 }
 pub(crate) use log;
+
+impl std::error::Error for Error {}

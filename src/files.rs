@@ -1,13 +1,14 @@
-//! Reading users' files: size limits and text encodings, in one place.
+//! Users' files: size limits, text encodings and whole writes, in one place.
 
 use crate::error::{Error, Result, refuse};
-use std::io::Read;
-use std::path::Path;
+use std::fs::File;
+use std::io::{BufWriter, Read, Write};
+use std::path::{Path, PathBuf};
 
 pub fn read_limited(path: &Path, max_bytes: u64) -> Result<Vec<u8>> {
     let name = path.display();
     let unreadable = |error| Error::input(format!("{name}: cannot read it: {error}; check the path"));
-    let file = std::fs::File::open(path).map_err(unreadable)?;
+    let file = File::open(path).map_err(unreadable)?;
     let mut bytes = Vec::new();
     let stated = file.metadata().map_err(unreadable)?.len();
     if stated <= max_bytes {
@@ -42,8 +43,47 @@ fn decode(bytes: &[u8]) -> Result<String> {
     Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
 }
 
+/// A file in the making, removed unless it has been renamed.
+pub struct Partial(pub PathBuf);
+
+impl Partial {
+    /// A hidden name beside `path` that no other process uses.
+    pub fn beside(path: &Path) -> Self {
+        Self(path.with_file_name(format!(".partial-{}", std::process::id())))
+    }
+
+    pub fn rename(&self, path: &Path) -> Result<()> {
+        std::fs::rename(&self.0, path).map_err(|error| cannot_write(path, error))
+    }
+}
+
+impl Drop for Partial {
+    fn drop(&mut self) {
+        let _ = std::fs::remove_file(&self.0);
+    }
+}
+
+/// Leaves either the old file or the whole new one.
 pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
-    std::fs::write(path, contents).map_err(|error| cannot_write(path, error))
+    write_with(path, |file| file.write_all(contents.as_ref()))
+}
+
+pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {
+    // A link or a device such as /dev/stdout must be written through, not replaced.
+    let is_special = path.symlink_metadata().is_ok_and(|found| !found.is_file());
+    let partial = (!is_special).then(|| Partial::beside(path));
+    let write = || {
+        let mut file = BufWriter::new(File::create(partial.as_ref().map_or(path, |partial| &partial.0))?);
+        fill(&mut file).and_then(|()| file.flush())
+    };
+    write().map_err(|error| cannot_write(path, error))?;
+    partial.map_or(Ok(()), |partial| partial.rename(path))
+}
+
+/// `asmc`, or the name of a user's program that is built on it.
+pub fn program_name() -> String {
+    let path = std::env::args_os().next().map(PathBuf::from).unwrap_or_default();
+    path.file_name().map_or("asmc".into(), |name| name.to_string_lossy().into_owned())
 }
 
 pub fn create_folder(path: &Path) -> Result<()> {

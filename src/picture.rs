@@ -8,7 +8,7 @@ const SIDE: usize = 1200;
 /// A larger sheet shows every second cell or fewer.
 const MAX_SIDE: usize = 8000;
 /// White, after the colours of the scale.
-const BACKGROUND: u8 = 255;
+pub const BACKGROUND: u8 = 255;
 
 /// Panels side by side, from dark (slow) to yellow (fast).
 pub struct Sheet {
@@ -24,8 +24,7 @@ pub struct Sheet {
 impl Sheet {
     /// The colour scale spans `velocities`.
     pub fn new(grid: Grid, panels: usize, velocities: &[f64]) -> Self {
-        let range =
-            velocities.iter().fold([f64::MAX, 0.0], |[low, high], &value| [low.min(value), value.max(high)]);
+        let range = range_of(velocities);
         let rows =
             ((panels * grid.nx) as f64 / (1.5 * grid.nz as f64)).sqrt().round().clamp(1.0, panels as f64)
                 as usize;
@@ -39,27 +38,42 @@ impl Sheet {
     }
 
     pub fn paint(&mut self, index: usize, velocities: &[f64]) {
-        let ([width, height], [low, high]) = (self.panel, self.range);
+        let [width, height] = self.panel;
         let (left, top) =
             (GAP + index % self.columns * (width + GAP), GAP + index / self.columns * (height + GAP));
         for y in 0..height {
             let cells = &velocities[y * self.grid.nz / height * self.grid.nx..];
             for (x, pixel) in self.pixels[(top + y) * self.size[0] + left..][..width].iter_mut().enumerate() {
-                *pixel = ((cells[x * self.grid.nx / width] - low) / (high - low) * f64::from(BACKGROUND - 1))
-                    .round() as u8;
+                *pixel = shade(cells[x * self.grid.nx / width], self.range);
             }
         }
     }
 
     pub fn to_png(&self) -> Vec<u8> {
-        let colours = usize::from(BACKGROUND);
-        let scale = (0..colours).flat_map(|step| colorous::VIRIDIS.eval_rational(step, colours).into_array());
-        let mut bytes = Vec::new();
-        let mut encoder = png::Encoder::new(&mut bytes, self.size[0] as u32, self.size[1] as u32);
-        encoder.set_color(png::ColorType::Indexed);
-        encoder.set_palette(scale.chain([255; 3]).collect::<Vec<_>>());
-        let written = encoder.write_header().and_then(|mut writer| writer.write_image_data(&self.pixels));
-        written.expect("the sheet has its stated size, and memory takes any write");
-        bytes
+        indexed_png(self.size, &self.pixels, colorous::VIRIDIS)
     }
+}
+
+/// The least and the greatest, set a little apart if they are equal.
+pub fn range_of<'a>(velocities: impl IntoIterator<Item = &'a f64>) -> [f64; 2] {
+    let [low, high] =
+        velocities.into_iter().fold([f64::MAX, 0.0], |[low, high], &value| [low.min(value), value.max(high)]);
+    if low < high { [low, high] } else { [0.95 * low, 1.05 * high] }
+}
+
+/// A value's place on the colour scale.
+pub fn shade(value: f64, [low, high]: [f64; 2]) -> u8 {
+    (((value - low) / (high - low)).clamp(0.0, 1.0) * f64::from(BACKGROUND - 1)).round() as u8
+}
+
+pub fn indexed_png([width, height]: [usize; 2], shades: &[u8], colours: colorous::Gradient) -> Vec<u8> {
+    let count = usize::from(BACKGROUND);
+    let scale = (0..count).flat_map(|step| colours.eval_rational(step, count).into_array());
+    let mut bytes = Vec::new();
+    let mut encoder = png::Encoder::new(&mut bytes, width as u32, height as u32);
+    encoder.set_color(png::ColorType::Indexed);
+    encoder.set_palette(scale.chain([255; 3]).collect::<Vec<_>>());
+    let written = encoder.write_header().and_then(|mut writer| writer.write_image_data(shades));
+    written.expect("the picture has its stated size, and memory takes any write");
+    bytes
 }

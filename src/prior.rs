@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result, refuse};
 use crate::network::{self, Network};
-use crate::sampler::Marginal;
+use crate::sampler::Parameter;
 use crate::simd::VectorPath;
 use crate::survey::{Grid, SPEED_OF_LIGHT};
 use serde::Serialize;
@@ -28,13 +28,20 @@ pub fn crim_velocity(porosity: f64, water: f64, solid: f64) -> f64 {
     SPEED_OF_LIGHT / (porosity * water.sqrt() + (1.0 - porosity) * solid.sqrt())
 }
 
+/// Named `z0`, `z1` and so on: channel by channel, then row by row.
+pub fn latent_parameters(shape: &[usize]) -> Vec<Parameter> {
+    (0..shape.iter().product())
+        .map(|index: usize| Parameter::uniform(format!("z{index}"), -1.0, 1.0))
+        .collect()
+}
+
 pub struct Sgan {
     network: Network,
     grid: Grid,
     /// With the defaults filled in.
     settings: Settings,
     offset: [usize; 2],
-    marginals: Vec<Marginal>,
+    parameters: Vec<Parameter>,
 }
 
 #[derive(Default)]
@@ -59,23 +66,22 @@ impl Sgan {
                 cover[1]
             );
         }
-        let parameters = latent.iter().product();
-        if parameters > MAX_PARAMETERS {
+        if latent.iter().product::<usize>() > MAX_PARAMETERS {
             refuse!("a latent of {latent:?} has more than {MAX_PARAMETERS} values; use a coarser grid");
         }
         let offset =
             settings.offset.unwrap_or([(image[0] - grid.nz).div_ceil(2), (image[1] - grid.nx).div_ceil(2)]);
         let settings = Settings { latent: Some(latent.to_vec()), offset: Some(offset), ..settings.clone() };
-        let marginals = vec![Marginal::Uniform { low: -1.0, high: 1.0 }; parameters];
-        Ok(Self { network, grid, settings, offset, marginals })
+        let parameters = latent_parameters(latent);
+        Ok(Self { network, grid, settings, offset, parameters })
     }
 
     pub fn settings(&self) -> &Settings {
         &self.settings
     }
 
-    pub fn marginals(&self) -> &[Marginal] {
-        &self.marginals
+    pub fn parameters(&self) -> &[Parameter] {
+        &self.parameters
     }
 
     pub fn notice(&self) -> Option<String> {

@@ -1,7 +1,6 @@
 //! Cheap likelihoods of known evidence, for trying an installation or a cluster.
 
-use crate::error::Result;
-use crate::sampler::{Marginal, Model};
+use crate::sampler::{Model, ModelError, Parameter};
 use serde::Serialize;
 use std::f64::consts::{PI, TAU};
 
@@ -29,31 +28,34 @@ pub struct Settings {
 
 pub struct Target {
     settings: Settings,
-    prior: Vec<Marginal>,
+    parameters: Vec<Parameter>,
 }
 
 impl Target {
     pub fn new(settings: Settings) -> Self {
-        let marginal = match settings.name {
-            Name::Normal => Marginal::StandardNormal,
-            Name::EggBox => Marginal::Uniform { low: 0.0, high: 10.0 * PI },
-            Name::Shells => Marginal::Uniform { low: -6.0, high: 6.0 },
-            Name::Skewed => Marginal::Uniform { low: 0.0, high: 1.0 },
+        let parameter = |name| match settings.name {
+            Name::Normal => Parameter::normal(name, 0.0, 1.0),
+            Name::EggBox => Parameter::uniform(name, 0.0, 10.0 * PI),
+            Name::Shells => Parameter::uniform(name, -6.0, 6.0),
+            Name::Skewed => Parameter::uniform(name, 0.0, 1.0),
         };
-        Self { settings, prior: vec![marginal; settings.dimensions] }
+        Self {
+            settings,
+            parameters: (0..settings.dimensions).map(|index| parameter(format!("x{index}"))).collect(),
+        }
     }
 }
 
 impl Model for Target {
     type Workspace = ();
 
-    fn prior(&self) -> &[Marginal] {
-        &self.prior
+    fn parameters(&self) -> &[Parameter] {
+        &self.parameters
     }
 
     fn workspace(&self) {}
 
-    fn log_likelihood(&self, x: &[f64], (): &mut ()) -> Result<f64> {
+    fn log_likelihood(&self, x: &[f64], (): &mut ()) -> Result<f64, ModelError> {
         let squares = |values: &[f64]| values.iter().map(|value| value * value).sum::<f64>();
         let Settings { name, rate, .. } = self.settings;
         Ok(match name {

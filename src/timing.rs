@@ -1,8 +1,8 @@
 //! Times evaluations on one core, and estimates what a run will cost.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::random::{Purpose, Stream};
-use crate::sampler::{self, Model, Settings};
+use crate::sampler::{self, BatchModel, Model, Settings};
 use crate::tomography::Tomography;
 use serde::Serialize;
 use std::hint::black_box;
@@ -18,14 +18,15 @@ pub struct PartTimes {
     pub evaluation_ms: f64,
 }
 
-fn prior_draws(model: &impl Model) -> impl Iterator<Item = Vec<f64>> {
-    (0..).map(|slot| sampler::draw(model.prior(), &mut Stream::new(0, Purpose::Draw, 0, slot)))
+fn prior_draws(model: &dyn BatchModel) -> impl Iterator<Item = Vec<f64>> {
+    (0..).map(|slot| sampler::draw(model.priors(), &mut Stream::new(0, Purpose::Draw, 0, slot)))
 }
 
 pub fn time_parts(model: &Tomography, duration: Duration) -> Result<PartTimes> {
     let (mut workspace, mut draws) = (model.workspace(), prior_draws(model));
     // The first evaluation pays for fresh memory.
-    model.log_likelihood(&draws.next().unwrap_or_default(), &mut workspace)?;
+    model.generate(&draws.next().unwrap_or_default(), &mut workspace)?;
+    model.solve(&mut workspace);
     let (mut totals, mut evaluations) = ([Duration::ZERO; 3], 0);
     for latent in draws {
         let start = Instant::now();
@@ -61,23 +62,29 @@ pub struct Cost {
 }
 
 /// Evaluates a few prior draws: the spread of their log-likelihoods gives the first increment of alpha.
-pub fn estimate_cost(model: &impl Model, settings: &Settings) -> Result<Cost> {
-    let (mut workspace, mut values, mut times) = (model.workspace(), Vec::new(), Vec::new());
+pub fn estimate_cost(model: &dyn BatchModel, settings: &Settings) -> Result<Cost> {
+    let (mut evaluate, mut values, mut times) = (model.evaluator(), Vec::new(), Vec::new());
     let start = Instant::now();
     for latent in prior_draws(model).take(200) {
         let before = Instant::now();
-        values.push(model.log_likelihood(&latent, &mut workspace)?);
+        evaluate(&[latent], &mut values, &|| false)?;
         times.push(before.elapsed().as_secs_f64());
         if values.len() >= 3 && start.elapsed() > Duration::from_secs(1) {
             break;
         }
     }
+    if let Some(bad) = values.iter().find(|value| value.is_nan() || **value == f64::INFINITY) {
+        return Err(Error::failure(format!(
+            "the log-likelihood of a prior draw is {bad}, which would end a run"
+        )));
+    }
+    values.retain(|value| value.is_finite());
     times.sort_by(f64::total_cmp);
     let (seconds, count) = (times[times.len() / 2], values.len() as f64);
     let mean = values.iter().sum::<f64>() / count;
     let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0);
     let increment = (-settings.cess.ln() / variance).sqrt().min(1.0);
-    let stages = sampler::stages_left(settings, model.prior().len(), 0.0, increment);
+    let stages = sampler::stages_left(settings, model.priors().len(), 0.0, increment);
     let evaluations = settings.particles as f64 * (1.0 + stages * settings.steps as f64);
     Ok(Cost {
         evaluation_ms: 1e3 * seconds,

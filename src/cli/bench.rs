@@ -2,11 +2,11 @@
 
 use super::{ConfigArguments, print, print_json};
 use crate::error::{Result, log};
+use crate::noise::GaussianNoise;
 use crate::problem::parts;
 use crate::simd::VectorPath;
 use crate::survey::Columns;
 use crate::timing::{self, PartTimes};
-use crate::tomography::GaussianNoise;
 use serde::Serialize;
 use std::time::Duration;
 

@@ -1,11 +1,10 @@
 //! `asmc check`.
 
 use super::{ConfigArguments, print, print_json, warn};
-use crate::config::Document;
+use crate::config::{Document, ModelKind};
 use crate::error::Result;
-use crate::problem::{Inputs, Problem, parts};
+use crate::problem::{Inputs, Linked, Problem, parts};
 use crate::run::rough_duration;
-use crate::sampler::Model;
 use crate::survey::{Columns, Grid, Survey};
 use crate::timing::{self, Cost};
 use serde::Serialize;
@@ -57,8 +56,8 @@ struct RunFacts {
 }
 
 impl Check {
-    pub fn execute(self) -> Result<()> {
-        let report = Report::new(&self.config.read(None)?)?;
+    pub fn execute(self, linked: Linked) -> Result<()> {
+        let report = Report::new(&self.config.read(None)?, linked)?;
         if self.json { print_json(&report) } else { print(&report.to_text()) }?;
         warn(&report.warnings);
         Ok(())
@@ -66,22 +65,22 @@ impl Check {
 }
 
 impl Report {
-    fn new(config: &Document) -> Result<Self> {
-        if !config.has_section("prior") && !config.has_section("target") {
+    fn new(config: &Document, linked: Linked) -> Result<Self> {
+        if linked.is_none() && config.model_kind()? == ModelKind::Tomography && !config.has_section("prior") {
             // Whatever else the file sets is still checked.
             let survey = parts::survey(config, Columns::Times)?;
             config.refine(config.grid(&survey.rays)?)?;
             let _ = (config.seed()?, config.sigma()?, config.sampler()?, config.checkpoint_every()?);
             return Ok(Self { survey: Some(SurveyFacts::new(&survey)), ..Self::default() });
         }
-        let inputs = Inputs::gather(config)?;
-        let problem = Problem::build(&inputs)?;
+        let inputs = Inputs::gather(config, linked)?;
+        let problem = Problem::build(&inputs, linked)?;
         let run = RunFacts {
-            parameters: problem.model.prior().len(),
-            cost: timing::estimate_cost(&problem.model, &problem.sampler)?,
+            parameters: problem.dimensions(),
+            cost: timing::estimate_cost(problem.model(), &problem.sampler)?,
         };
         let mut report = Self { run: Some(run), ..Self::default() };
-        if let Some(model) = problem.model.tomography() {
+        if let Some(model) = problem.tomography() {
             let prior = model.prior.settings().clone();
             let (latent, offset) = (prior.latent.unwrap_or_default(), prior.offset.unwrap_or_default());
             report.survey = Some(SurveyFacts::new(&inputs.survey));

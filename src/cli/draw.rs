@@ -50,7 +50,7 @@ impl Draw {
             (Sheet::new(grid, count, &prior.settings().velocities), Default::default());
         files::create_folder(&self.out)?;
         for index in 0..count {
-            let latent = sampler::draw(prior.marginals(), &mut Stream::new(seed, Purpose::Draw, 0, index));
+            let latent = sampler::draw(prior.parameters(), &mut Stream::new(seed, Purpose::Draw, 0, index));
             let velocities = prior.velocities(&latent, &mut workspace)?;
             files::write(
                 &self.out.join(format!("draw_{:04}.csv", index + 1)),

@@ -4,15 +4,21 @@ mod bench;
 mod check;
 mod compare;
 mod draw;
+mod export;
 mod forward;
+mod init;
 pub(crate) mod ranks;
+mod report;
 mod run;
 mod simulate;
 mod summary;
 
 use crate::config::Document;
 use crate::error::{Error, Result, log};
-use clap::{Args, Parser};
+use crate::files::program_name;
+use crate::problem::Linked;
+use crate::sampler::Model;
+use clap::{Args, CommandFactory, Parser};
 use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -33,6 +39,12 @@ enum Command {
     Summary(summary::Summary),
     /// Rank finished runs by their evidence; runs that differ only by seed are pooled
     Compare(compare::Compare),
+    /// Write a page with the figures of a run, or of a comparison of several
+    Report(report::Report),
+    /// Write a finished run's particles for ArviZ, NumPy or a spreadsheet
+    Export(export::Export),
+    /// Write a commented starter config, with picks to try it on
+    Init(init::Init),
     /// Read all inputs, and show the survey and what a run will cost
     Check(check::Check),
     /// Print the travel times of a velocity grid, as CSV
@@ -43,6 +55,8 @@ enum Command {
     Draw(draw::Draw),
     /// Time one evaluation, by part
     Bench(bench::Bench),
+    /// Print a script that completes asmc's commands in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -66,6 +80,17 @@ impl ConfigArguments {
 
 /// Runs the `asmc` command with this process's arguments.
 pub fn main() -> ExitCode {
+    dispatch(None)
+}
+
+/// Runs the `asmc` command with `model` in place of the one that a config would describe. The program gets
+/// MPI, threads, checkpoints and reports; its configs hold only `seed`, `[sampler]` and `[checkpoint]`.
+/// `examples/line.rs` is a whole one.
+pub fn main_with(model: &impl Model) -> ExitCode {
+    dispatch(Some(model))
+}
+
+fn dispatch(linked: Linked) -> ExitCode {
     let command = match Command::try_parse() {
         Ok(command) => command,
         // Under a launcher, say it once.
@@ -78,11 +103,19 @@ pub fn main() -> ExitCode {
     };
     let status = |outcome: Result<()>| outcome.map_or_else(|error| complain(&error), |()| 0);
     ExitCode::from(match command {
-        Command::Run(command) => command.execute(),
-        Command::Resume(command) => command.execute(),
+        Command::Run(command) => command.execute(linked),
+        Command::Resume(command) => command.execute(linked),
         Command::Summary(command) => status(command.execute()),
         Command::Compare(command) => status(command.execute()),
-        Command::Check(command) => status(command.execute()),
+        Command::Check(command) => status(command.execute(linked)),
+        Command::Report(command) => status(command.execute()),
+        Command::Export(command) => status(command.execute()),
+        Command::Init(command) => status(command.execute()),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), program_name(), &mut script);
+            status(print(&String::from_utf8_lossy(&script)))
+        }
         Command::Forward(command) => status(command.execute()),
         Command::Simulate(command) => status(command.execute()),
         Command::Draw(command) => status(command.execute()),

@@ -1,9 +1,12 @@
 //! `asmc run` and `asmc resume`.
 
 use super::{ConfigArguments, complain, print, ranks, warn};
-use crate::error::log;
-use crate::run::{self, IfPresent, Source, StopRequests};
-use crate::store::Status;
+use crate::compare::{self, Comparison};
+use crate::error::{Result, log, refuse};
+use crate::problem::Linked;
+use crate::report;
+use crate::run::{IfPresent, Runner, Source, StopRequests};
+use crate::store::{Folder, REPORT, Status};
 use clap::Args;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -28,13 +31,16 @@ pub struct Run {
     /// Override the config's seed
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
+    /// Run R seeds in turn, from the config's on, in DIR/seed-N, and pool their evidence
+    #[arg(long, value_name = "R", value_parser = clap::value_parser!(u64).range(1..=1000))]
+    replicates: Option<u64>,
     #[command(flatten)]
     resources: Resources,
 }
 
 #[derive(Args)]
 pub struct Resume {
-    /// The run's folder
+    /// The run's folder, or a folder of replicates
     dir: PathBuf,
     #[command(flatten)]
     resources: Resources,
@@ -58,40 +64,102 @@ fn parse_walltime(text: &str) -> Result<Duration, String> {
 }
 
 impl Run {
-    pub fn execute(self) -> u8 {
+    pub fn execute(self, linked: Linked) -> u8 {
         let if_present = match (self.resume, self.force) {
             (true, _) => IfPresent::Resume,
             (_, true) => IfPresent::Replace,
             _ => IfPresent::Refuse,
         };
-        let overrides = self.config.overrides(self.seed);
-        let path = self.config.config;
-        let folder = self.out.unwrap_or_else(|| Path::new("runs").join(path.file_stem().unwrap_or_default()));
-        self.resources.drive(&Source::Config { path, overrides, if_present }, &folder)
+        let path = &self.config.config;
+        let folder =
+            self.out.clone().unwrap_or_else(|| Path::new("runs").join(path.file_stem().unwrap_or_default()));
+        let source =
+            |seed| Source::Config { path: path.clone(), overrides: self.config.overrides(seed), if_present };
+        self.resources.drive(linked, &folder, |runner| {
+            let Some(count) = self.replicates else { return run_one(runner, &source(self.seed), &folder) };
+            let first = runner.world.share(|| {
+                if Folder::new(&folder).holds_run() {
+                    refuse!(
+                        "{}: it holds a single run; choose another --out for replicates",
+                        folder.display()
+                    );
+                }
+                self.config.read(self.seed)?.seed()
+            })?;
+            // All get their first checkpoint now, so that `asmc resume` later knows how many there are.
+            let mut folders = Vec::new();
+            for seed in first..first + count {
+                let replicate = folder.join(format!("seed-{seed}"));
+                Runner { stop: &StopRequests::at_once(), ..runner }.run(&source(Some(seed)), &replicate)?;
+                folders.push(replicate);
+            }
+            run_replicates(runner, &folder, &folders)
+        })
     }
 }
 
 impl Resume {
-    pub fn execute(self) -> u8 {
-        self.resources.drive(&Source::Stored, &self.dir)
+    pub fn execute(self, linked: Linked) -> u8 {
+        self.resources.drive(linked, &self.dir, |runner| {
+            let folders = runner.world.share(|| {
+                let found = compare::find_runs(std::slice::from_ref(&self.dir))?;
+                let is_replicate = |run: &PathBuf| {
+                    run.parent() == Some(&self.dir)
+                        && run.file_name().is_some_and(|name| name.to_string_lossy().starts_with("seed-"))
+                };
+                Ok(found.into_iter().filter(is_replicate).collect::<Vec<_>>())
+            })?;
+            if folders.is_empty() {
+                run_one(runner, &Source::Stored, &self.dir)
+            } else {
+                run_replicates(runner, &self.dir, &folders)
+            }
+        })
     }
 }
 
+fn run_one(runner: Runner, source: &Source, folder: &Path) -> Result<Status> {
+    let (status, summary) = runner.run(source, folder)?;
+    let Some(summary) = summary else { return Ok(status) };
+    print(&summary.to_string())?;
+    warn(&summary.warnings);
+    if status == Status::Finished {
+        let page = report::of_run(folder, None).and_then(|page| page.write(&folder.join(REPORT)));
+        page.map_err(|error| error.within("the result is stored, but the report is not"))?;
+        log!("the result is in {}, and {REPORT} beside it shows it", folder.join("result.h5").display());
+    }
+    Ok(status)
+}
+
+fn run_replicates(runner: Runner, parent: &Path, folders: &[PathBuf]) -> Result<Status> {
+    for folder in folders {
+        if run_one(runner, &Source::Stored, folder)? != Status::Finished {
+            return Ok(Status::Stopped);
+        }
+    }
+    if runner.world.is_root() {
+        let comparison = Comparison::of_folders(folders)?;
+        print(&comparison.to_string())?;
+        warn(&comparison.warnings);
+        report::of_comparison(&comparison)?.write(&parent.join(REPORT))?;
+    }
+    Ok(Status::Finished)
+}
+
 impl Resources {
-    fn drive(&self, source: &Source, folder: &Path) -> u8 {
+    fn drive(&self, linked: Linked, folder: &Path, work: impl FnOnce(Runner) -> Result<Status>) -> u8 {
         let stop = match StopRequests::listen(self.walltime, self.stop_after) {
             Ok(stop) => stop,
             Err(error) => return complain(&error),
         };
         ranks::on_all(|world| {
-            let (status, summary) = run::run(world, source, folder, self.threads.map(usize::from), &stop)?;
-            if let Some(summary) = summary {
-                print(&summary.to_string())?;
-                warn(summary.warnings());
-                match status {
-                    Status::Finished => log!("the result is in {}", folder.join("result.h5").display()),
-                    _ => log!("stopped with a checkpoint; continue with: asmc resume {}", folder.display()),
-                }
+            let status = work(Runner { world, linked, threads: self.threads.map(usize::from), stop: &stop })?;
+            if world.is_root() && status != Status::Finished {
+                log!(
+                    "stopped with a checkpoint; continue with: {} resume {}",
+                    super::program_name(),
+                    folder.display()
+                );
             }
             // A launcher kills all ranks when one exits with 75, so none leaves before the root is done.
             world.wait_and_sum(&mut [0]);

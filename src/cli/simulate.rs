@@ -4,12 +4,12 @@ use super::draw::load_prior;
 use super::{ConfigArguments, print};
 use crate::error::{Result, log, refuse};
 use crate::files;
+use crate::noise::GaussianNoise;
 use crate::picture::Sheet;
-use crate::problem::parts;
+use crate::problem::{parts, truth};
 use crate::random::{Purpose, Stream};
 use crate::sampler;
 use crate::survey::{Columns, Survey, read_velocities, velocities_to_csv};
-use crate::tomography::GaussianNoise;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -39,7 +39,7 @@ impl Simulate {
             Some(path) => read_velocities(path, &grid)?,
             None => {
                 let prior = load_prior(&config, grid)?;
-                let latent = sampler::draw(prior.marginals(), &mut Stream::new(seed, Purpose::Truth, 0, 0));
+                let latent = sampler::draw(prior.parameters(), &mut Stream::new(seed, Purpose::Truth, 0, 0));
                 prior.velocities(&latent, &mut Default::default())?
             }
         };
@@ -58,9 +58,11 @@ impl Simulate {
         sheet.paint(0, &velocities);
         let picks =
             Survey { rays, times, sigmas: if config.sigma()?.is_some() { Vec::new() } else { sigmas } };
+        let (picks_csv, velocity_csv) = (picks.to_csv(), velocities_to_csv(&velocities, &grid));
         self.write(&[
-            ("picks.csv", picks.to_csv().into()),
-            ("velocity.csv", velocities_to_csv(&velocities, &grid).into()),
+            (truth::RECEIPT_FILE, truth::receipt(picks_csv.as_bytes(), velocity_csv.as_bytes(), &grid)),
+            ("picks.csv", picks_csv.into()),
+            (truth::VELOCITY_FILE, velocity_csv.into()),
             ("velocity.png", sheet.to_png()),
         ])?;
         print(&format!(
@@ -72,7 +74,7 @@ impl Simulate {
 
     /// `picks.csv` may well be the name of someone's field data.
     fn write(&self, outputs: &[(&str, Vec<u8>)]) -> Result<()> {
-        for (name, bytes) in outputs {
+        for (name, bytes) in outputs.iter().filter(|(name, _)| *name != truth::RECEIPT_FILE) {
             let path = self.out.join(name);
             if !self.force && std::fs::read(&path).is_ok_and(|old| old != *bytes) {
                 refuse!(

@@ -18,7 +18,7 @@ impl Summary {
     pub fn execute(self) -> Result<()> {
         let summary = run::Summary::of_folder(&self.dir)?;
         print(&if self.json { summary.to_json() } else { summary.to_string() })?;
-        warn(summary.warnings());
+        warn(&summary.warnings);
         Ok(())
     }
 }

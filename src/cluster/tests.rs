@@ -40,15 +40,19 @@ fn sums_have_the_same_bits_on_any_layout() {
 #[test]
 fn threads_visit_each_item_once_and_report_failures() {
     let mut items = vec![0; 1000];
-    let visit = |count: &mut usize, index, item: &mut usize| {
-        (*count, *item) = (*count + 1, *item + index);
+    let visit = |count: &mut usize, first, batch: &mut [usize]| {
+        *count += batch.len();
+        (first..).zip(batch).for_each(|(index, item)| *item += index);
         Ok(())
     };
     let mut counts = [0; 3];
-    threads::for_each(&mut counts, &mut items, visit).unwrap();
+    threads::for_each_batch(&mut counts, &mut items, 3, visit).unwrap();
     assert_eq!((counts.iter().sum::<usize>(), &items), (1000, &(0..1000).collect()));
-    let fail = |_: &mut usize, index, _: &mut usize| {
-        if index == 500 { Err(Error::failure("item 500")) } else { Ok(()) }
+    let fail = |_: &mut usize, index, _: &mut [usize]| {
+        if index == 501 { Err(Error::failure("item 501")) } else { Ok(()) }
     };
-    assert_eq!(threads::for_each(&mut counts, &mut items, fail).unwrap_err().to_string(), "item 500");
+    assert_eq!(
+        threads::for_each_batch(&mut counts, &mut items, 3, fail).unwrap_err().to_string(),
+        "item 501"
+    );
 }

@@ -4,22 +4,25 @@ use crate::error::{Error, Result};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, PoisonError};
 
-/// Calls `work(worker, index, item)` for each item, with one thread for each worker. The first failure or
-/// panic leaves the remaining items undone.
-pub fn for_each<W: Send, T: Send>(
+/// Calls `work(worker, index of the first, items)` on batches of `size` items, with one thread for each worker.
+/// The first failure or panic leaves the remaining batches undone.
+pub fn for_each_batch<W: Send, T: Send>(
     workers: &mut [W],
     items: &mut [T],
-    work: impl Fn(&mut W, usize, &mut T) -> Result<()> + Sync,
+    size: usize,
+    work: impl Fn(&mut W, usize, &mut [T]) -> Result<()> + Sync,
 ) -> Result<()> {
-    // Small batches even out the load; not too small, or cheap models would queue for the lock.
-    let batch = (items.len() / (64 * workers.len())).clamp(1, 64);
-    let queue = Mutex::new(Ok(items.chunks_mut(batch).enumerate()));
+    // Small shares even out the load; not too small, or cheap models would queue for the lock.
+    let share = (items.len() / (64 * workers.len())).clamp(1, 64).next_multiple_of(size);
+    let queue = Mutex::new(Ok(items.chunks_mut(share).enumerate()));
     let lock = || queue.lock().unwrap_or_else(PoisonError::into_inner);
     let next = || lock().as_mut().ok()?.next();
     let drain = |worker: &mut W| {
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             while let Some((number, items)) = next() {
-                (number * batch..).zip(items).try_for_each(|(index, item)| work(worker, index, item))?;
+                for (index, batch) in (number * share..).step_by(size).zip(items.chunks_mut(size)) {
+                    work(worker, index, batch)?;
+                }
             }
             Ok(())
         }));

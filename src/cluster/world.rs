@@ -71,6 +71,10 @@ impl World {
         self.rank == 0
     }
 
+    pub fn reset_traffic(&self) {
+        self.traffic.take();
+    }
+
     pub fn traffic(&self) -> Traffic {
         self.traffic.get()
     }

@@ -5,8 +5,8 @@ mod pooling;
 use crate::error::{Result, refuse};
 use crate::problem::Inputs;
 use crate::run::Summary;
+use crate::sampler::Record;
 use crate::store::{Contents, Folder, Status};
-use crate::survey::Ray;
 use pooling::Pooled;
 use serde::Serialize;
 use std::fmt::{self, Display};
@@ -41,6 +41,8 @@ pub struct Replicate {
     pub log_evidence_sd: f64,
     #[serde(skip)]
     pub is_doubtful: bool,
+    #[serde(skip)]
+    pub stages: Vec<Record>,
 }
 
 /// Runs with the same inputs but for the seed.
@@ -108,6 +110,12 @@ impl Comparison {
                 }
             }
         }
+        if groups.len() > 1 && groups[0].inputs.survey.times.is_empty() {
+            warnings.push(
+                "these models compute their own likelihoods, so asmc cannot check that they share their data"
+                    .into(),
+            );
+        }
         let models = rank(groups);
         warnings.extend(doubts(&models));
         Ok(Self { models, warnings })
@@ -115,30 +123,31 @@ impl Comparison {
 }
 
 fn read(folder: &Path) -> Result<(Inputs, Replicate)> {
-    let latest = Folder::new(folder).latest()?;
-    if !latest.finished {
-        refuse!(
-            "{0}: this run is not finished; wait for it, or continue it with asmc resume {0}",
-            folder.display()
-        );
-    }
-    let contents = latest.reader.contents()?;
+    let contents = Folder::new(folder).finished()?.contents()?;
     let is_doubtful = Summary::new(&contents, Status::Finished)?.has_few_ancestors();
-    let Contents { inputs, common, uncertainty, .. } = contents;
+    let Contents { inputs, common, log_evidence_sd, records, .. } = contents;
     let run = Replicate {
         folder: folder.display().to_string(),
         seed: inputs.config()?.seed()?,
         log_evidence: common.log_evidence,
-        log_evidence_sd: uncertainty.log_evidence_sd,
+        log_evidence_sd,
+        stages: records.into_iter().map(|record| Record { traces: Vec::new(), ..record }).collect(),
         is_doubtful,
     };
     Ok((inputs, run))
 }
 
 /// The data in a fixed order. Sigmas belong to the noise model, which may differ.
-fn picks(inputs: &Inputs) -> Vec<([u64; 2], [u64; 2], u64)> {
-    let pick = |(ray, time): (&Ray, &f64)| (ray.source.key(), ray.receiver.key(), time.to_bits());
-    let mut picks: Vec<_> = inputs.survey.rays.iter().zip(&inputs.survey.times).map(pick).collect();
+fn picks(inputs: &Inputs) -> Vec<(Option<[[u64; 2]; 2]>, u64)> {
+    let sensors =
+        |index: usize| inputs.survey.rays.get(index).map(|ray| [ray.source.key(), ray.receiver.key()]);
+    let mut picks: Vec<_> = inputs
+        .survey
+        .times
+        .iter()
+        .enumerate()
+        .map(|(index, time)| (sensors(index), time.to_bits()))
+        .collect();
     picks.sort_unstable();
     picks
 }

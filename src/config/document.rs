@@ -9,9 +9,9 @@ use toml::de::{DeTable, DeValue};
 
 const MAX_BYTES: u64 = 1 << 20;
 
-const KEYS: [(&str, &[&str]); 9] = [
+const KEYS: [(&str, &[&str]); 11] = [
     ("", &["seed"]),
-    ("data", &["file", "format", "time_unit", "z"]),
+    ("data", &["file", "format", "time_unit", "z", "true_model"]),
     ("grid", &["nx", "nz", "cell", "origin"]),
     (
         "prior",
@@ -28,6 +28,9 @@ const KEYS: [(&str, &[&str]); 9] = [
     ),
     ("forward", &["kind", "refine"]),
     ("noise", &["sigma"]),
+    ("model", &["command", "directory", "timeout", "batch", "linked"]),
+    // Its keys are the user's own names.
+    ("parameters", &[]),
     ("target", &["name", "dimensions", "rate"]),
     (
         "sampler",
@@ -57,6 +60,8 @@ pub struct Entry {
     pub value: Value,
     /// `None` for an override on the command line.
     pub line: Option<usize>,
+    /// Its place among the entries, in the order of their first mention.
+    pub order: usize,
 }
 
 impl Document {
@@ -68,7 +73,7 @@ impl Document {
             };
             // The shell has eaten a string's quotes.
             let value = value.trim().parse().unwrap_or_else(|_| Value::from(value.trim()));
-            document.insert(key.trim().to_owned(), Entry { value, line: None })?;
+            document.insert(key.trim().to_owned(), value, None)?;
         }
         Ok(document)
     }
@@ -91,7 +96,7 @@ impl Document {
         for (name, item) in DeTable::parse(text).map_err(malformed)?.get_ref() {
             let (line, name) = (Some(line_at(name.span().start)), name.get_ref().as_ref());
             let DeValue::Table(section) = item.get_ref() else {
-                document.insert(name.to_owned(), Entry { value: values[name].clone(), line })?;
+                document.insert(name.to_owned(), values[name].clone(), line)?;
                 continue;
             };
             let sections = KEYS[1..].iter().map(|(section, _)| *section);
@@ -104,19 +109,19 @@ impl Document {
             }
             for key in section.keys() {
                 let (line, key) = (Some(line_at(key.span().start)), key.get_ref().as_ref());
-                document.insert(format!("{name}.{key}"), Entry { value: values[name][key].clone(), line })?;
+                document.insert(format!("{name}.{key}"), values[name][key].clone(), line)?;
             }
         }
         Ok(document)
     }
 
-    fn insert(&mut self, key: String, entry: Entry) -> Result<()> {
+    fn insert(&mut self, key: String, value: Value, line: Option<usize>) -> Result<()> {
         let known = || {
             KEYS.iter().flat_map(|(section, keys)| {
                 keys.iter().map(move |key| format!("{section}.{key}").trim_start_matches('.').to_owned())
             })
         };
-        if !known().any(|known| known == key) {
+        if !key.starts_with("parameters.") && !known().any(|known| known == key) {
             // A right name in the wrong section is a commoner slip than a far misspelling.
             let misplaced: Vec<_> =
                 known().filter(|known| known.rsplit('.').next() == key.rsplit('.').next()).collect();
@@ -125,9 +130,10 @@ impl Document {
             } else {
                 nearest(&key, misplaced.into_iter())
             };
-            refuse!("{}: unknown key {key}; the nearest known one is {nearest}", self.place(entry.line));
+            refuse!("{}: unknown key {key}; the nearest known one is {nearest}", self.place(line));
         }
-        self.entries.insert(key, entry);
+        let order = self.entries.get(&key).map_or(self.entries.len(), |old| old.order);
+        self.entries.insert(key, Entry { value, line, order });
         Ok(())
     }
 
@@ -139,8 +145,26 @@ impl Document {
         &self.entries
     }
 
+    fn first_key_of(&self, section: &str) -> Option<&String> {
+        let keys = self
+            .entries
+            .iter()
+            .filter(|(key, _)| key.split_once('.').is_some_and(|(name, _)| name == section));
+        keys.min_by_key(|(_, entry)| entry.order).map(|(key, _)| key)
+    }
+
     pub fn has_section(&self, section: &str) -> bool {
-        self.entries.keys().any(|key| key.split_once('.').is_some_and(|(name, _)| name == section))
+        self.first_key_of(section).is_some()
+    }
+
+    /// Settings that would have no effect are a mistake.
+    pub fn refuse_sections(&self, sections: &[&str], rival: &str) -> Result<()> {
+        match sections.iter().find_map(|section| Some((section, self.first_key_of(section)?))) {
+            Some((section, key)) => {
+                Err(self.error(key, format!("[{section}] does not go with {rival}; remove it")))
+            }
+            None => Ok(()),
+        }
     }
 
     /// Where `key` is set, or else the file.

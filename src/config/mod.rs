@@ -1,11 +1,13 @@
 //! From TOML to checked, typed settings. Each section is read only by the commands that use it.
 
 mod document;
+mod own_model;
 #[cfg(test)]
 mod tests;
 mod values;
 
 pub use document::Document;
+pub use own_model::parameters_table;
 
 use crate::error::Result;
 use crate::sampler::{self, Proposal};
@@ -19,7 +21,31 @@ const MAX_PARTICLES: usize = 100_000_000;
 const MAX_STEPS: usize = 1_000_000;
 const MAX_FACIES: usize = 64;
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum ModelKind {
+    Tomography,
+    Target,
+    External,
+    /// Compiled into a user's Rust program.
+    Linked,
+}
+
 impl Document {
+    pub fn model_kind(&self) -> Result<ModelKind> {
+        if self.text("model.linked")?.is_some() {
+            Ok(ModelKind::Linked)
+        } else if self.has_section("model") {
+            self.refuse_sections(&["grid", "prior", "forward", "target"], "[model]")
+                .map(|()| ModelKind::External)
+        } else if self.has_section("target") {
+            let others = ["data", "grid", "prior", "forward", "noise", "parameters"];
+            self.refuse_sections(&others, "[target]").map(|()| ModelKind::Target)
+        } else {
+            self.refuse_sections(&["parameters"], "a run that has no [model] command")
+                .map(|()| ModelKind::Tomography)
+        }
+    }
+
     pub fn seed(&self) -> Result<u64> {
         Ok(self.count("seed", 0..=i64::MAX as usize)?.unwrap_or(1) as u64)
     }
@@ -29,6 +55,10 @@ impl Document {
         self.only("data.time_unit", "ns")?;
         self.only("data.z", "depth")?;
         self.resolve("data.file", &self.required("data.file", self.text("data.file")?, "\"picks.csv\"")?)
+    }
+
+    pub fn true_model(&self) -> Result<Option<PathBuf>> {
+        self.text("data.true_model")?.map(|name| self.resolve("data.true_model", &name)).transpose()
     }
 
     /// `None` where the grid is left to cover the sensors.
@@ -118,27 +148,17 @@ impl Document {
     pub fn sigmas(&self, picks: usize, column: &[f64]) -> Result<Vec<f64>> {
         let sigmas =
             self.sigma()?.map(|sigma| vec![sigma; picks]).or((!column.is_empty()).then(|| column.to_vec()));
-        self.required("noise.sigma", sigmas, "1.0 (in ns), or give the picks a sigma column")
+        self.required("noise.sigma", sigmas, "1.0, or give the data a sigma column")
     }
 
-    /// `None` for a tomography run.
-    pub fn target(&self) -> Result<Option<targets::Settings>> {
+    pub fn target(&self) -> Result<targets::Settings> {
         use targets::Name::{EggBox, Normal, Shells, Skewed};
-        if !self.has_section("target") {
-            return Ok(None);
-        }
-        if let Some(other) =
-            ["data", "grid", "prior", "forward", "noise"].into_iter().find(|name| self.has_section(name))
-        {
-            return Err(self
-                .error("target.name", format!("[target] replaces the whole model; remove it or [{other}]")));
-        }
         let names = [("normal", Normal), ("egg-box", EggBox), ("shells", Shells), ("skewed", Skewed)];
         let name = self.required("target.name", self.choice("target.name", &names)?, "\"normal\"")?;
         let dimensions =
             self.count("target.dimensions", if name == EggBox { 2..=2 } else { 1..=prior::MAX_PARAMETERS })?;
         let rate = self.number("target.rate", POSITIVE)?.unwrap_or(10.0);
-        Ok(Some(targets::Settings { name, dimensions: dimensions.unwrap_or(2), rate }))
+        Ok(targets::Settings { name, dimensions: dimensions.unwrap_or(2), rate })
     }
 
     pub fn sampler(&self) -> Result<sampler::Settings> {
@@ -174,9 +194,6 @@ impl Document {
     }
 
     pub fn checkpoint_every(&self) -> Result<Duration> {
-        let expected = "a duration such as \"5m\", \"90s\" or \"1h30m\"";
-        let every =
-            self.get("checkpoint.every", expected, |value| humantime::parse_duration(value.as_str()?).ok())?;
-        Ok(every.unwrap_or(Duration::from_secs(300)))
+        Ok(self.duration("checkpoint.every")?.unwrap_or(Duration::from_secs(300)))
     }
 }

@@ -81,6 +81,11 @@ impl Document {
         })
     }
 
+    pub(super) fn duration(&self, key: &str) -> Result<Option<std::time::Duration>> {
+        let expected = "a duration such as \"5m\", \"90s\" or \"1h30m\"";
+        self.get(key, expected, |value| humantime::parse_duration(value.as_str()?).ok())
+    }
+
     /// A key that has a single legal value.
     pub(super) fn only(&self, key: &str, value: &str) -> Result<()> {
         self.choice(key, &[(value, ())]).map(drop)

@@ -3,15 +3,22 @@
 use super::Inputs;
 use crate::config::Document;
 use crate::error::Result;
-use crate::survey::{Ray, Survey};
+use crate::survey::Survey;
 use std::collections::BTreeSet;
 
 /// These do not bear on the result; the generator is compared by content, since files move.
-const FREE_KEYS: [&str; 2] = ["checkpoint.every", "prior.generator"];
+const FREE_KEYS: [&str; 4] = ["checkpoint.every", "prior.generator", "model.timeout", "model.batch"];
 
 pub struct Change {
     pub key: String,
     pub description: String,
+}
+
+impl Change {
+    /// A program may move or be renamed while a run waits, but two runs of other programs are two models.
+    pub fn allows_resuming(&self) -> bool {
+        matches!(self.key.as_str(), "model.directory" | "model.linked")
+    }
 }
 
 impl Inputs {
@@ -33,6 +40,13 @@ impl Inputs {
             survey_change(&stored.survey, &self.survey)
                 .map(|what| change("data.file", format!("has changed: {what}"))),
         );
+        let (before, now) = (stored.parameters()?, self.parameters()?);
+        if before != now
+            && before.len() == now.len()
+            && before.iter().all(|parameter| now.contains(parameter))
+        {
+            changes.push(change("parameters", "are in another order".into()));
+        }
         if stored.generator != self.generator {
             let [old, new] = [&old, &new].map(|config| shown(config, "prior.generator"));
             changes.push(change(
@@ -45,14 +59,14 @@ impl Inputs {
 }
 
 fn survey_change(old: &Survey, new: &Survey) -> Option<String> {
-    if old.rays.len() != new.rays.len() {
-        return Some(format!("there were {} picks and are now {}", old.rays.len(), new.rays.len()));
+    if old.times.len() != new.times.len() {
+        return Some(format!("there were {} rows and are now {}", old.times.len(), new.times.len()));
     }
     let values = |survey: &Survey, pick: usize| -> Vec<f64> {
-        let Ray { source, receiver } = survey.rays[pick];
+        let positions = survey.rays.get(pick).into_iter().flat_map(|ray| ray.positions());
         let measured = survey.times.get(pick).into_iter().chain(survey.sigmas.get(pick)).copied();
-        [source.x, source.z, receiver.x, receiver.z].into_iter().chain(measured).collect()
+        positions.chain(measured).collect()
     };
-    let pick = (0..old.rays.len()).find(|&pick| values(old, pick) != values(new, pick))?;
-    Some(format!("pick {} was {:?} and is now {:?}", pick + 1, values(old, pick), values(new, pick)))
+    let pick = (0..old.times.len()).find(|&pick| values(old, pick) != values(new, pick))?;
+    Some(format!("data row {} was {:?} and is now {:?}", pick + 1, values(old, pick), values(new, pick)))
 }

@@ -3,10 +3,11 @@
 use crate::config::Document;
 use crate::error::Result;
 use crate::network;
+use crate::noise::GaussianNoise;
 use crate::prior::{BUILT_IN, Sgan};
 use crate::simd::VectorPath;
 use crate::survey::{Columns, Grid, Ray, Survey};
-use crate::tomography::{GaussianNoise, Tomography};
+use crate::tomography::Tomography;
 use crate::traveltime::Eikonal;
 
 pub fn survey(config: &Document, columns: Columns) -> Result<Survey> {
@@ -44,9 +45,12 @@ pub fn solver(config: &Document, grid: Grid, rays: &[Ray]) -> Result<Eikonal> {
     Ok(Eikonal::new(grid, config.refine(grid)?, rays, VectorPath::choose()?))
 }
 
+pub fn noise(config: &Document, survey: &Survey) -> Result<GaussianNoise> {
+    Ok(GaussianNoise::new(&survey.times, &config.sigmas(survey.times.len(), &survey.sigmas)?))
+}
+
 pub fn tomography(config: &Document, survey: &Survey, generator: &[u8]) -> Result<Tomography> {
-    let noise = GaussianNoise::new(&survey.times, &config.sigmas(survey.rays.len(), &survey.sigmas)?);
-    with_noise(config, &survey.rays, generator, noise)
+    with_noise(config, &survey.rays, generator, noise(config, survey)?)
 }
 
 pub fn with_noise(

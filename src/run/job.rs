@@ -6,17 +6,17 @@ use super::progress::Progress;
 use super::{StopRequests, Summary, transfer};
 use crate::cluster::World;
 use crate::error::{Result, log};
-use crate::problem::{AnyModel, Inputs, Problem};
-use crate::sampler::{Model, Sampler, State};
+use crate::problem::{Inputs, Problem};
+use crate::sampler::{Sampler, State};
 use crate::store::{Contents, Status, Usage, Writer};
 use std::time::Instant;
 
 pub struct Job<'a> {
     world: &'a World,
-    problem: &'a Problem,
+    problem: &'a Problem<'a>,
     inputs: Inputs,
     threads: usize,
-    sampler: Sampler<'a, AnyModel>,
+    sampler: Sampler<'a>,
     state: State,
     /// The stage that the newest checkpoint holds.
     stored_stage: Option<u64>,
@@ -28,21 +28,20 @@ pub struct Job<'a> {
 impl<'a> Job<'a> {
     pub fn new(
         world: &'a World,
-        problem: &'a Problem,
+        problem: &'a Problem<'a>,
         plan: Plan,
         mut desk: Option<Desk>,
         threads: usize,
         mut meter: Meter,
     ) -> Result<Self> {
-        let sampler = Sampler::new(world, &problem.model, &problem.sampler, problem.seed, threads);
+        let sampler = Sampler::new(world, problem.model(), &problem.sampler, problem.seed, threads);
         let stored_stage = plan.resume_from.as_ref().map(|common| common.stage);
         let state = match plan.resume_from {
             None => meter.compute(world, || sampler.start()),
             Some(common) => {
                 let reader = desk.as_mut().and_then(|desk| desk.checkpoint.take());
-                let load = || {
-                    transfer::load(world, sampler.partition(), problem.model.prior().len(), reader.as_ref())
-                };
+                let load =
+                    || transfer::load(world, sampler.partition(), problem.dimensions(), reader.as_ref());
                 State { common, particles: meter.io(world, load)? }
             }
         };
@@ -52,7 +51,7 @@ impl<'a> Job<'a> {
     /// Runs to the end or to a stop. The root gets the summary.
     pub fn run(mut self, stop: &StopRequests) -> Result<(Status, Option<Summary>)> {
         // Storing at once shows an unwritable folder now, not hours later, and lets `summary` see the run.
-        if self.stored_stage.is_none() {
+        if self.stored_stage.is_none() && !stop.is_enough(0) {
             self.checkpoint()?;
         }
         self.advance(stop)?;
@@ -72,7 +71,7 @@ impl<'a> Job<'a> {
         let every = self.inputs.config()?.checkpoint_every()?;
         let mut progress = world
             .is_root()
-            .then(|| Progress::new(&problem.sampler, problem.model.prior().len(), &self.state.common));
+            .then(|| Progress::new(&problem.sampler, problem.dimensions(), &self.state.common));
         let (first_stage, mut last_checkpoint) = (self.state.common.stage, Instant::now());
         while self.state.common.alpha < 1.0 && !stop.is_enough(self.state.common.stage - first_stage) {
             // Clocks differ, so the ranks go by the root's. A rank with no particles has no other say in stopping.
@@ -119,7 +118,6 @@ impl<'a> Job<'a> {
     fn finish(&mut self) -> Result<Option<Summary>> {
         let moments = || {
             self.problem
-                .model
                 .tomography()
                 .map(|model| model.posterior(self.world, &mut self.state.particles, self.threads))
         };
@@ -135,8 +133,8 @@ impl<'a> Job<'a> {
     /// Begins a file. The root gets it back, with all else that belongs in it.
     fn write_particles(&mut self) -> Result<Option<(Writer, Contents)>> {
         let Self { world, problem, sampler, state, desk, meter, .. } = self;
-        let dimensions = problem.model.prior().len();
-        let uncertainty = meter.compute(world, || sampler.uncertainty(state));
+        let dimensions = problem.dimensions();
+        let log_evidence_sd = meter.compute(world, || sampler.log_evidence_sd(state));
         let writer = meter.io(world, || {
             let writer = desk
                 .as_ref()
@@ -150,7 +148,7 @@ impl<'a> Job<'a> {
             meter.usage(world, &earlier, sampler.model_time(), self.threads, problem.vector_path.name());
         Ok(writer.zip(desk.as_ref()).map(|(writer, desk)| {
             let (inputs, common, records) = (self.inputs.clone(), state.common.clone(), desk.records.clone());
-            (writer, Contents { inputs, common, records, uncertainty, usage })
+            (writer, Contents { inputs, common, records, log_evidence_sd, usage })
         }))
     }
 }

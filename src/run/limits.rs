@@ -8,12 +8,7 @@ use crate::problem::Inputs;
 const MAX_BYTES_PER_RANK: usize = 1 << 30;
 
 pub fn check(inputs: &Inputs, ranks: usize) -> Result<()> {
-    let config = inputs.config()?;
-    let dimensions = match config.target()? {
-        Some(target) => target.dimensions,
-        None => config.prior()?.latent.unwrap_or_default().iter().product(),
-    };
-    let particles = config.sampler()?.particles;
+    let (particles, dimensions) = (inputs.config()?.sampler()?.particles, inputs.parameters()?.len());
     let needed = particles.div_ceil(MAX_BYTES_PER_RANK / bytes_per_particle(dimensions));
     if ranks < needed {
         refuse!(

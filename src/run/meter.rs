@@ -11,7 +11,8 @@ pub struct Meter {
 }
 
 impl Meter {
-    pub fn start() -> Self {
+    pub fn start(world: &World) -> Self {
+        world.reset_traffic();
         Self { start: Instant::now(), compute: Duration::ZERO, io: Duration::ZERO }
     }
 

@@ -1,5 +1,6 @@
 //! Drives a job: start or resume, the stage loop, stop requests, progress.
 
+mod advice;
 mod job;
 mod limits;
 mod meter;
@@ -16,73 +17,74 @@ pub use summary::Summary;
 
 use crate::cluster::{self, World};
 use crate::error::{Result, log};
-use crate::problem::Problem;
-use crate::sampler::Model;
+use crate::problem::{Linked, Problem};
 use crate::store::Status;
 use job::Job;
 use meter::Meter;
 use opening::{Opening, Plan};
 use std::path::Path;
 
-/// Every rank gets the status, and the root the summary too.
-pub fn run(
-    world: &World,
-    source: &Source,
-    folder: &Path,
-    threads: Option<usize>,
-    stop: &StopRequests,
-) -> Result<(Status, Option<Summary>)> {
-    let mut meter = Meter::start();
-    let (mut desk, mut summary) = (None, None);
-    let opening = world.is_root().then(|| meter.io(world, || opening::open(source, folder, world.size())));
-    world.wait_and_sum(&mut [0]);
-    let plan = world.share(|| {
-        Ok(match opening.transpose()? {
-            Some(Opening::Work(work)) => {
-                desk = Some(work.1);
-                Some(work.0)
-            }
-            Some(Opening::AlreadyFinished(found)) => {
-                summary = Some(*found);
-                None
-            }
-            None => None,
-        })
-    })?;
-    let Some(plan) = plan else { return Ok((Status::Finished, summary)) };
-
-    let problem = Problem::build(&plan.inputs)?;
-    let share = cluster::core_share(world);
-    if world.is_root() {
-        announce(&plan, &problem, folder, world.size(), threads, share);
-    }
-    Job::new(world, &problem, plan, desk, threads.unwrap_or(share).min(share), meter)?.run(stop)
+/// What stays the same for all the runs of one command.
+#[derive(Clone, Copy)]
+pub struct Runner<'a> {
+    pub world: &'a World,
+    pub linked: Linked<'a>,
+    pub threads: Option<usize>,
+    pub stop: &'a StopRequests,
 }
 
-fn announce(
-    plan: &Plan,
-    problem: &Problem,
-    folder: &Path,
-    ranks: usize,
-    threads: Option<usize>,
-    share: usize,
-) {
-    if threads.is_some_and(|threads| threads > share) {
-        log!("warning: --threads is lowered to {share}, a rank's share of this node's cores");
+impl Runner<'_> {
+    /// Every rank gets the status, and the root the summary too.
+    pub fn run(self, source: &Source, folder: &Path) -> Result<(Status, Option<Summary>)> {
+        let world = self.world;
+        let mut meter = Meter::start(world);
+        let (mut desk, mut summary) = (None, None);
+        let opening = world
+            .is_root()
+            .then(|| meter.io(world, || opening::open(source, folder, world.size(), self.linked)));
+        world.wait_and_sum(&mut [0]);
+        let plan = world.share(|| {
+            Ok(match opening.transpose()? {
+                Some(Opening::Work(work)) => {
+                    desk = Some(work.1);
+                    Some(work.0)
+                }
+                Some(Opening::AlreadyFinished(found)) => {
+                    summary = Some(*found);
+                    None
+                }
+                None => None,
+            })
+        })?;
+        let Some(plan) = plan else { return Ok((Status::Finished, summary)) };
+
+        let problem = Problem::build(&plan.inputs, self.linked)?;
+        let share = cluster::core_share(world);
+        let threads = self.threads.unwrap_or(share).min(share);
+        if world.is_root() && !self.stop.is_enough(0) {
+            self.announce(&plan, &problem, folder, threads);
+        }
+        Job::new(world, &problem, plan, desk, threads, meter)?.run(self.stop)
     }
-    if let Some(model) = problem.model.tomography() {
-        model.prior.notice().iter().for_each(|notice| log!("notice: {notice}"));
-        model.warnings(&plan.inputs.survey).iter().for_each(|warning| log!("warning: {warning}"));
+
+    fn announce(self, plan: &Plan, problem: &Problem, folder: &Path, threads: usize) {
+        if self.threads.is_some_and(|wanted| wanted > threads) {
+            log!("warning: --threads is lowered to {threads}, a rank's share of this node's cores");
+        }
+        if let Some(model) = problem.tomography() {
+            model.prior.notice().iter().for_each(|notice| log!("notice: {notice}"));
+            model.warnings(&plan.inputs.survey).iter().for_each(|warning| log!("warning: {warning}"));
+        }
+        log!(
+            "{} {}: {} particles of {} parameters, ranks x threads {} x {threads} ({})",
+            plan.resume_from
+                .as_ref()
+                .map_or("starting".into(), |common| format!("resuming after stage {} in", common.stage)),
+            folder.display(),
+            problem.sampler.particles,
+            problem.dimensions(),
+            self.world.size(),
+            problem.vector_path.name()
+        );
     }
-    log!(
-        "{} {}: {} particles of {} parameters, ranks x threads {ranks} x {} ({})",
-        plan.resume_from
-            .as_ref()
-            .map_or("starting".into(), |common| format!("resuming after stage {} in", common.stage)),
-        folder.display(),
-        problem.sampler.particles,
-        problem.model.prior().len(),
-        threads.unwrap_or(share).min(share),
-        problem.vector_path.name()
-    );
 }

@@ -3,9 +3,9 @@
 use super::Summary;
 use crate::config::Document;
 use crate::error::{Result, log, refuse};
-use crate::problem::Inputs;
+use crate::problem::{Inputs, Linked, Problem};
 use crate::sampler::{Common, Record};
-use crate::store::{Claim, Contents, Folder, Reader, Usage};
+use crate::store::{Claim, Contents, Folder, Reader, Status, Usage};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -47,11 +47,11 @@ pub enum Opening {
     AlreadyFinished(Box<Summary>),
 }
 
-pub fn open(source: &Source, path: &Path, ranks: usize) -> Result<Opening> {
+pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Result<Opening> {
     let folder = Folder::new(path);
     let (given, if_present) = match source {
         Source::Config { path, overrides, if_present } => {
-            (Some(Inputs::gather(&Document::read(path, overrides)?)?), *if_present)
+            (Some(Inputs::gather(&Document::read(path, overrides)?, linked)?), *if_present)
         }
         Source::Stored if folder.holds_run() => (None, IfPresent::Resume),
         Source::Stored => return Err(folder.no_run()),
@@ -76,8 +76,12 @@ pub fn open(source: &Source, path: &Path, ranks: usize) -> Result<Opening> {
     let latest = folder.latest()?;
     let Contents { inputs: stored, common, records, usage, .. } = latest.reader.contents()?;
     if let Some(given) = &given {
-        let changes: Vec<_> =
-            given.changes_since(&stored)?.into_iter().map(|change| change.description).collect();
+        let changes: Vec<_> = given
+            .changes_since(&stored)?
+            .into_iter()
+            .filter(|change| !change.allows_resuming())
+            .map(|change| change.description)
+            .collect();
         if !changes.is_empty() {
             refuse!(
                 "{}: cannot resume, since its inputs have changed:\n  {}\nUndo that, use asmc resume to keep the stored ones, or \
@@ -87,11 +91,13 @@ pub fn open(source: &Source, path: &Path, ranks: usize) -> Result<Opening> {
             );
         }
     }
-    if latest.finished {
+    if latest.status == Status::Finished {
         return Ok(Opening::AlreadyFinished(Box::new(Summary::of_folder(path)?)));
     }
     let inputs = given.unwrap_or(stored);
     super::limits::check(&inputs, ranks)?;
+    // Whatever is wrong with a stored model is said once here, not by every rank later.
+    Problem::build(&inputs, linked)?;
     if let Some(warning) = latest.warning {
         log!("warning: {}: {warning}", path.display());
         claim.set_checkpoint_aside()?;

@@ -34,6 +34,11 @@ impl StopRequests {
         })
     }
 
+    /// Asks for the first checkpoint and no stage.
+    pub fn at_once() -> Self {
+        Self { signalled: Arc::default(), deadline: None, stages: Some(0) }
+    }
+
     /// Whether to give up the stage at hand. Nobody knows how long the scheduler will wait.
     pub fn is_urgent(&self) -> bool {
         self.signalled.load(Ordering::Relaxed)

@@ -1,7 +1,6 @@
 //! DREAM(ZS)'s past states: a bounded, uniform sample of the whole history, the same on every rank.
 
-use super::Particle;
-use super::model::{Marginal, draw};
+use super::{Parameter, Particle, draw};
 use crate::cluster::World;
 use crate::random::{Purpose, Stream};
 use serde::{Deserialize, Serialize};
@@ -23,7 +22,7 @@ pub struct Archive {
 }
 
 impl Archive {
-    pub fn from_prior(prior: &[Marginal], seed: u64) -> Self {
+    pub fn from_prior(prior: &[Parameter], seed: u64) -> Self {
         let mut stream = Stream::new(seed, Purpose::ArchiveStart, 0, 0);
         let states: Vec<_> =
             (0..PRIOR_DRAWS_PER_DIMENSION * prior.len()).map(|_| draw(prior, &mut stream)).collect();

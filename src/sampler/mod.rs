@@ -2,65 +2,70 @@
 
 mod archive;
 mod model;
+mod parameter;
 mod proposal;
 mod resampling;
 mod state;
 mod tempering;
 #[cfg(test)]
 mod tests;
+mod traces;
 mod variance;
 mod worker;
 
 pub use archive::Archive;
-pub use model::{Marginal, Model, draw};
+pub use model::{BatchModel, Evaluator, Interrupt, Model, ModelError};
+pub use parameter::{Family, Parameter, draw};
 pub use state::{Common, Particle, Proposal, Record, Settings, State};
 pub use tempering::stages_left;
+pub use traces::{Trace, traced_slots};
 
 use crate::cluster::{Partition, World, exact, threads};
 use crate::error::Result;
 use crate::random::{Purpose, Stream};
 use proposal::Proposer;
 use resampling::IntegerWeights;
+use std::ops::Range;
 use std::time::Duration;
 use tempering::Tempering;
+use variance::Lineage;
 use worker::Worker;
 
-/// Asked between evaluations; `true` gives the stage up.
-pub type Interrupt<'a> = &'a (dyn Fn() -> bool + Sync);
-
-/// The error bar of the evidence so far.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Uncertainty {
-    /// The paper's sigma_r: the relative standard deviation of Z, and so about that of log Z.
-    pub log_evidence_sd: f64,
-    pub eve_survivors: u64,
-}
-
-pub struct Sampler<'a, M: Model> {
+pub struct Sampler<'a> {
     world: &'a World,
-    model: &'a M,
+    model: &'a dyn BatchModel,
     settings: &'a Settings,
     seed: u64,
     partition: Partition,
-    workers: Vec<Worker<'a, M>>,
+    workers: Vec<Worker<'a>>,
 }
 
-impl<'a, M: Model> Sampler<'a, M> {
-    pub fn new(world: &'a World, model: &'a M, settings: &'a Settings, seed: u64, threads: usize) -> Self {
+/// What all ranks' workers have done.
+struct Tally {
+    accepted: u64,
+    traces: Vec<Trace>,
+}
+
+impl<'a> Sampler<'a> {
+    pub fn new(
+        world: &'a World,
+        model: &'a dyn BatchModel,
+        settings: &'a Settings,
+        seed: u64,
+        threads: usize,
+    ) -> Self {
         let partition = Partition::even(settings.particles, world.size());
         let threads = threads.min(partition.block(world.rank()).len()).max(1);
-        Self {
-            world,
-            model,
-            settings,
-            seed,
-            partition,
-            workers: (0..threads).map(|_| Worker::new(model)).collect(),
-        }
+        let workers = (0..threads).map(|_| Worker::new(model.evaluator())).collect();
+        Self { world, model, settings, seed, partition, workers }
     }
 
     pub fn partition(&self) -> &Partition {
         &self.partition
+    }
+
+    fn block(&self) -> Range<usize> {
+        self.partition.block(self.world.rank())
     }
 
     /// The time spent in the model, as a mean over this rank's threads.
@@ -70,9 +75,9 @@ impl<'a, M: Model> Sampler<'a, M> {
 
     /// Stage 0: prior draws. The first stage evaluates them, so there is a whole state to store from the start.
     pub fn start(&self) -> State {
-        let prior = self.model.prior();
-        let particles = self.partition.block(self.world.rank()).map(|slot| Particle {
-            latent: draw(prior, &mut Stream::new(self.seed, Purpose::Start, 0, slot)),
+        let priors = self.model.priors();
+        let particles = self.block().map(|slot| Particle {
+            latent: draw(priors, &mut Stream::new(self.seed, Purpose::Start, 0, slot)),
             log_likelihood: 0.0,
             log_weight: -libm::log(self.settings.particles as f64),
             eve: slot as u64,
@@ -84,9 +89,10 @@ impl<'a, M: Model> Sampler<'a, M> {
             scale: self.settings.scale,
             resamplings: 0,
             settled_variance: 0.0,
+            eve_survivors: self.settings.particles as u64,
             evaluations: 0,
             archive: match self.settings.proposal {
-                Proposal::Dream => Archive::from_prior(prior, self.seed),
+                Proposal::Dream => Archive::from_prior(priors, self.seed),
                 Proposal::Gauss => Archive::default(),
             },
         };
@@ -95,16 +101,14 @@ impl<'a, M: Model> Sampler<'a, M> {
 
     /// Does one stage. If any rank is interrupted, all return `None` and `state` stays as it was.
     pub fn advance(&mut self, state: &mut State, interrupt: Interrupt) -> Result<Option<Record>> {
-        let (world, settings) = (self.world, self.settings);
+        let (world, settings, seed) = (self.world, self.settings, self.seed);
         let (count, steps) = (settings.particles as u64, settings.steps as u64);
         let common = &mut state.common;
         let stage = common.stage + 1;
         let mut particles = state.particles.clone();
         if stage == 1
             && self
-                .for_each_step(&mut particles, stage, 1, interrupt, |worker, particle, _| {
-                    worker.evaluate(particle)
-                })?
+                .in_batches(&mut particles, |worker, _, batch| worker.evaluate(batch, interrupt))?
                 .is_none()
         {
             return Ok(None);
@@ -115,36 +119,41 @@ impl<'a, M: Model> Sampler<'a, M> {
         let reweighting = tempering.reweight(alpha - common.alpha);
         let ess = reweighting.ess / count as f64;
         let resampled = ess < settings.ess || settings.ess == 1.0;
-        let mut variance = 0.0;
+        let (mut variance, mut eve_survivors) = (0.0, common.eve_survivors);
         if resampled {
             let weights = IntegerWeights::new(world, &particles);
             variance = variance::lineage(world, &particles, &weights, settings.particles, common.resamplings)
                 .variance;
-            let offset = Stream::new(self.seed, Purpose::Resample, stage, 0).uniform();
+            let offset = Stream::new(seed, Purpose::Resample, stage, 0).uniform();
             particles = resampling::resample(world, &self.partition, particles, &weights, offset);
+            eve_survivors = self.lineage(&particles, 0).survivors;
         }
 
         let scale = common.scale;
-        let proposer =
-            Proposer { kind: settings.proposal, scale, prior: self.model.prior(), archive: &common.archive };
-        let step = |worker: &mut Worker<M>, particle: &mut Particle, stream: &mut Stream| {
-            worker.step(particle, &proposer, alpha, stream)
+        let proposer = Proposer {
+            kind: settings.proposal,
+            scale,
+            priors: self.model.priors(),
+            archive: &common.archive,
         };
-        let Some(accepted) = self.for_each_step(&mut particles, stage, settings.steps, interrupt, step)?
-        else {
+        let moves = |worker: &mut Worker, slots: Range<usize>, batch: &mut [Particle]| {
+            let mut streams: Vec<_> =
+                slots.map(|slot| Stream::new(seed, Purpose::Move, stage, slot)).collect();
+            for _ in 0..steps {
+                if !worker.gave_up {
+                    worker.step(batch, &mut streams, &proposer, alpha, interrupt)?;
+                }
+            }
+            Ok(())
+        };
+        let Some(Tally { accepted, traces }) = self.in_batches(&mut particles, moves)? else {
             return Ok(None);
         };
         let acceptance = accepted as f64 / (count * steps) as f64;
 
         if settings.proposal == Proposal::Dream && (stage * steps) % archive::STEPS_BETWEEN_UPDATES < steps {
-            let stream = Stream::new(self.seed, Purpose::ArchiveUpdate, stage, 0);
-            common.archive.update(
-                world,
-                &particles,
-                self.partition.block(world.rank()),
-                settings.particles,
-                stream,
-            );
+            let stream = Stream::new(seed, Purpose::ArchiveUpdate, stage, 0);
+            common.archive.update(world, &particles, self.block(), settings.particles, stream);
         }
         if acceptance < settings.min_acceptance {
             common.scale *= 1.0 - settings.scale_decrease;
@@ -154,54 +163,59 @@ impl<'a, M: Model> Sampler<'a, M> {
         common.log_evidence += reweighting.log_evidence_gain;
         common.resamplings += u64::from(resampled);
         common.settled_variance += variance;
+        common.eve_survivors = eve_survivors;
         common.evaluations += count * (steps + u64::from(stage == 1));
         let living = particles.iter().filter(|particle| particle.log_weight > f64::NEG_INFINITY);
         let mean_log_likelihood =
             exact::total(world, living.map(|particle| particle.weight() * particle.log_likelihood));
         state.particles = particles;
         let (log_evidence, cess) = (common.log_evidence, reweighting.cess);
-        Ok(Some(Record { alpha, log_evidence, cess, ess, acceptance, scale, resampled, mean_log_likelihood }))
+        Ok(Some(Record {
+            alpha,
+            log_evidence,
+            cess,
+            ess,
+            acceptance,
+            scale,
+            resampled,
+            mean_log_likelihood,
+            eve_survivors,
+            traces,
+        }))
     }
 
-    /// Calls `step` `steps` times on each particle, with no message until all are done. Returns how many
-    /// steps all ranks accepted, or `None` if one was interrupted.
-    fn for_each_step(
+    /// Gives the workers batches of particles with their slots, and sends no message until all are done.
+    /// `None` means that some rank was interrupted.
+    fn in_batches(
         &mut self,
         particles: &mut [Particle],
-        stage: u64,
-        steps: usize,
-        interrupt: Interrupt,
-        step: impl Fn(&mut Worker<M>, &mut Particle, &mut Stream) -> Result<()> + Sync,
-    ) -> Result<Option<u64>> {
-        let (seed, first_slot) = (self.seed, self.partition.block(self.world.rank()).start);
-        threads::for_each(&mut self.workers, particles, |worker, index, particle| {
-            let mut stream = Stream::new(seed, Purpose::Move, stage, first_slot + index);
-            for _ in 0..steps {
-                worker.gave_up = worker.gave_up || interrupt();
-                if worker.gave_up {
-                    break;
-                }
-                step(worker, particle, &mut stream)?;
+        work: impl Fn(&mut Worker, Range<usize>, &mut [Particle]) -> Result<()> + Sync,
+    ) -> Result<Option<Tally>> {
+        let block = self.block();
+        let size = self.model.batch_size().min(particles.len().div_ceil(self.workers.len())).max(1);
+        threads::for_each_batch(&mut self.workers, particles, size, |worker, index, batch| {
+            if worker.gave_up {
+                return Ok(());
             }
-            Ok(())
+            work(worker, block.start + index..block.start + index + batch.len(), batch)
         })?;
-        let mut tally = [0; 2];
+        let mut words = vec![0; 2];
         for worker in &mut self.workers {
-            tally[0] += std::mem::take(&mut worker.accepted);
-            tally[1] += u64::from(std::mem::take(&mut worker.gave_up));
+            words[0] += std::mem::take(&mut worker.accepted);
+            words[1] += u64::from(std::mem::take(&mut worker.gave_up));
         }
-        self.world.wait_and_sum(&mut tally);
-        Ok((tally[1] == 0).then_some(tally[0]))
+        words.extend(traces::pack(particles, block, self.settings.particles));
+        self.world.wait_and_sum(&mut words);
+        Ok((words[1] == 0).then(|| Tally { accepted: words[0], traces: traces::unpack(&words[2..]) }))
     }
 
-    pub fn uncertainty(&self, state: &State) -> Uncertainty {
-        let State { common, particles } = state;
+    fn lineage(&self, particles: &[Particle], resamplings: u64) -> Lineage {
         let weights = IntegerWeights::new(self.world, particles);
-        let lineage =
-            variance::lineage(self.world, particles, &weights, self.settings.particles, common.resamplings);
-        Uncertainty {
-            log_evidence_sd: (common.settled_variance + lineage.variance).sqrt(),
-            eve_survivors: lineage.survivors,
-        }
+        variance::lineage(self.world, particles, &weights, self.settings.particles, resamplings)
+    }
+
+    /// The paper's sigma_r so far: the relative standard deviation of Z, and so about that of log Z.
+    pub fn log_evidence_sd(&self, State { common, particles }: &State) -> f64 {
+        (common.settled_variance + self.lineage(particles, common.resamplings).variance).sqrt()
     }
 }

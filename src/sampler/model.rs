@@ -1,57 +1,65 @@
 //! What the sampler needs to know of a problem.
 
-use crate::error::Result;
-use crate::random::Stream;
+use super::Parameter;
+use crate::error::{Error, Result};
 
+/// Why a likelihood could not be computed. It ends the job, with its message.
+pub type ModelError = Box<dyn std::error::Error + Send + Sync>;
+
+/// A prior and a likelihood. See [`main_with`](crate::main_with) for how to run one.
 pub trait Model: Sync {
     /// Scratch space; each thread gets its own.
     type Workspace: Send;
 
-    /// The priors of the parameters, which are independent.
-    fn prior(&self) -> &[Marginal];
+    /// The parameters with their priors, which are independent.
+    fn parameters(&self) -> &[Parameter];
 
+    /// Makes one thread's scratch space.
     fn workspace(&self) -> Self::Workspace;
 
-    /// With its normalising constant. `-inf` is a legal value; NaN stops the run.
-    fn log_likelihood(&self, parameters: &[f64], workspace: &mut Self::Workspace) -> Result<f64>;
+    /// The log-likelihood, with its normalising constant, of one value for each parameter. It must depend on
+    /// `values` alone. Negative infinity is legal; NaN ends the job.
+    fn log_likelihood(&self, values: &[f64], workspace: &mut Self::Workspace) -> Result<f64, ModelError>;
 }
 
-#[derive(Clone, Copy, Debug)]
-pub enum Marginal {
-    Uniform { low: f64, high: f64 },
-    StandardNormal,
+/// Asked between evaluations; `true` gives the stage up.
+pub type Interrupt<'a> = &'a (dyn Fn() -> bool + Sync);
+
+/// One thread's way to the likelihood: it appends the value at each point. Once interrupted, it may fail.
+pub type Evaluator<'a> = Box<dyn FnMut(&[Vec<f64>], &mut Vec<f64>, Interrupt) -> Result<()> + Send + 'a>;
+
+/// A model as the sampler drives it. This stays private, so that it can grow without breaking users' models.
+pub trait BatchModel: Sync {
+    fn priors(&self) -> &[Parameter];
+
+    /// How many points an evaluator would like at once.
+    fn batch_size(&self) -> usize;
+
+    fn evaluator(&self) -> Evaluator<'_>;
 }
 
-impl Marginal {
-    /// The unit of a proposal's step: half the range, or the standard deviation.
-    pub fn spread(self) -> f64 {
-        match self {
-            Self::Uniform { low, high } => 0.5 * (high - low),
-            Self::StandardNormal => 1.0,
-        }
+impl<M: Model> BatchModel for M {
+    fn priors(&self) -> &[Parameter] {
+        self.parameters()
     }
 
-    /// Moves `value` by `jump`, and returns the log of the prior ratio. Bounds wrap around, which keeps a
-    /// symmetric proposal symmetric.
-    pub fn shift(self, value: &mut f64, jump: f64) -> f64 {
-        let old = *value;
-        *value += jump;
-        match self {
-            Self::Uniform { low, high } => {
-                if !(low..=high).contains(value) {
-                    *value = low + (*value - low).rem_euclid(high - low);
-                }
-                0.0
+    fn batch_size(&self) -> usize {
+        1
+    }
+
+    fn evaluator(&self) -> Evaluator<'_> {
+        let mut workspace = self.workspace();
+        Box::new(move |points, results, _| {
+            for point in points {
+                results.push(
+                    self.log_likelihood(point, &mut workspace).map_err(|error| failure_at(point, error))?,
+                );
             }
-            Self::StandardNormal => 0.5 * (old * old - *value * *value),
-        }
+            Ok(())
+        })
     }
 }
 
-pub fn draw(prior: &[Marginal], stream: &mut Stream) -> Vec<f64> {
-    let one = |marginal: &Marginal| match *marginal {
-        Marginal::Uniform { low, high } => stream.between(low, high),
-        Marginal::StandardNormal => stream.normal(),
-    };
-    prior.iter().map(one).collect()
+pub fn failure_at(point: &[f64], problem: impl std::fmt::Display) -> Error {
+    Error::failure(format!("{problem} at the parameters {point:?}"))
 }

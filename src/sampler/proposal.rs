@@ -1,7 +1,7 @@
 //! Symmetric proposals on random subspaces.
 
 use super::archive::Archive;
-use super::{Marginal, Proposal};
+use super::{Parameter, Proposal};
 use crate::random::Stream;
 
 /// The share of DREAM proposals that jump by a whole difference, to cross between modes.
@@ -15,7 +15,7 @@ const NOISE: f64 = 1e-6;
 pub struct Proposer<'a> {
     pub kind: Proposal,
     pub scale: f64,
-    pub prior: &'a [Marginal],
+    pub priors: &'a [Parameter],
     pub archive: &'a Archive,
 }
 
@@ -33,14 +33,18 @@ impl Proposer<'_> {
         let rate = if whole { 1.0 } else { self.scale * 2.38 / (2.0 * subspace.len() as f64).sqrt() };
         let mut log_prior_ratio = 0.0;
         for &index in subspace.iter() {
-            let normal = self.prior[index].spread() * stream.normal();
+            let prior = &self.priors[index];
+            let normal = prior.spread() * stream.normal();
             let jump = match pair {
                 Some((a, b)) => {
-                    NOISE * normal + (1.0 + stream.between(-JITTER, JITTER)) * rate * (a[index] - b[index])
+                    NOISE * normal
+                        + (1.0 + stream.between(-JITTER, JITTER))
+                            * rate
+                            * (prior.coordinate(a[index]) - prior.coordinate(b[index]))
                 }
                 None => self.scale * normal,
             };
-            log_prior_ratio += self.prior[index].shift(&mut point[index], jump);
+            log_prior_ratio += prior.shift(&mut point[index], jump);
         }
         log_prior_ratio
     }

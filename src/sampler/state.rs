@@ -1,6 +1,6 @@
 //! The sampler's settings, its state between stages, and the record that a stage leaves.
 
-use super::archive::Archive;
+use super::{Archive, Trace};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -53,6 +53,7 @@ pub struct Common {
     pub resamplings: u64,
     /// The relative variance of the evidence, up to the last resampling.
     pub settled_variance: f64,
+    pub eve_survivors: u64,
     pub evaluations: u64,
     pub archive: Archive,
 }
@@ -63,7 +64,7 @@ pub struct State {
     pub particles: Vec<Particle>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Record {
     pub alpha: f64,
     pub log_evidence: f64,
@@ -76,4 +77,6 @@ pub struct Record {
     pub scale: f64,
     pub resampled: bool,
     pub mean_log_likelihood: f64,
+    pub eve_survivors: u64,
+    pub traces: Vec<Trace>,
 }

@@ -1,73 +1,111 @@
-//! One thread's share of a stage: evaluations and Metropolis steps.
+//! One thread's share of a stage: evaluations and Metropolis steps, a batch of particles at a time.
 
+use super::model::{Evaluator, failure_at};
 use super::proposal::Proposer;
-use super::{Model, Particle};
-use crate::error::{Error, Result};
+use super::{Interrupt, Particle};
+use crate::error::Result;
 use crate::random::Stream;
 use std::time::{Duration, Instant};
 
-pub struct Worker<'a, M: Model> {
-    model: &'a M,
-    workspace: M::Workspace,
-    candidate: Vec<f64>,
+pub struct Worker<'a> {
+    evaluator: Evaluator<'a>,
+    candidates: Vec<Vec<f64>>,
+    log_prior_ratios: Vec<f64>,
+    log_likelihoods: Vec<f64>,
     subspace: Vec<usize>,
-    /// Since they were last taken.
+    /// These two hold what has happened since they were last taken.
     pub accepted: u64,
     pub gave_up: bool,
     pub model_time: Duration,
 }
 
-impl<'a, M: Model> Worker<'a, M> {
-    pub fn new(model: &'a M) -> Self {
-        let (candidate, subspace) = Default::default();
-        let workspace = model.workspace();
+impl<'a> Worker<'a> {
+    pub fn new(evaluator: Evaluator<'a>) -> Self {
+        let (candidates, log_prior_ratios, log_likelihoods, subspace, accepted, gave_up, model_time) =
+            Default::default();
         Self {
-            model,
-            workspace,
-            candidate,
+            evaluator,
+            candidates,
+            log_prior_ratios,
+            log_likelihoods,
             subspace,
-            accepted: 0,
-            gave_up: false,
-            model_time: Duration::ZERO,
+            accepted,
+            gave_up,
+            model_time,
         }
     }
 
-    pub fn evaluate(&mut self, particle: &mut Particle) -> Result<()> {
-        self.candidate.clone_from(&particle.latent);
-        particle.log_likelihood = self.evaluate_candidate()?;
+    pub fn evaluate(&mut self, particles: &mut [Particle], interrupt: Interrupt) -> Result<()> {
+        self.copy_in(particles);
+        self.evaluate_candidates(interrupt)?;
+        particles
+            .iter_mut()
+            .zip(&self.log_likelihoods)
+            .for_each(|(particle, &value)| particle.log_likelihood = value);
         Ok(())
     }
 
-    fn evaluate_candidate(&mut self) -> Result<f64> {
-        let start = Instant::now();
-        let outcome = self.model.log_likelihood(&self.candidate, &mut self.workspace);
-        self.model_time += start.elapsed();
-        let problem = match outcome {
-            Ok(value) if value < f64::INFINITY => return Ok(value),
-            Ok(value) => format!("the log-likelihood is {value}"),
-            Err(error) => error.to_string(),
-        };
-        Err(Error::failure(format!("{problem} at the parameters {:?}", self.candidate)))
-    }
-
-    /// One Metropolis step that leaves `prior * likelihood^alpha` unchanged.
+    /// One Metropolis step for each particle, which leaves `prior * likelihood^alpha` unchanged.
     pub fn step(
         &mut self,
-        particle: &mut Particle,
+        particles: &mut [Particle],
+        streams: &mut [Stream],
         proposer: &Proposer,
         alpha: f64,
-        stream: &mut Stream,
+        interrupt: Interrupt,
     ) -> Result<()> {
-        self.candidate.clone_from(&particle.latent);
-        let log_prior_ratio = proposer.propose(&mut self.candidate, &mut self.subspace, stream);
-        let log_likelihood = self.evaluate_candidate()?;
-        // From -inf to -inf this is NaN, and the step is rejected.
-        let log_ratio = log_prior_ratio + alpha * (log_likelihood - particle.log_likelihood);
-        if libm::log(stream.uniform()) < log_ratio {
-            std::mem::swap(&mut particle.latent, &mut self.candidate);
-            particle.log_likelihood = log_likelihood;
-            self.accepted += 1;
+        self.copy_in(particles);
+        self.log_prior_ratios.clear();
+        for (candidate, stream) in self.candidates.iter_mut().zip(&mut *streams) {
+            self.log_prior_ratios.push(proposer.propose(candidate, &mut self.subspace, stream));
+        }
+        self.evaluate_candidates(interrupt)?;
+        for (index, &log_likelihood) in self.log_likelihoods.iter().enumerate() {
+            let particle = &mut particles[index];
+            // From -inf to -inf this is NaN, and the step is rejected.
+            let log_ratio = self.log_prior_ratios[index] + alpha * (log_likelihood - particle.log_likelihood);
+            if libm::log(streams[index].uniform()) < log_ratio {
+                std::mem::swap(&mut particle.latent, &mut self.candidates[index]);
+                particle.log_likelihood = log_likelihood;
+                self.accepted += 1;
+            }
         }
         Ok(())
+    }
+
+    fn copy_in(&mut self, particles: &[Particle]) {
+        self.candidates.resize_with(particles.len(), Vec::new);
+        self.candidates
+            .iter_mut()
+            .zip(particles)
+            .for_each(|(candidate, particle)| candidate.clone_from(&particle.latent));
+    }
+
+    /// Leaves no log-likelihoods if the worker has given up.
+    fn evaluate_candidates(&mut self, interrupt: Interrupt) -> Result<()> {
+        self.log_likelihoods.clear();
+        self.gave_up = self.gave_up || interrupt();
+        if self.gave_up {
+            return Ok(());
+        }
+        let start = Instant::now();
+        let outcome = (self.evaluator)(&self.candidates, &mut self.log_likelihoods, interrupt);
+        self.model_time += start.elapsed();
+        // The signal that stops the job may also have ended an external program.
+        if outcome.is_err() && interrupt() {
+            self.gave_up = true;
+            self.log_likelihoods.clear();
+            return Ok(());
+        }
+        outcome?;
+        match self
+            .log_likelihoods
+            .iter()
+            .zip(&self.candidates)
+            .find(|(value, _)| value.is_nan() || **value == f64::INFINITY)
+        {
+            Some((value, point)) => Err(failure_at(point, format!("the log-likelihood is {value}"))),
+            None => Ok(()),
+        }
     }
 }

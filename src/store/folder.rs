@@ -1,10 +1,9 @@
 //! A run's folder. At every moment it holds a whole checkpoint, once it has held one.
 
 use super::reader::Opened;
-use super::writer::Partial;
 use super::{Contents, Reader, Writer};
 use crate::error::{Error, Result, log, refuse};
-use crate::files::{self, cannot_write};
+use crate::files::{self, Partial, cannot_write};
 use crate::tomography::Posterior;
 use serde::Serialize;
 use std::fs::{self, File, TryLockError};
@@ -17,6 +16,7 @@ const PREVIOUS: &str = "checkpoint.previous.h5";
 const DAMAGED: &str = "checkpoint.damaged.h5";
 const RESULT: &str = "result.h5";
 const SUMMARY: &str = "summary.json";
+pub const REPORT: &str = "report.html";
 const PARTIAL: &str = ".partial";
 const LOCK: &str = ".lock";
 /// The ranks of a killed job, or a `summary`, may hold the lock a little longer.
@@ -35,7 +35,7 @@ pub struct Folder(PathBuf);
 /// The newest state in a folder.
 pub struct Latest {
     pub reader: Reader,
-    pub finished: bool,
+    pub status: Status,
     pub warning: Option<String>,
 }
 
@@ -50,12 +50,23 @@ impl Folder {
 
     pub fn no_run(&self) -> Error {
         Error::input(format!(
-            "{}: there is no run here; start one with asmc run CONFIG --out DIR",
+            "{}: there is no run here; name a run's own folder, or start one with asmc run CONFIG --out DIR",
             self.0.display()
         ))
     }
 
-    pub fn is_claimed(&self) -> bool {
+    /// The result, for commands that need a posterior or an evidence.
+    pub fn finished(&self) -> Result<Reader> {
+        match self.latest()? {
+            Latest { reader, status: Status::Finished, .. } => Ok(reader),
+            _ => refuse!(
+                "{0}: this run is not finished; wait for it, or continue it with asmc resume {0}",
+                self.0.display()
+            ),
+        }
+    }
+
+    fn is_claimed(&self) -> bool {
         File::open(self.0.join(LOCK))
             .is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
     }
@@ -63,12 +74,18 @@ impl Folder {
     /// The result, or else the newest whole checkpoint.
     pub fn latest(&self) -> Result<Latest> {
         let [result, checkpoint, previous] = [RESULT, CHECKPOINT, PREVIOUS].map(|name| self.0.join(name));
-        let found = |reader, finished, warning| Ok(Latest { reader, finished, warning });
+        // Asked first: a job that ends between the two looks is then seen as finished, not as stopped.
+        let unfinished = if self.is_claimed() { Status::Running } else { Status::Stopped };
+        let found = |reader, status, warning| Ok(Latest { reader, status, warning });
         match Reader::open(&result)? {
-            Opened::Whole(reader) => return found(reader, true, None),
+            Opened::Whole(reader) => return found(reader, Status::Finished, None),
             // Users may add their own datasets to a result.
             Opened::Altered(reader) => {
-                return found(reader, true, Some(format!("{RESULT} has changed since it was written")));
+                return found(
+                    reader,
+                    Status::Finished,
+                    Some(format!("{RESULT} has changed since it was written")),
+                );
             }
             Opened::Broken => {
                 refuse!("{}: it is damaged; delete it, and asmc resume makes it again", result.display())
@@ -76,13 +93,13 @@ impl Folder {
             Opened::Missing => {}
         }
         let fault = match Reader::open(&checkpoint)? {
-            Opened::Whole(reader) => return found(reader, false, None),
+            Opened::Whole(reader) => return found(reader, unfinished, None),
             Opened::Missing => "missing",
             Opened::Altered(_) | Opened::Broken => "damaged (it fails its checksum)",
         };
         match Reader::open(&previous)? {
             Opened::Whole(reader) => {
-                found(reader, false, Some(format!("{CHECKPOINT} is {fault}; using {PREVIOUS}")))
+                found(reader, unfinished, Some(format!("{CHECKPOINT} is {fault}; using {PREVIOUS}")))
             }
             _ if !self.holds_run() => Err(self.no_run()),
             _ => refuse!(
@@ -135,7 +152,9 @@ pub struct Claim {
 impl Claim {
     /// Removes a run's files, and no others.
     pub fn clear(&self) -> Result<()> {
-        [DAMAGED, PREVIOUS, SUMMARY, RESULT, CHECKPOINT].into_iter().try_for_each(|name| self.remove(name))
+        [DAMAGED, PREVIOUS, REPORT, SUMMARY, RESULT, CHECKPOINT]
+            .into_iter()
+            .try_for_each(|name| self.remove(name))
     }
 
     /// Keeps a damaged checkpoint from taking the place of the whole one before it.
@@ -177,8 +196,7 @@ impl Claim {
     }
 
     fn install(&self, partial: &Partial, name: &str) -> Result<()> {
-        let path = self.path.join(name);
-        fs::rename(&partial.0, &path).map_err(|error| cannot_write(&path, error))?;
+        partial.rename(&self.path.join(name))?;
         // This makes the rename outlast a power cut, where the file system allows it.
         let _ = File::open(&self.path).and_then(|folder| folder.sync_all());
         Ok(())

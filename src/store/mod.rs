@@ -2,15 +2,17 @@
 
 mod checksum;
 mod folder;
+mod netcdf;
 mod reader;
 mod writer;
 
-pub use folder::{Claim, Folder, Status};
+pub use folder::{Claim, Folder, REPORT, Status};
+pub use netcdf::{Variable, write_netcdf};
 pub use reader::Reader;
 pub use writer::Writer;
 
 use crate::problem::Inputs;
-use crate::sampler::{Common, Record, Uncertainty};
+use crate::sampler::{Common, Record};
 use serde::{Deserialize, Serialize};
 
 /// Raise it when the layout changes, keep reading the older ones, and add a sample under `tests/data/`.
@@ -22,7 +24,7 @@ pub struct Contents {
     pub inputs: Inputs,
     pub common: Common,
     pub records: Vec<Record>,
-    pub uncertainty: Uncertainty,
+    pub log_evidence_sd: f64,
     pub usage: Usage,
 }
 
@@ -52,10 +54,10 @@ pub struct Usage {
 /// Calls the macro `$with` on the names of a struct's numbers, which are also their names in the file.
 macro_rules! stored_numbers {
     (Common, $with:ident) => {
-        $with!(stage, alpha, log_evidence, scale, resamplings, settled_variance, evaluations)
+        $with!(stage, alpha, log_evidence, scale, resamplings, settled_variance, eve_survivors, evaluations)
     };
     (Record, $with:ident) => {
-        $with!(alpha, log_evidence, cess, ess, acceptance, scale, mean_log_likelihood)
+        $with!(alpha, log_evidence, cess, ess, acceptance, scale, mean_log_likelihood, eve_survivors)
     };
     (Usage, $with:ident) => {
         $with!(

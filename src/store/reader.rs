@@ -3,8 +3,9 @@
 use super::{Contents, FORMAT_VERSION, Usage, checksum, stored_numbers, without_locks};
 use crate::error::{Error, Result, refuse};
 use crate::problem::Inputs;
-use crate::sampler::{Archive, Common, Particle, Record, Uncertainty};
+use crate::sampler::{Archive, Common, Particle, Record, Trace};
 use crate::survey::{Point, Ray, Survey};
+use crate::tomography::Posterior;
 use hdf5::types::VarLenUnicode;
 use hdf5::{File, Group, H5Type};
 use std::ops::Range;
@@ -53,19 +54,46 @@ impl Reader {
     pub fn contents(&self) -> Result<Contents> {
         let read = || {
             let state = self.file.group("state")?;
-            let uncertainty = Uncertainty {
-                log_evidence_sd: state.attr("log_evidence_sd")?.read_scalar()?,
-                eve_survivors: state.attr("eve_survivors")?.read_scalar()?,
-            };
             Ok(Contents {
                 inputs: inputs(&self.file.group("inputs")?)?,
                 common: common(&state)?,
-                records: records(&self.file.group("stages")?)?,
-                uncertainty,
+                records: records(&self.file.group("stages")?, &self.file.group("traces")?)?,
+                log_evidence_sd: state.attr("log_evidence_sd")?.read_scalar()?,
                 usage: usage(&self.file.group("usage")?)?,
             })
         };
         self.explained(read())
+    }
+
+    /// `None` in a checkpoint, and for a model with no grid.
+    pub fn posterior(&self) -> Result<Option<Posterior>> {
+        let read = |group: Group| {
+            let velocity_mean = group.dataset("velocity_mean")?.read_2d::<f64>()?;
+            Ok(Posterior {
+                shape: velocity_mean.dim().into(),
+                velocity_mean: velocity_mean.into_iter().collect(),
+                velocity_sd: values(&group, "velocity_sd")?,
+                facies_probability: values(&group, "facies_probability")?,
+            })
+        };
+        self.explained(self.file.group("posterior").ok().map(read).transpose())
+    }
+
+    /// `count` equal-weight draws by systematic resampling, as particles with their numbers of copies. It
+    /// reads the file in slices, so its memory does not grow with the particle count.
+    pub fn draws(&self, count: usize) -> Result<Vec<(Particle, usize)>> {
+        let shape = self.explained(self.file.dataset("particles/latent"))?.shape();
+        let (slots, slice) = (shape[0], (1 << 18) / shape[1] + 1);
+        let (mut draws, mut cumulative, mut drawn) = (Vec::new(), 0.0, 0);
+        for start in (0..slots).step_by(slice) {
+            for particle in self.particles(start..slots.min(start + slice))? {
+                cumulative += particle.weight();
+                let due = ((cumulative * count as f64).round() as usize).min(count);
+                draws.extend((due > drawn).then(|| (particle, due - drawn)));
+                drawn = due;
+            }
+        }
+        Ok(draws)
     }
 
     pub fn particles(&self, slots: Range<usize>) -> Result<Vec<Particle>> {
@@ -101,10 +129,11 @@ fn inputs(group: &Group) -> hdf5::Result<Inputs> {
         settings: group.dataset("settings")?.read_scalar::<VarLenUnicode>()?.to_string(),
         survey: Survey {
             rays: values(group, "geometry")?.as_chunks().0.iter().map(ray).collect(),
-            times: values(group, "time")?,
+            times: values(group, "observed")?,
             sigmas: values(group, "sigma")?,
         },
         generator: values(group, "generator")?,
+        true_velocity: values(group, "true_velocity")?,
     })
 }
 
@@ -118,7 +147,7 @@ fn common(group: &Group) -> hdf5::Result<Common> {
     Ok(stored_numbers!(Common, common))
 }
 
-fn records(group: &Group) -> hdf5::Result<Vec<Record>> {
+fn records(group: &Group, traces: &Group) -> hdf5::Result<Vec<Record>> {
     let resampled = values::<u8>(group, "resampled")?.into_iter();
     let mut records: Vec<_> =
         resampled.map(|flag| Record { resampled: flag != 0, ..Record::default() }).collect();
@@ -128,6 +157,17 @@ fn records(group: &Group) -> hdf5::Result<Vec<Record>> {
         };
     }
     stored_numbers!(Record, fill);
+    let traced = traces.dataset("slot")?.size();
+    let mut all = values(traces, "log_likelihood")?
+        .into_iter()
+        .zip(values(traces, "log_weight")?)
+        .zip(values(traces, "eve")?);
+    for record in &mut records {
+        let stage = all.by_ref().take(traced);
+        record.traces = stage
+            .map(|((log_likelihood, log_weight), eve)| Trace { log_likelihood, log_weight, eve })
+            .collect();
+    }
     Ok(records)
 }
 

@@ -2,8 +2,8 @@
 
 use super::{Contents, FORMAT_VERSION, checksum, stored_numbers, without_locks};
 use crate::error::Result;
-use crate::files::cannot_write;
-use crate::sampler::Particle;
+use crate::files::{Partial, cannot_write};
+use crate::sampler::{Particle, traced_slots};
 use crate::tomography::Posterior;
 use hdf5::types::VarLenUnicode;
 use hdf5::{File, Group, H5Type, Location};
@@ -13,15 +13,6 @@ use std::path::PathBuf;
 pub struct Writer {
     file: File,
     partial: Partial,
-}
-
-/// A file in the making, removed unless it has been renamed.
-pub struct Partial(pub PathBuf);
-
-impl Drop for Partial {
-    fn drop(&mut self) {
-        let _ = std::fs::remove_file(&self.0);
-    }
 }
 
 impl Writer {
@@ -77,7 +68,7 @@ impl Writer {
 }
 
 /// HDF5 buries the system's reason in a long trace.
-fn explained<T>(partial: &Partial, outcome: hdf5::Result<T>) -> Result<T> {
+pub(super) fn explained<T>(partial: &Partial, outcome: hdf5::Result<T>) -> Result<T> {
     outcome.map_err(|error| {
         let trace = error.to_string();
         let reason = trace.split_once("error message = '").and_then(|(_, rest)| rest.split('\'').next());
@@ -86,7 +77,7 @@ fn explained<T>(partial: &Partial, outcome: hdf5::Result<T>) -> Result<T> {
 }
 
 fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior>) -> hdf5::Result<()> {
-    let Contents { inputs, common, records, uncertainty, usage } = contents;
+    let Contents { inputs, common, records, log_evidence_sd, usage } = contents;
     attribute(file, "format_version", FORMAT_VERSION)?;
     attribute(file, "asmc_version", text(env!("CARGO_PKG_VERSION"))?)?;
 
@@ -95,8 +86,7 @@ fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior
         ($($name:ident),*) => { $(attribute(&group, stringify!($name), common.$name)?;)* };
     }
     stored_numbers!(Common, common);
-    attribute(&group, "log_evidence_sd", uncertainty.log_evidence_sd)?;
-    attribute(&group, "eve_survivors", uncertainty.eve_survivors)?;
+    attribute(&group, "log_evidence_sd", *log_evidence_sd)?;
     attribute(&group, "archive_offered", common.archive.offered)?;
     let states = &common.archive.states;
     dataset(&group, "archive", &[states.len(), states.first().map_or(0, Vec::len)], states.concat())?;
@@ -108,6 +98,15 @@ fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior
     stored_numbers!(Record, records);
     dataset(&group, "resampled", &[records.len()], records.iter().map(|record| u8::from(record.resampled)))?;
 
+    let group = file.create_group("traces")?;
+    let slots: Vec<u64> =
+        traced_slots(file.dataset("particles/eve")?.size()).map(|slot| slot as u64).collect();
+    let (shape, traces) = ([records.len(), slots.len()], || records.iter().flat_map(|record| &record.traces));
+    dataset(&group, "slot", &[slots.len()], slots)?;
+    dataset(&group, "log_likelihood", &shape, traces().map(|trace| trace.log_likelihood))?;
+    dataset(&group, "log_weight", &shape, traces().map(|trace| trace.log_weight))?;
+    dataset(&group, "eve", &shape, traces().map(|trace| trace.eve))?;
+
     let group = file.create_group("usage")?;
     macro_rules! usage {
         ($($name:ident),*) => { $(attribute(&group, stringify!($name), usage.$name)?;)* };
@@ -118,17 +117,19 @@ fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior
     let group = file.create_group("inputs")?;
     let survey = &inputs.survey;
     group.new_dataset::<VarLenUnicode>().create("settings")?.write_scalar(&text(&inputs.settings)?)?;
-    let positions =
-        survey.rays.iter().flat_map(|ray| [ray.source.x, ray.source.z, ray.receiver.x, ray.receiver.z]);
+    let positions = survey.rays.iter().flat_map(|ray| ray.positions());
     dataset(&group, "geometry", &[survey.rays.len(), 4], positions)?;
-    dataset(&group, "time", &[survey.times.len()], survey.times.iter().copied())?;
+    dataset(&group, "observed", &[survey.times.len()], survey.times.iter().copied())?;
     dataset(&group, "sigma", &[survey.sigmas.len()], survey.sigmas.iter().copied())?;
     dataset(&group, "generator", &[inputs.generator.len()], inputs.generator.iter().copied())?;
+    dataset(&group, "true_velocity", &[inputs.true_velocity.len()], inputs.true_velocity.iter().copied())?;
 
-    if let Some(Posterior { shape, velocity_mean, velocity_sd }) = posterior {
+    if let Some(Posterior { shape, velocity_mean, velocity_sd, facies_probability }) = posterior {
         let group = file.create_group("posterior")?;
         dataset(&group, "velocity_mean", shape, velocity_mean.iter().copied())?;
         dataset(&group, "velocity_sd", shape, velocity_sd.iter().copied())?;
+        let shape = [facies_probability.len() / velocity_sd.len(), shape[0], shape[1]];
+        dataset(&group, "facies_probability", &shape, facies_probability.iter().copied())?;
     }
     Ok(())
 }
@@ -137,7 +138,7 @@ fn text(value: &str) -> hdf5::Result<VarLenUnicode> {
     value.parse().map_err(|_| "text holds a NUL character".into())
 }
 
-fn attribute<T: H5Type>(location: &Location, name: &str, value: T) -> hdf5::Result<()> {
+pub(super) fn attribute<T: H5Type>(location: &Location, name: &str, value: T) -> hdf5::Result<()> {
     location.new_attr::<T>().create(name)?.write_scalar(&value)
 }
 

@@ -1,5 +1,6 @@
 //! The grid of square cells, and tables of velocities on it.
 
+use super::columns::MAX_BYTES;
 use super::table::{Delimiter, Numbers, at_line, filled_lines, is_comment, to_number};
 use super::{Point, Ray, SPEED_OF_LIGHT};
 use crate::error::{Result, refuse};
@@ -9,7 +10,6 @@ use std::path::Path;
 
 /// Counted after refinement. The solver then needs 640 MB for each thread.
 pub const MAX_CELLS: usize = 10_000_000;
-const MAX_BYTES: u64 = 256 << 20;
 /// In cells: a sensor this near to a grid line lies on it, whatever decimal fractions round to.
 const SNAP: f64 = 1e-6;
 

@@ -1,5 +1,6 @@
 //! Picks, the grid, and the files that hold them. Lengths are metres, times nanoseconds, and z is depth.
 
+mod columns;
 mod grid;
 mod picks;
 mod table;

@@ -1,19 +1,14 @@
 //! First-arrival picks and their table.
 
-use super::table::{Delimiter, Numbers, at_line, filled_lines, is_comment};
+use super::columns::{Column, MAX_BYTES, Need, read_rows, require_positive};
 use super::{Grid, SPEED_OF_LIGHT};
-use crate::error::{Error, Result, refuse};
+use crate::error::{Result, refuse};
 use crate::files::read_text;
 use serde::{Deserialize, Serialize};
 use std::fmt::Write;
 use std::path::Path;
 
-const MAX_BYTES: u64 = 256 << 20;
-const MAX_PICKS: usize = 1_000_000;
 const MAX_SOURCES: usize = 5000;
-/// How far down the header row is looked for.
-const MAX_TITLE_LINES: usize = 100;
-const NAMES: [&str; 6] = ["sx", "sz", "rx", "rz", "time", "sigma"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Point {
@@ -39,6 +34,11 @@ pub struct Ray {
 }
 
 impl Ray {
+    /// In the order of the columns: sx, sz, rx, rz.
+    pub fn positions(&self) -> [f64; 4] {
+        [self.source.x, self.source.z, self.receiver.x, self.receiver.z]
+    }
+
     pub fn length(&self) -> f64 {
         self.source.distance(self.receiver)
     }
@@ -54,10 +54,11 @@ pub enum Columns {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Survey {
+    /// None for an external model, whose observed values stand in `times`.
     pub rays: Vec<Ray>,
-    /// One a ray, or none.
+    /// None where only the geometry was read.
     pub times: Vec<f64>,
-    /// One a ray, or none.
+    /// None if the file has no such column.
     pub sigmas: Vec<f64>,
 }
 
@@ -67,40 +68,33 @@ impl Survey {
         Self::parse(&read_text(path, MAX_BYTES)?, path, columns, grid)
     }
 
+    /// An external model's data: the columns `value` and optionally `sigma`.
+    pub fn read_observations(path: &Path) -> Result<Self> {
+        let columns = [("value", Need::Identifying), ("sigma", Need::Optional)].map(|(name, need)| Column {
+            name,
+            unit: None,
+            need,
+        });
+        let mut survey = Self::default();
+        read_rows(&read_text(path, MAX_BYTES)?, path, columns, |[value, sigma]| {
+            survey.times.extend(value);
+            survey.sigmas.extend(sigma);
+            require_positive("sigma", sigma)
+        })?;
+        Ok(survey)
+    }
+
     pub(super) fn parse(text: &str, path: &Path, columns: Columns, grid: Option<&Grid>) -> Result<Self> {
-        let mut lines = filled_lines(text);
-        let mut candidates = lines.by_ref().take(MAX_TITLE_LINES);
-        let Some((line, header)) = candidates.find_map(|(line, text)| Some((line, Header::recognise(text)?)))
-        else {
-            refuse!(
-                "{}: no header row names the columns sx, sz, rx and rz; add one, such as sx,sz,rx,rz,time",
-                path.display()
-            );
+        let [sx, sz, rx, rz] =
+            ["sx", "sz", "rx", "rz"].map(|name| Column { name, unit: Some("m"), need: Need::Identifying });
+        let time = Column {
+            name: "time",
+            unit: Some("ns"),
+            need: if columns == Columns::Times { Need::Required } else { Need::Ignored },
         };
-        let mut header = header.map_err(at_line(path, line))?;
-        match columns {
-            Columns::Geometry => header.places[4] = None,
-            Columns::Times if header.places[4].is_none() => {
-                refuse!(
-                    "{}:{line}: no column is named time; name the one that holds the travel times in ns",
-                    path.display()
-                )
-            }
-            Columns::Times => {}
-        }
-        let rows = lines.filter(|(_, text)| !is_comment(text));
-        match rows.clone().count() {
-            0 => refuse!("{}: there are no picks below the header on line {line}", path.display()),
-            1..=MAX_PICKS => {}
-            count => refuse!("{}: it has {count} picks, and the limit is {MAX_PICKS}", path.display()),
-        }
-        let (mut survey, mut numbers) = (Self::default(), Numbers::default());
-        for (line, text) in rows {
-            header
-                .values(text, &mut numbers)
-                .and_then(|values| survey.push(values, grid))
-                .map_err(at_line(path, line))?;
-        }
+        let sigma = Column { name: "sigma", need: Need::Optional, ..time };
+        let mut survey = Self::default();
+        read_rows(text, path, [sx, sz, rx, rz, time, sigma], |values| survey.push(values, grid))?;
         if survey.distinct(|ray| ray.source) > MAX_SOURCES {
             refuse!(
                 "{}: it has more than {MAX_SOURCES} distinct source positions, which is the limit",
@@ -123,9 +117,8 @@ impl Survey {
             grid.require_inside("source", ray.source)?;
             grid.require_inside("receiver", ray.receiver)?;
         }
-        if let Some(place) = (4..6).find(|&place| values[place].is_some_and(|value| value <= 0.0)) {
-            refuse!("{} must be above zero; correct it or delete the row", NAMES[place]);
-        }
+        require_positive("time", values[4])?;
+        require_positive("sigma", values[5])?;
         self.rays.push(ray);
         self.times.extend(values[4]);
         self.sigmas.extend(values[5]);
@@ -143,7 +136,7 @@ impl Survey {
     }
 
     pub fn to_csv(&self) -> String {
-        let mut text = NAMES[..if self.sigmas.is_empty() { 5 } else { 6 }].join(",") + "\n";
+        let mut text = format!("sx,sz,rx,rz,time{}\n", if self.sigmas.is_empty() { "" } else { ",sigma" });
         for (index, (Ray { source, receiver }, time)) in self.rays.iter().zip(&self.times).enumerate() {
             let sigma = self.sigmas.get(index).map(|sigma| format!(",{sigma}")).unwrap_or_default();
             let _ =
@@ -151,65 +144,4 @@ impl Survey {
         }
         text
     }
-}
-
-struct Header {
-    delimiter: Delimiter,
-    width: usize,
-    /// The cell of each of `NAMES`.
-    places: [Option<usize>; 6],
-}
-
-impl Header {
-    /// `None` unless the line names all four positions.
-    fn recognise(line: &str) -> Option<Result<Self>> {
-        let line = line.trim_start_matches(['#', '%']);
-        Delimiter::ALL.into_iter().find_map(|delimiter| {
-            let cells: Vec<_> = delimiter.split(line).iter().map(|cell| name_and_unit(cell)).collect();
-            let places = NAMES.map(|wanted| cells.iter().position(|(name, _)| name == wanted));
-            let header = Self { delimiter, width: cells.len(), places };
-            places[..4].iter().all(Option::is_some).then(|| header.checked(&cells))
-        })
-    }
-
-    fn checked(self, cells: &[(String, String)]) -> Result<Self> {
-        for (index, (name, unit)) in cells.iter().enumerate() {
-            let Some(column) = NAMES.iter().position(|known| known == name) else { continue };
-            if self.places[column] != Some(index) {
-                refuse!("two columns are named {name}; rename one");
-            }
-            let expected = if column < 4 { "m" } else { "ns" };
-            if !unit.is_empty() && unit != expected {
-                refuse!("the column {name} is in {unit:?}; convert it to {expected}");
-            }
-        }
-        Ok(self)
-    }
-
-    fn values(&self, line: &str, numbers: &mut Numbers) -> Result<[Option<f64>; 6]> {
-        let cells = self.delimiter.split(line);
-        if cells.len() > self.width {
-            refuse!(
-                "this row has {} cells and the header {}; with decimal commas, part the cells by semicolons",
-                cells.len(),
-                self.width
-            );
-        }
-        let mut values = [None; 6];
-        for ((value, place), name) in values.iter_mut().zip(self.places).zip(NAMES) {
-            let Some(place) = place else { continue };
-            let Some(cell) = cells.get(place).filter(|cell| !cell.is_empty()) else {
-                refuse!("this row has no {name}; fill it in or delete the row");
-            };
-            *value = Some(numbers.parse(cell).map_err(|error: Error| error.within(name))?);
-        }
-        Ok(values)
-    }
-}
-
-/// Parts a heading such as `Time (ns)`, in lower case.
-fn name_and_unit(heading: &str) -> (String, String) {
-    let heading = heading.to_lowercase();
-    let (name, unit) = heading.split_once(['(', '[', '/']).unwrap_or((&heading, ""));
-    (name.trim().to_owned(), unit.trim_end_matches([')', ']']).trim().to_owned())
 }

@@ -47,7 +47,7 @@ fn bad_picks_name_the_line_and_the_cause() {
     }
     for (text, cause) in [
         ("", "no header row"),
-        ("sx,sz,rx,rz,time\n", "no picks"),
+        ("sx,sz,rx,rz,time\n", "no rows"),
         ("sx,sz,rx,rz,t\n0,0,1,1,50", "no column is named time"),
         ("sx,sz,rx,rz,time,TIME\n0,0,1,1,50,60", "two columns"),
         ("sx,sz,rx,rz,time [ms]\n0,0,1,1,50", "convert it to ns"),

@@ -1,14 +1,13 @@
 //! The model of this field: prior, velocity grid, travel times, noise.
 
-mod noise;
 mod posterior;
 
-pub use noise::GaussianNoise;
 pub use posterior::Posterior;
 
 use crate::error::Result;
+use crate::noise::GaussianNoise;
 use crate::prior::{self, Sgan};
-use crate::sampler::{Marginal, Model};
+use crate::sampler::{Model, ModelError, Parameter};
 use crate::survey::{Grid, Survey};
 use crate::traveltime::{self, Eikonal};
 
@@ -25,8 +24,8 @@ pub struct Workspace {
     slowness: Vec<f32>,
 }
 
-/// The two costly parts of an evaluation, apart so that they can be timed.
 impl Tomography {
+    /// The first half of an evaluation; `solve` is the second.
     pub fn generate(&self, latent: &[f64], workspace: &mut Workspace) -> Result<()> {
         let mut by_facies = [0.0; 256];
         for (slowness, &velocity) in by_facies.iter_mut().zip(&self.prior.settings().velocities) {
@@ -44,9 +43,7 @@ impl Tomography {
     pub fn solve<'a>(&self, workspace: &'a mut Workspace) -> &'a [f64] {
         self.solver.solve(&workspace.slowness, &mut workspace.solver)
     }
-}
 
-impl Tomography {
     /// Signs that the picks and the prior do not belong together.
     pub fn warnings(&self, survey: &Survey) -> Vec<String> {
         let velocities = self.prior.settings().velocities.iter().copied();
@@ -67,8 +64,8 @@ impl Tomography {
 impl Model for Tomography {
     type Workspace = Workspace;
 
-    fn prior(&self) -> &[Marginal] {
-        self.prior.marginals()
+    fn parameters(&self) -> &[Parameter] {
+        self.prior.parameters()
     }
 
     fn workspace(&self) -> Workspace {
@@ -79,7 +76,7 @@ impl Model for Tomography {
         }
     }
 
-    fn log_likelihood(&self, latent: &[f64], workspace: &mut Workspace) -> Result<f64> {
+    fn log_likelihood(&self, latent: &[f64], workspace: &mut Workspace) -> Result<f64, ModelError> {
         self.generate(latent, workspace)?;
         Ok(self.noise.log_likelihood(self.solve(workspace)))
     }

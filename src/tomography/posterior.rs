@@ -11,6 +11,8 @@ pub struct Posterior {
     pub shape: [usize; 2],
     pub velocity_mean: Vec<f64>,
     pub velocity_sd: Vec<f64>,
+    /// One grid after another.
+    pub facies_probability: Vec<f64>,
 }
 
 impl Tomography {
@@ -21,7 +23,8 @@ impl Tomography {
         let threads = threads.min(particles.len()).max(1);
         let mut workers: Vec<_> =
             (0..threads).map(|_| (prior::Workspace::default(), vec![0; length])).collect();
-        threads::for_each(&mut workers, particles, |(workspace, weights), _, particle| {
+        threads::for_each_batch(&mut workers, particles, 1, |(workspace, weights), _, batch| {
+            let particle = &batch[0];
             let weight = exact::to_fixed(particle.weight());
             let facies = self.prior.facies(&particle.latent, workspace)?;
             for (weights, &facies) in weights.chunks_exact_mut(velocities.len()).zip(facies) {
@@ -45,6 +48,12 @@ impl Tomography {
             )
         });
         let (velocity_mean, velocity_sd) = moments.unzip();
-        Ok(Posterior { shape: [self.grid.nz, self.grid.nx], velocity_mean, velocity_sd })
+        let share = |facies: usize| {
+            weights
+                .chunks_exact(velocities.len())
+                .map(move |cell| cell[facies] as f64 / cell.iter().sum::<i128>() as f64)
+        };
+        let facies_probability = (0..velocities.len()).flat_map(share).collect();
+        Ok(Posterior { shape: [self.grid.nz, self.grid.nx], velocity_mean, velocity_sd, facies_probability })
     }
 }

@@ -122,3 +122,22 @@ fn the_posterior_is_the_weighted_mean_of_the_facies() {
     let written: serde_json::Value = serde_json::from_str(&scratch.read("r/summary.json")).unwrap();
     assert_eq!(written, scratch.summary("r"));
 }
+
+#[test]
+fn init_writes_a_config_that_works_and_overwrites_nothing() {
+    let scratch = Scratch::new();
+    scratch.asmc("init").exits(0);
+    scratch.asmc("simulate asmc.toml --out .").exits(0);
+    scratch.asmc("run asmc.toml --stop-after 1").exits(75);
+    scratch.asmc("init").exits(2).says("exists already");
+    scratch.write("picks.csv", "mine");
+    scratch.asmc("init other.toml").exits(0);
+    assert_eq!(scratch.read("picks.csv"), "mine");
+}
+
+#[test]
+fn bash_completes_commands_and_flags() {
+    let script = "source <(\"$0\" completions bash); COMP_WORDS=(asmc run --repl); COMP_CWORD=2; _asmc asmc --repl run; echo $COMPREPLY";
+    let mut bash = crate::support::with_timeout(10, "bash");
+    assert_eq!(Outcome::of(bash.args(["-c", script, crate::harness::ASMC])).exits(0).out, "--replicates\n");
+}

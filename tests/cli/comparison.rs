@@ -60,3 +60,14 @@ fn other_data_and_unfinished_runs_are_refused() {
     scratch.asmc("compare a b c").exits(2).says("different data");
     scratch.asmc("compare a other").exits(2).says("no run here");
 }
+
+#[test]
+fn replicates_are_the_single_runs_of_their_seeds_and_resume_together() {
+    let scratch = Scratch::new();
+    scratch.on_ranks(2, "run target.toml --out all --seed 4 --replicates 3 --stop-after 2").exits(75);
+    scratch.asmc("run target.toml --out all --seed 4 --replicates 3").exits(2).says("already holds a run");
+    assert!(scratch.on_ranks(3, "resume all").exits(0).out.contains("log Bayes factor"));
+    scratch.asmc("run target.toml --out single --seed 6").exits(0);
+    scratch.assert_same_result("single", "all/seed-6");
+    assert!(scratch.read("all/report.html").contains("of 3 pairs of replicates cross"));
+}

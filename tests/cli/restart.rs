@@ -43,7 +43,7 @@ fn changed_inputs_are_refused_by_name_and_a_moved_folder_needs_none() {
     run("--set prior.offset=[0,0]").exits(2).says("prior.offset was [2, 3]");
     let picks = scratch.read("channels_picks.csv");
     scratch.write("other.csv", picks.replacen("0.1,0.5,5.9,1,", "0.1,0.5,5.9,1.1,", 1));
-    run("--set data.file=other.csv").exits(2).says("pick 2 was");
+    run("--set data.file=other.csv").exits(2).says("data row 2 was");
     // The same picks and network under other names are no change.
     scratch.write("other.csv", picks.replace('\n', "\r\n"));
     run("--set data.file=other.csv --set prior.generator=channels --stop-after 1").exits(75);

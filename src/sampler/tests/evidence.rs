@@ -81,7 +81,7 @@ fn mean_evidence_is_unbiased_and_the_single_run_error_matches_the_spread() {
     assert!(runs.iter().all(|run| run.state.common.resamplings > 0));
     let evidences: Vec<_> = runs.iter().map(|run| run.state.common.log_evidence.exp()).collect();
     assert_mean(&evidences, (1.0 - (-20.0f64).exp()).powi(4), 0.01, "Z");
-    let variances: Vec<_> = runs.iter().map(|run| run.uncertainty.log_evidence_sd.powi(2)).collect();
+    let variances: Vec<_> = runs.iter().map(|run| run.log_evidence_sd.powi(2)).collect();
     let ratio = mean_and_sd(&variances).0.sqrt() / mean_and_sd(&evidences).1;
     println!("sigma_r / spread: {ratio:.3}");
     // The spread of n values is itself known to 1 / sqrt(2 n).
@@ -115,4 +115,23 @@ fn draws_of_zero_likelihood_stay_in_the_denominator() {
             runs.iter().flat_map(|run| &run.records).all(|record| record.mean_log_likelihood.is_finite())
         );
     }
+}
+
+#[test]
+fn shifted_normal_and_log_uniform_priors_give_their_closed_forms() {
+    struct Mixed([Parameter; 2]);
+    impl Model for Mixed {
+        type Workspace = ();
+        fn parameters(&self) -> &[Parameter] {
+            &self.0
+        }
+        fn workspace(&self) {}
+        fn log_likelihood(&self, x: &[f64], (): &mut ()) -> Result<f64, ModelError> {
+            Ok(0.5 * x[0] + 3.0 * x[1].ln())
+        }
+    }
+    let model = Mixed([Parameter::normal("a", 10.0, 3.0), Parameter::log_uniform("b", 0.01, 10.0)]);
+    // The normal's moment generating function, and the third moment of the log-uniform.
+    let log_evidence = 0.5 * 10.0 + 0.125 * 9.0 + ((1e3 - 1e-6) / (3.0 * 1000f64.ln())).ln();
+    with_every_proposal_and_resampling(&model, settings(300, 5, 0.98), log_evidence);
 }

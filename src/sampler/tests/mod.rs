@@ -4,6 +4,7 @@ mod ranks;
 mod stages;
 
 use super::*;
+use std::sync::LazyLock;
 
 fn settings(particles: usize, steps: usize, cess: f64) -> Settings {
     Settings {
@@ -23,7 +24,7 @@ fn settings(particles: usize, steps: usize, cess: f64) -> Settings {
 struct Run {
     state: State,
     records: Vec<Record>,
-    uncertainty: Uncertainty,
+    log_evidence_sd: f64,
 }
 
 fn run_on(world: &World, threads: usize, model: &impl Model, settings: &Settings, seed: u64) -> Result<Run> {
@@ -33,7 +34,7 @@ fn run_on(world: &World, threads: usize, model: &impl Model, settings: &Settings
         records.extend(sampler.advance(&mut state, &|| false)?);
         assert!(records.len() < 100_000, "alpha is stuck");
     }
-    Ok(Run { uncertainty: sampler.uncertainty(&state), state, records })
+    Ok(Run { log_evidence_sd: sampler.log_evidence_sd(&state), state, records })
 }
 
 fn run(model: &impl Model, settings: &Settings, seed: u64) -> Run {
@@ -46,13 +47,15 @@ struct OnSquare<F>(F);
 impl<F: Fn(&[f64]) -> f64 + Sync> Model for OnSquare<F> {
     type Workspace = ();
 
-    fn prior(&self) -> &[Marginal] {
-        &[Marginal::Uniform { low: 0.0, high: 1.0 }; 2]
+    fn parameters(&self) -> &[Parameter] {
+        static SQUARE: LazyLock<[Parameter; 2]> =
+            LazyLock::new(|| ["x", "y"].map(|name| Parameter::uniform(name, 0.0, 1.0)));
+        &*SQUARE
     }
 
     fn workspace(&self) {}
 
-    fn log_likelihood(&self, parameters: &[f64], (): &mut ()) -> Result<f64> {
+    fn log_likelihood(&self, parameters: &[f64], (): &mut ()) -> Result<f64, ModelError> {
         Ok(self.0(parameters))
     }
 }

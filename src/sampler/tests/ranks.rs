@@ -109,8 +109,8 @@ fn a_run_has_the_same_bits_on_any_layout() {
                 alone.state.particles[Partition::even(particles, world.size()).block(world.rank())]
             );
             assert_eq!(
-                (shared.state.common, shared.records, shared.uncertainty),
-                (alone.state.common, alone.records, alone.uncertainty)
+                (shared.state.common, shared.records, shared.log_evidence_sd),
+                (alone.state.common, alone.records, alone.log_evidence_sd)
             );
         }
     });

@@ -46,10 +46,10 @@ fn the_scale_shrinks_only_after_low_acceptance() {
 
 #[test]
 fn every_proposal_moves_and_stays_in_bounds() {
-    let prior = [Marginal::Uniform { low: -1.0, high: 1.0 }; 2];
+    let prior = ["x", "y"].map(|name| Parameter::uniform(name, -1.0, 1.0));
     let (archive, mut stream) = (Archive::from_prior(&prior, 1), Stream::for_test(1));
     for kind in [Proposal::Dream, Proposal::Gauss] {
-        let proposer = Proposer { kind, scale: 10.0, prior: &prior, archive: &archive };
+        let proposer = Proposer { kind, scale: 10.0, priors: &prior, archive: &archive };
         for _ in 0..10_000 {
             let mut point = [0.9, -0.9];
             proposer.propose(&mut point, &mut Vec::new(), &mut stream);
@@ -60,7 +60,7 @@ fn every_proposal_moves_and_stays_in_bounds() {
 
 #[test]
 fn the_archive_is_a_bounded_uniform_sample_of_the_history() {
-    let mut archive = Archive::from_prior(&[Marginal::StandardNormal], 1);
+    let mut archive = Archive::from_prior(&[Parameter::normal("x", 0.0, 1.0)], 1);
     for update in 1..=1000 {
         let particle = Particle { latent: vec![update as f64], log_likelihood: 0.0, log_weight: 0.0, eve: 0 };
         archive.update(&World::alone(), &vec![particle; 40], 0..40, 40, Stream::for_test(update));

@@ -1,0 +1,190 @@
+//! A finished run in other tools' formats.
+
+use crate::error::Result;
+use crate::files;
+use crate::sampler::{Parameter, Particle, Record};
+use crate::store::{Contents, Folder, Reader, Variable, write_netcdf};
+use crate::survey::velocities_to_csv;
+use ndarray::ArrayViewD;
+use ndarray_npy::WriteNpyExt;
+use std::collections::HashSet;
+use std::io::Error as IoError;
+use std::path::{Path, PathBuf};
+
+/// With few particles, more draws than particles keep the weights from being rounded coarsely.
+const LEAST_DRAWS: usize = 1000;
+
+type Column<T> = (&'static str, fn(&T) -> f64);
+
+const PARTICLE_COLUMNS: [Column<Particle>; 3] = [
+    ("weight", Particle::weight),
+    ("log_likelihood", |particle| particle.log_likelihood),
+    ("eve", |particle| particle.eve as f64),
+];
+
+const STAGE_COLUMNS: [Column<Record>; 9] = [
+    ("alpha", |stage| stage.alpha),
+    ("log_evidence", |stage| stage.log_evidence),
+    ("cess", |stage| stage.cess),
+    ("ess", |stage| stage.ess),
+    ("acceptance", |stage| stage.acceptance),
+    ("scale", |stage| stage.scale),
+    ("resampled", |stage| f64::from(stage.resampled)),
+    ("mean_log_likelihood", |stage| stage.mean_log_likelihood),
+    ("eve_survivors", |stage| stage.eve_survivors as f64),
+];
+
+/// Each method returns the files that it wrote.
+pub struct Export {
+    reader: Reader,
+    contents: Contents,
+    parameters: Vec<Parameter>,
+    count: usize,
+}
+
+impl Export {
+    pub fn open(folder: &Path) -> Result<Self> {
+        let reader = Folder::new(folder).finished()?;
+        let contents = reader.contents()?;
+        Ok(Self {
+            parameters: contents.inputs.parameters()?,
+            count: contents.inputs.config()?.sampler()?.particles,
+            reader,
+            contents,
+        })
+    }
+
+    /// The parameters' names, made safe by `mend` and then distinct from each other and from `taken`.
+    fn names(&self, taken: &[&str], mend: fn(&str) -> String) -> Vec<String> {
+        let mut taken: HashSet<String> = taken.iter().map(|&name| name.to_owned()).collect();
+        let distinct = |parameter: &Parameter| {
+            let mut name = mend(&parameter.name);
+            while !taken.insert(name.clone()) {
+                name.push('_');
+            }
+            name
+        };
+        self.parameters.iter().map(distinct).collect()
+    }
+
+    pub fn arviz(&self, path: &Path) -> Result<Vec<PathBuf>> {
+        let draws = self.reader.draws(self.count.max(LEAST_DRAWS))?;
+        let per_draw = |group, name, value: &dyn Fn(&Particle) -> f64| {
+            let values: Vec<f64> = draws
+                .iter()
+                .flat_map(|(particle, copies)| std::iter::repeat_n(value(particle), *copies))
+                .collect();
+            Variable { group, name, axes: vec![("chain", 1), ("draw", values.len())], values }
+        };
+        // In HDF5 a slash parts groups, and a lone dot is the group itself.
+        let names = self.names(&["chain", "draw", "."], |name| name.replace('/', "_"));
+        let posterior = names
+            .into_iter()
+            .enumerate()
+            .map(|(index, name)| per_draw("posterior", name, &|particle| particle.latent[index]));
+        // ArviZ would take a `log_likelihood` for one value for each observation.
+        let statistics = [("total_log_likelihood", PARTICLE_COLUMNS[1].1), PARTICLE_COLUMNS[2]]
+            .map(|(name, value)| per_draw("sample_stats", name.into(), &value));
+        let (survey, mut observed) = (&self.contents.inputs.survey, Vec::new());
+        let mut observe = |name: &str, values: Vec<f64>| {
+            observed.extend((!values.is_empty()).then(|| Variable {
+                group: "observed_data",
+                name: name.into(),
+                axes: vec![("row", values.len())],
+                values,
+            }));
+        };
+        observe(if survey.rays.is_empty() { "value" } else { "time" }, survey.times.clone());
+        for (index, name) in ["sx", "sz", "rx", "rz"].into_iter().enumerate() {
+            observe(name, survey.rays.iter().map(|ray| ray.positions()[index]).collect());
+        }
+        let evidence = [
+            ("log_evidence", self.contents.common.log_evidence),
+            ("log_evidence_sd", self.contents.log_evidence_sd),
+        ];
+        write_netcdf(path, posterior.chain(statistics).chain(observed), &evidence)?;
+        Ok(vec![path.to_owned()])
+    }
+
+    pub fn npy(&self, folder: &Path) -> Result<Vec<PathBuf>> {
+        let mut written = Vec::new();
+        let mut write = |name: &str, shape: &[usize], values: Vec<f64>| {
+            let path = folder.join(format!("{name}.npy"));
+            let array = || ArrayViewD::from_shape(shape, &values).map_err(IoError::other);
+            files::write_with(&path, |file| array()?.write_npy(file).map_err(IoError::other))
+                .map(|()| written.push(path))
+        };
+        let (particles, stages) = (self.reader.particles(0..self.count)?, &self.contents.records);
+        write(
+            "latent",
+            &[self.count, self.parameters.len()],
+            particles.iter().flat_map(|particle| particle.latent.iter().copied()).collect(),
+        )?;
+        for (name, value) in PARTICLE_COLUMNS {
+            write(name, &[self.count], particles.iter().map(value).collect())?;
+        }
+        for (name, value) in STAGE_COLUMNS {
+            write(&format!("stages_{name}"), &[stages.len()], stages.iter().map(value).collect())?;
+        }
+        if let Some(posterior) = self.reader.posterior()? {
+            let [rows, columns] = posterior.shape;
+            write("velocity_mean", &posterior.shape, posterior.velocity_mean)?;
+            write("velocity_sd", &posterior.shape, posterior.velocity_sd)?;
+            write(
+                "facies_probability",
+                &[posterior.facies_probability.len() / (rows * columns), rows, columns],
+                posterior.facies_probability,
+            )?;
+        }
+        Ok(written)
+    }
+
+    pub fn csv(&self, folder: &Path) -> Result<Vec<PathBuf>> {
+        let mut written = vec![folder.join("particles.csv"), folder.join("stages.csv")];
+        let fixed = PARTICLE_COLUMNS.map(|(name, _)| name);
+        let headings = fixed.into_iter().map(String::from).chain(self.names(&fixed, as_spreadsheet_text));
+        let row = |particle: Particle| {
+            PARTICLE_COLUMNS.map(|(_, value)| value(&particle)).into_iter().chain(particle.latent).collect()
+        };
+        write_table(
+            &written[0],
+            headings.collect(),
+            self.reader.particles(0..self.count)?.into_iter().map(row),
+        )?;
+        let rows =
+            self.contents.records.iter().map(|stage| STAGE_COLUMNS.map(|(_, value)| value(stage)).to_vec());
+        write_table(&written[1], STAGE_COLUMNS.map(|(name, _)| name.to_owned()).to_vec(), rows)?;
+        if let (Some(posterior), Some(grid)) =
+            (self.reader.posterior()?, self.contents.inputs.config()?.stated_grid()?)
+        {
+            for (name, values) in
+                [("velocity_mean.csv", posterior.velocity_mean), ("velocity_sd.csv", posterior.velocity_sd)]
+            {
+                files::write(&folder.join(name), velocities_to_csv(&values, &grid))?;
+                written.push(folder.join(name));
+            }
+        }
+        Ok(written)
+    }
+}
+
+/// An apostrophe keeps a spreadsheet from running a name as a formula. Some part cells at semicolons too.
+fn as_spreadsheet_text(name: &str) -> String {
+    let guard = |part: &str| {
+        if part.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']) {
+            format!("'{part}")
+        } else {
+            part.to_owned()
+        }
+    };
+    name.split(';').map(guard).collect::<Vec<_>>().join(";")
+}
+
+fn write_table(path: &Path, headings: Vec<String>, mut rows: impl Iterator<Item = Vec<f64>>) -> Result<()> {
+    files::write_with(path, |file| {
+        let mut table = csv::Writer::from_writer(file);
+        table.write_record(headings)?;
+        rows.try_for_each(|row| table.serialize(row))?;
+        table.flush()
+    })
+}

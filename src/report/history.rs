@@ -1,0 +1,160 @@
+//! The figures of how the sampler got there, stage by stage.
+
+use super::page::{Captions, Figure, Page};
+use super::plot::{Axis, BLUE, GREY, Line, MAX_POINTS, Plot, Stroke, one_of, thinned};
+use crate::error::Result;
+use crate::sampler::{Record, Trace};
+use crate::store::Contents;
+
+pub fn against_alpha(records: &[Record], value: impl Fn(&Record) -> f64) -> Vec<(f64, f64)> {
+    thinned(records.len(), MAX_POINTS).map(|index| (records[index].alpha, value(&records[index]))).collect()
+}
+
+struct History<'a>(&'a [Record]);
+
+impl History<'_> {
+    /// A run of one stage has only a point to show.
+    fn line(
+        &self,
+        stroke: Stroke,
+        colour: plotters::style::RGBColor,
+        value: impl Fn(&Record) -> f64,
+    ) -> Line {
+        let points =
+            thinned(self.0.len(), MAX_POINTS).map(|index| ((index + 1) as f64, value(&self.0[index])));
+        Line::new(if self.0.len() == 1 { Stroke::Dots } else { stroke }, colour, points)
+    }
+
+    fn bold(&self, value: impl Fn(&Record) -> f64) -> Line {
+        self.line(Stroke::Bold, BLUE, value)
+    }
+
+    fn level(&self, value: f64, label: &str) -> Line {
+        self.line(Stroke::Dashed, GREY, |_| value).labelled(label)
+    }
+
+    fn each_particle(&self, value: impl Fn(&Record, Trace) -> f64) -> Vec<Line> {
+        let count = self.0[0].traces.len();
+        (0..count)
+            .map(|slot| {
+                self.line(Stroke::Thin, one_of(slot, count), |record| value(record, record.traces[slot]))
+            })
+            .collect()
+    }
+
+    /// A level line for each ancestor of a traced slot, until it is last seen.
+    fn ancestors(&self) -> Vec<Line> {
+        let mut last_seen = std::collections::BTreeMap::new();
+        for (stage, record) in self.0.iter().enumerate() {
+            last_seen.extend(record.traces.iter().map(|trace| (trace.eve, stage + 1)));
+        }
+        let lines: Vec<_> = last_seen.into_iter().collect();
+        let line = |index: usize| {
+            let (eve, stage) = lines[index];
+            let (stroke, colour) =
+                if stage == self.0.len() { (Stroke::Bold, BLUE) } else { (Stroke::Thin, GREY) };
+            Line::new(stroke, colour, [0, stage].map(|stage| (stage as f64, f64::from(eve))))
+        };
+        thinned(lines.len(), MAX_POINTS).map(line).collect()
+    }
+}
+
+pub fn add(page: &mut Page, contents: &Contents, true_log_likelihood: Option<f64>) -> Result<()> {
+    let (records, settings) = (&contents.records[..], contents.inputs.config()?.sampler()?);
+    let Some(first) = records.first() else { return Ok(()) };
+    let history = History(records);
+    let resamplings: Vec<f64> = (1..)
+        .zip(records)
+        .filter(|(_, record)| record.resampled)
+        .map(|(stage, _)| f64::from(stage))
+        .collect();
+    let by_stage = |name, caption, y, lines, marks| {
+        Plot { x: Axis::counting("stage"), y, lines, marks }.full().map(|svg| Figure::new(name, caption, svg))
+    };
+
+    let mut tempered = history.each_particle(|record, trace| record.alpha * f64::from(trace.log_likelihood));
+    tempered.extend(true_log_likelihood.map(|value| {
+        history.line(Stroke::Dashed, GREY, |record| record.alpha * value).labelled("true model")
+    }));
+    let acceptance = vec![
+        history.bold(|record| record.acceptance),
+        history.level(settings.min_acceptance, "min_acceptance"),
+    ];
+    let ess = vec![history.bold(|record| record.ess), history.level(settings.ess, "threshold")];
+    let weights = history.each_particle(|_, trace| f64::from(trace.log_weight));
+    let survivors = vec![history.bold(|record| record.eve_survivors as f64)];
+    let evidence =
+        Line { points: against_alpha(records, |record| record.log_evidence), ..history.bold(|_| 0.0) };
+    let evidence = Plot { x: Axis::log("α"), y: Axis::linear("log Z"), lines: vec![evidence], marks: &[] };
+    let figures = vec![
+        by_stage(
+            "tempered-likelihood",
+            "The tempered log-likelihood of each particle. Lines that stray far from the rest are stuck.",
+            Axis::linear("α × log-likelihood"),
+            tempered,
+            &[],
+        )?,
+        by_stage(
+            "alpha",
+            "The power α of the likelihood, from the prior at 0 to the posterior at 1.",
+            Axis::log("α"),
+            vec![history.bold(|record| record.alpha)],
+            &[],
+        )?,
+        by_stage(
+            "acceptance",
+            "The share of accepted moves.",
+            Axis::linear("acceptance").spanning(0.0, 1.0),
+            acceptance,
+            &[],
+        )?,
+        by_stage(
+            "scale",
+            "The proposals' scale, which shrinks whenever acceptance is low.",
+            Axis::log("scale"),
+            vec![history.bold(|record| record.scale)],
+            &[],
+        )?,
+        by_stage(
+            "weights",
+            "The weights, which spread until a resampling levels them.",
+            Axis::linear("log weight"),
+            weights,
+            &resamplings,
+        )?,
+        by_stage(
+            "ess",
+            "The effective sample size, before any resampling.",
+            Axis::linear("ESS / N").spanning(0.0, 1.02),
+            ess,
+            &resamplings,
+        )?,
+        by_stage(
+            "eve-lines",
+            "Each first particle's line of descent. Blue ones survive.",
+            Axis::counting("Eve index"),
+            history.ancestors(),
+            &resamplings,
+        )?,
+        by_stage(
+            "eve-survivors",
+            "How many of the first particles have descendants.",
+            Axis::counting("surviving ancestors").spanning(0.0, 1.04 * settings.particles as f64),
+            survivors,
+            &resamplings,
+        )?,
+        Figure::new(
+            "evidence",
+            "The evidence of the tempered distribution; its value at α = 1 is the answer.",
+            evidence.full()?,
+        ),
+    ];
+    let shown = if first.traces.len() < settings.particles {
+        format!(" Single particles are shown for {} of {}.", first.traces.len(), settings.particles)
+    } else {
+        String::new()
+    };
+    page.section("The sampler", &format!("Orange lines mark resamplings.{shown}"));
+    page.figures(Captions::Shown, figures);
+    Ok(())
+}

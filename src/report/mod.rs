@@ -1,0 +1,83 @@
+//! Figures and the page that shows them, for one run or for a comparison.
+
+mod comparison;
+mod history;
+mod marginals;
+mod page;
+mod plot;
+mod sections;
+
+pub use comparison::of_comparison;
+
+use crate::error::{Result, refuse};
+use crate::run::Summary;
+use crate::store::{Contents, Folder, Status};
+use crate::survey::read_velocities;
+use page::Page;
+use std::path::Path;
+
+/// Works on a running or stopped run too, from its newest checkpoint.
+pub fn of_run(folder: &Path, true_model: Option<&Path>) -> Result<Page> {
+    let latest = Folder::new(folder).latest()?;
+    let mut contents = latest.reader.contents()?;
+    let mut summary = Summary::new(&contents, latest.status)?;
+    summary.warnings.extend(latest.warning);
+    let model = contents.inputs.tomography()?;
+    match (true_model, &model) {
+        (Some(path), Some(model)) => contents.inputs.true_velocity = read_velocities(path, &model.grid)?,
+        (Some(_), None) => {
+            refuse!("{}: this run's model has no grid, so leave out --true-model", folder.display())
+        }
+        (None, _) => {}
+    }
+
+    let name =
+        folder.canonicalize().ok().and_then(|path| Some(path.file_name()?.to_string_lossy().into_owned()));
+    let mut page = Page::new(&format!("Inversion: {}", name.unwrap_or_default()));
+    answer(&mut page, &contents, &summary);
+    let mut true_log_likelihood = None;
+    if let Some(model) = &model {
+        let truth = Some(&contents.inputs.true_velocity[..]).filter(|truth| !truth.is_empty());
+        true_log_likelihood = truth.map(|truth| model.noise.log_likelihood(&model.solver.times(truth)));
+        sections::add(&mut page, &latest.reader, model, &contents.inputs.survey, truth)?;
+    }
+    history::add(&mut page, &contents, true_log_likelihood)?;
+    marginals::add(&mut page, &latest.reader, &contents.inputs.parameters()?)?;
+    page.section("The run", "What it cost, and its settings with every default written out.");
+    page.table(&[], summary.rows().into_iter().map(|(label, value)| vec![label.to_owned(), value]));
+    page.code(&contents.inputs.settings);
+    Ok(page)
+}
+
+fn answer(page: &mut Page, contents: &Contents, summary: &Summary) {
+    let so_far = if summary.status == Status::Finished { "" } else { " so far" };
+    page.answer(
+        &format!("log Z = {:.2} ± {:.2}{so_far}", contents.common.log_evidence, contents.log_evidence_sd)
+            .replace('-', "\u{2212}"),
+    );
+    if let Some(last) = contents.records.last() {
+        let mean = format!("{:.1}", last.mean_log_likelihood).replace('-', "\u{2212}");
+        page.paragraph(&match summary.misfit {
+            Some(misfit) => format!("Data fit: the residuals are {misfit:.2} times the noise level, and the mean log-likelihood is {mean}."),
+            None => format!("Data fit: the mean log-likelihood is {mean}."),
+        });
+    }
+    let verdict = match summary.status {
+        Status::Finished if summary.warnings.is_empty() => {
+            "No warning signs. The error is one run's own estimate, and cannot see a mode that the run has missed: \
+             confirm a close ranking with replicates."
+                .to_owned()
+        }
+        Status::Finished => "Take this result with care:".to_owned(),
+        status => format!(
+            "Not an answer yet: the run is {} at α = {:.2e}. The figures show that tempered distribution, not the posterior.",
+            if status == Status::Running { "running, with its last checkpoint" } else { "stopped" },
+            summary.alpha
+        ),
+    };
+    page.verdict(
+        summary.status == Status::Finished && summary.warnings.is_empty(),
+        &verdict,
+        &summary.warnings,
+    );
+}

@@ -1,0 +1,98 @@
+//! A named parameter and its prior.
+
+use crate::random::Stream;
+
+/// One unknown of a [`Model`](crate::Model), with its prior.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Parameter {
+    pub(crate) name: String,
+    pub(crate) family: Family,
+    /// The bounds, or the mean and the standard deviation.
+    pub(crate) numbers: [f64; 2],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Family {
+    Uniform,
+    Normal,
+    LogUniform,
+}
+
+impl Family {
+    /// With their names in a config.
+    pub const ALL: [(&str, Self); 3] =
+        [("uniform", Self::Uniform), ("normal", Self::Normal), ("log_uniform", Self::LogUniform)];
+}
+
+impl Parameter {
+    /// Uniform from `low` to `high`.
+    pub fn uniform(name: impl Into<String>, low: f64, high: f64) -> Self {
+        Self { name: name.into(), family: Family::Uniform, numbers: [low, high] }
+    }
+
+    /// Normal, with standard deviation `sd`.
+    pub fn normal(name: impl Into<String>, mean: f64, sd: f64) -> Self {
+        Self { name: name.into(), family: Family::Normal, numbers: [mean, sd] }
+    }
+
+    /// Uniform in its logarithm, from `low` to `high`, both positive.
+    pub fn log_uniform(name: impl Into<String>, low: f64, high: f64) -> Self {
+        Self { name: name.into(), family: Family::LogUniform, numbers: [low, high] }
+    }
+
+    pub(crate) fn is_proper(&self) -> bool {
+        let [a, b] = self.numbers;
+        a.abs().max(b.abs()) < 1e150
+            && match self.family {
+                Family::Uniform => a < b,
+                Family::Normal => b > 1e-150 && !a.is_nan(),
+                Family::LogUniform => 0.0 < a && libm::log(a) < libm::log(b),
+            }
+    }
+
+    /// A value on the axis along which proposals move: the logarithm for a log-uniform prior.
+    pub(crate) fn coordinate(&self, value: f64) -> f64 {
+        if self.family == Family::LogUniform { libm::log(value) } else { value }
+    }
+
+    fn value(&self, coordinate: f64) -> f64 {
+        let [low, high] = self.numbers;
+        if self.family == Family::LogUniform { libm::exp(coordinate).clamp(low, high) } else { coordinate }
+    }
+
+    /// In coordinates.
+    pub(crate) fn bounds(&self) -> Option<[f64; 2]> {
+        (self.family != Family::Normal).then(|| self.numbers.map(|bound| self.coordinate(bound)))
+    }
+
+    /// The unit of a proposal's step: half the range, or the standard deviation.
+    pub(crate) fn spread(&self) -> f64 {
+        self.bounds().map_or(self.numbers[1], |[low, high]| 0.5 * (high - low))
+    }
+
+    /// Moves `value` by `jump` in its coordinate, and returns the log of the prior ratio. Bounds wrap around,
+    /// which keeps a symmetric proposal symmetric.
+    pub(crate) fn shift(&self, value: &mut f64, jump: f64) -> f64 {
+        let old = self.coordinate(*value);
+        let new = old + jump;
+        let Some([low, high]) = self.bounds() else {
+            *value = new;
+            let [old, new] = [old, new].map(|value| (value - self.numbers[0]) / self.numbers[1]);
+            return 0.5 * (old * old - new * new);
+        };
+        *value = self.value(if (low..=high).contains(&new) {
+            new
+        } else {
+            low + (new - low).rem_euclid(high - low)
+        });
+        0.0
+    }
+}
+
+pub fn draw(parameters: &[Parameter], stream: &mut Stream) -> Vec<f64> {
+    let one = |parameter: &Parameter| match parameter.bounds() {
+        Some([low, high]) => parameter.value(stream.between(low, high)),
+        None => parameter.numbers[0] + parameter.numbers[1] * stream.normal(),
+    };
+    parameters.iter().map(one).collect()
+}

@@ -1,0 +1,45 @@
+"""Read a run's exports as users would, and compare them with its result.h5.
+
+Usage: read_exports.py DIR
+"""
+
+import csv
+import json
+import sys
+from pathlib import Path
+
+import arviz
+import h5py
+import numpy as np
+
+folder = Path(sys.argv[1])
+with h5py.File(folder / "result.h5") as result:
+    latent, weight = result["particles/latent"][:], result["particles/weight"][:]
+    alpha, log_evidence = result["stages/alpha"][:], result["stages/log_evidence"][-1]
+    observed = result["inputs/observed"][:]
+    velocity = result["posterior/velocity_mean"][:] if "posterior" in result else None
+assert weight.std() > 0.1 * weight.mean(), "equal weights would hide a fault"
+
+assert np.array_equal(np.load(folder / "latent.npy"), latent)
+assert np.array_equal(np.load(folder / "weight.npy"), weight)
+assert np.array_equal(np.load(folder / "stages_alpha.npy"), alpha)
+with open(folder / "particles.csv", encoding="utf-8", newline="") as file:
+    headings, *rows = csv.reader(file)
+assert np.array_equal(np.array(rows, float)[:, [0, *range(3, len(headings))]], np.c_[weight, latent])
+assert np.array_equal(np.genfromtxt(folder / "stages.csv", delimiter=",", names=True)["alpha"], alpha)
+if velocity is not None:
+    assert np.array_equal(np.load(folder / "velocity_mean.npy"), velocity)
+    assert np.array_equal(np.loadtxt(folder / "velocity_mean.csv", delimiter=","), velocity)
+
+for engine in ("h5netcdf", "netcdf4"):
+    data = arviz.from_netcdf(folder / "posterior.nc", engine=engine)
+    assert data.posterior.attrs["log_evidence"] == log_evidence
+    assert np.array_equal(data.observed_data["value" if velocity is None else "time"], observed)
+    means = arviz.summary(data, round_to="none")["mean"]
+    assert len(means) == latent.shape[1]
+    # Each particle's share of the draws is off by less than one draw.
+    mean, draws = weight @ latent, data.posterior.sizes["draw"]
+    limit = 3 * np.sqrt(((latent - mean) ** 2).sum(axis=0)) / draws
+    names = [name if name in means.index else name.lstrip("'").replace("/", "_") for name in headings[3:]]
+    assert np.all(np.abs(means[names].to_numpy() - mean) < limit)
+print(json.dumps(headings))
