@@ -54,7 +54,10 @@ def main() -> None:
     session = onnxruntime.InferenceSession(arguments.generator, options, ["CPUExecutionProvider"])
     latent = asmc_json(arguments.asmc, "check", arguments.config, arguments.generator)["latent"]
     rounds = [
-        (asmc_json(arguments.asmc, "bench", arguments.config, arguments.generator), onnxruntime_ms(session, latent))
+        (
+            asmc_json(arguments.asmc, "bench", arguments.config, arguments.generator),
+            onnxruntime_ms(session, latent),
+        )
         for _ in range(arguments.rounds)
     ]
 
@@ -63,7 +66,9 @@ def main() -> None:
     for part in ("generator", "solver", "evaluation"):
         print(f"asmc {part}, ms  {spread([ours[f'{part}_ms'] for ours, _ in rounds])}")
     for part in ("generator", "evaluation"):
-        print(f"ONNX Runtime / asmc {part}  {spread([theirs / ours[f'{part}_ms'] for ours, theirs in rounds])}")
+        print(
+            f"ONNX Runtime / asmc {part}  {spread([theirs / ours[f'{part}_ms'] for ours, theirs in rounds])}"
+        )
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ use super::plot::{Axis, BLUE, GREY, Line, MAX_POINTS, Plot, Stroke, one_of, thin
 use crate::error::Result;
 use crate::sampler::{Record, Trace};
 use crate::store::Contents;
+use plotters::style::{BLACK, RGBColor};
 
 pub fn against_alpha(records: &[Record], value: impl Fn(&Record) -> f64) -> Vec<(f64, f64)> {
     thinned(records.len(), MAX_POINTS).map(|index| (records[index].alpha, value(&records[index]))).collect()
@@ -14,12 +15,7 @@ struct History<'a>(&'a [Record]);
 
 impl History<'_> {
     /// A run of one stage has only a point to show.
-    fn line(
-        &self,
-        stroke: Stroke,
-        colour: plotters::style::RGBColor,
-        value: impl Fn(&Record) -> f64,
-    ) -> Line {
+    fn line(&self, stroke: Stroke, colour: RGBColor, value: impl Fn(&Record) -> f64) -> Line {
         let points =
             thinned(self.0.len(), MAX_POINTS).map(|index| ((index + 1) as f64, value(&self.0[index])));
         Line::new(if self.0.len() == 1 { Stroke::Dots } else { stroke }, colour, points)
@@ -72,10 +68,17 @@ pub fn add(page: &mut Page, contents: &Contents, true_log_likelihood: Option<f64
         Plot { x: Axis::counting("stage"), y, lines, marks }.full().map(|svg| Figure::new(name, caption, svg))
     };
 
-    let mut tempered = history.each_particle(|record, trace| record.alpha * f64::from(trace.log_likelihood));
-    tempered.extend(true_log_likelihood.map(|value| {
-        history.line(Stroke::Dashed, GREY, |record| record.alpha * value).labelled("true model")
-    }));
+    let tempered = |baseline: fn(&Record) -> f64| {
+        let height =
+            |record: &Record, log_likelihood: f64| record.alpha * (log_likelihood - baseline(record));
+        let mut lines =
+            history.each_particle(|record, trace| height(record, f64::from(trace.log_likelihood)));
+        let truth = |value| {
+            history.line(Stroke::Dashed, BLACK, |record| height(record, value)).labelled("true model")
+        };
+        lines.extend(true_log_likelihood.map(truth));
+        lines
+    };
     let acceptance = vec![
         history.bold(|record| record.acceptance),
         history.level(settings.min_acceptance, "min_acceptance"),
@@ -89,9 +92,16 @@ pub fn add(page: &mut Page, contents: &Contents, true_log_likelihood: Option<f64
     let figures = vec![
         by_stage(
             "tempered-likelihood",
-            "The tempered log-likelihood of each particle. Lines that stray far from the rest are stuck.",
+            "The tempered log-likelihood of each particle.",
             Axis::linear("α × log-likelihood"),
-            tempered,
+            tempered(|_| 0.0),
+            &[],
+        )?,
+        by_stage(
+            "likelihood-spread",
+            "The same, less the weighted mean. A line that stays far below the rest is stuck.",
+            Axis::linear("α × log-likelihood, less the mean"),
+            tempered(|record| record.mean_log_likelihood),
             &[],
         )?,
         by_stage(

@@ -5,7 +5,9 @@ use crate::picture::{BACKGROUND, indexed_png, shade};
 use base64::Engine;
 use plotters::coord::Shift;
 use plotters::coord::types::RangedCoordf64;
+use plotters::element::DashedPathElement;
 use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
 use std::ops::Range;
 
 /// plotters rounds to whole units, so figures are drawn this many times larger than they are shown.
@@ -137,16 +139,15 @@ fn axes<'a, 'b>(
     ticks: usize,
 ) -> Drawn<Chart<'a, 'b>> {
     let mut builder = ChartBuilder::on(canvas);
-    if !title.is_empty() {
-        builder.caption(title, FONT);
-    }
+
     let longest = (0..5)
         .map(|step| y.tick(up.start + (up.end - up.start) * f64::from(step) / 4.0, &up).chars().count())
         .max();
     let room = if y.label.is_empty() { 6 } else { 28 + 7 * longest.unwrap_or(0).clamp(3, 9) as u32 };
     builder
         .margin(6 * ZOOM)
-        .margin_right(14 * ZOOM)
+        .margin_right(20 * ZOOM)
+        .margin_top(if title.is_empty() { 8 } else { 26 } * ZOOM)
         .x_label_area_size(38 * ZOOM)
         .y_label_area_size(room * ZOOM);
     let mut chart = builder.build_cartesian_2d(across.clone(), up.clone())?;
@@ -163,6 +164,11 @@ fn axes<'a, 'b>(
         .axis_style(INK.stroke_width(ZOOM))
         .set_all_tick_mark_size(4 * ZOOM)
         .draw()?;
+    if !title.is_empty() {
+        let (area, _) = chart.plotting_area().get_pixel_range();
+        let style = FONT.into_font().color(&INK).pos(Pos::new(HPos::Center, VPos::Center));
+        canvas.draw_text(title, &style, ((area.start + area.end) / 2, 13 * ZOOM as i32))?;
+    }
     Ok(chart)
 }
 
@@ -228,25 +234,29 @@ impl Plot<'_> {
             chart.draw_series(thinned(self.marks.len(), MAX_POINTS / 2).map(mark))?;
             for Line { points, colour, stroke, label } in &self.lines {
                 let (points, bold) = (points.iter().copied(), colour.stroke_width(2 * ZOOM));
+                let dashed = colour.stroke_width(ZOOM + 1);
                 let series = match stroke {
                     Stroke::Bold => chart.draw_series(LineSeries::new(points, bold)),
                     Stroke::Thin => {
                         chart.draw_series(LineSeries::new(points, colour.mix(0.7).stroke_width(ZOOM)))
                     }
-                    Stroke::Dashed => chart.draw_series(DashedLineSeries::new(
-                        points,
-                        5 * ZOOM,
-                        4 * ZOOM,
-                        colour.stroke_width(ZOOM + 1),
-                    )),
+                    Stroke::Dashed => {
+                        chart.draw_series(DashedLineSeries::new(points, 5 * ZOOM, 4 * ZOOM, dashed))
+                    }
                     Stroke::Dots => chart.draw_series(
                         points.map(|point| Circle::new(point, 3 * ZOOM, colour.mix(0.8).filled())),
                     ),
                 }?;
                 if let Some(label) = label {
-                    series
-                        .label(label)
-                        .legend(move |(x, y)| PathElement::new([(x, y), (x + 14 * ZOOM as i32, y)], bold));
+                    let (dash, style) = if *stroke == Stroke::Dashed { (5, dashed) } else { (14, bold) };
+                    series.label(label).legend(move |(x, y)| {
+                        DashedPathElement::new(
+                            [(x, y), (x + 14 * ZOOM as i32, y)],
+                            dash * ZOOM,
+                            4 * ZOOM,
+                            style,
+                        )
+                    });
                 }
             }
             if self.lines.iter().any(|line| line.label.is_some()) {
@@ -303,7 +313,7 @@ impl Map<'_> {
         // True to scale, unless that would make a sliver.
         let aspect = ((across.end - across.start) / (up.end - up.start)).abs().clamp(0.3, 4.0);
         let width = (330.0 * aspect).min(360.0);
-        let (frame, bar) = ([width as u32 + 76, (width / aspect) as u32 + 72], 52);
+        let (frame, bar) = ([width as u32 + 78, (width / aspect) as u32 + 72], 52);
         svg([frame[0], frame[1] + bar], |canvas| {
             let (upper, lower) = canvas.split_vertically(frame[1] * ZOOM);
             let mut chart =
@@ -322,7 +332,7 @@ impl Map<'_> {
 
             let [low, high] = self.scale.range;
             let (area, left) = (chart.plotting_area().get_pixel_range(), 12 * ZOOM as i32);
-            let lower = lower.margin(-6 * ZOOM as i32, 0, area.0.start - left, 0);
+            let lower = lower.margin(-8 * ZOOM as i32, 0, area.0.start - left, 0);
             let key = axes(
                 &lower,
                 "",

@@ -4,8 +4,10 @@ use super::without_locks;
 use super::writer::{attribute, explained};
 use crate::error::Result;
 use crate::files::Partial;
-use hdf5::types::{FixedAscii, VarLenArray};
+use hdf5::types::VarLenArray;
 use hdf5::{File, ObjectReference1};
+use hdf5_sys::{h5a, h5p, h5s, h5t};
+use std::ffi::CStr;
 use std::path::Path;
 
 pub struct Variable {
@@ -46,12 +48,7 @@ fn add(file: &File, Variable { group, name, axes, values }: &Variable) -> hdf5::
                 .new_dataset_builder()
                 .with_data(&(0..length as i64).collect::<Vec<_>>())
                 .create(axis)?;
-            // Readers insist on strings of fixed length, with room for a final NUL.
-            let text = |text| {
-                FixedAscii::<16>::from_ascii(text).map_err(|error| hdf5::Error::from(error.to_string()))
-            };
-            attribute(&scale, "CLASS", text("DIMENSION_SCALE")?)?;
-            attribute(&scale, "NAME", text(axis)?)?;
+            text_attribute(&scale, c"CLASS", c"DIMENSION_SCALE")?;
         }
         scales.push(VarLenArray::from_slice(&[group.reference::<ObjectReference1>(axis)?]));
     }
@@ -63,4 +60,22 @@ fn add(file: &File, Variable { group, name, axes, values }: &Variable) -> hdf5::
         .shape([scales.len()])
         .create("DIMENSION_LIST")?
         .write_raw(&scales)
+}
+
+/// The NetCDF library knows a scale only by a NUL-terminated string of fixed length, which the safe bindings
+/// cannot write.
+#[allow(unsafe_code)]
+fn text_attribute(dataset: &hdf5::Dataset, name: &CStr, text: &CStr) -> hdf5::Result<()> {
+    // SAFETY: the library's lock is held, both strings outlive the calls, the type has the text's length, and a
+    // failed call's negative id only makes the later calls fail.
+    let status = hdf5::sync::sync(|| unsafe {
+        let (kind, space) =
+            (h5t::H5Tcopy(*hdf5::globals::H5T_C_S1), h5s::H5Screate(h5s::H5S_class_t::H5S_SCALAR));
+        let sized = h5t::H5Tset_size(kind, text.count_bytes() + 1);
+        let attribute =
+            h5a::H5Acreate2(dataset.id(), name.as_ptr(), kind, space, h5p::H5P_DEFAULT, h5p::H5P_DEFAULT);
+        let written = h5a::H5Awrite(attribute, kind, text.as_ptr().cast());
+        sized.min(written).min(h5a::H5Aclose(attribute)).min(h5s::H5Sclose(space)).min(h5t::H5Tclose(kind))
+    });
+    if status < 0 { Err("cannot mark a dimension scale".into()) } else { Ok(()) }
 }

@@ -113,6 +113,14 @@ impl<const N: usize> Header<N> {
                 self.width
             );
         }
+        // Blanks cannot mark an empty cell, so the later ones would slip into its column.
+        if self.delimiter == Delimiter::Blanks && cells.len() < self.width {
+            refuse!(
+                "this row has {} cells and the header {}; fill in the missing ones",
+                cells.len(),
+                self.width
+            );
+        }
         let mut values = [None; N];
         for ((value, place), Column { name, .. }) in values.iter_mut().zip(self.places).zip(self.columns) {
             let Some(place) = place else { continue };

@@ -43,8 +43,14 @@ pub fn filled_lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
     (1..).zip(text.lines()).filter(move |(_, line)| is_filled(line))
 }
 
+/// A row that starts with a spreadsheet's error, such as `#DIV/0!`, is data, and must not vanish in silence.
 pub fn is_comment(line: &str) -> bool {
-    line.trim_start().starts_with(['#', '%'])
+    let Some(rest) = line.trim_start().strip_prefix(['#', '%']) else { return false };
+    let mut cells = rest.split([',', ';', '\t', '|', ' ']);
+    let (first, second) =
+        (cells.next().unwrap_or_default(), cells.find(|cell| !cell.is_empty()).unwrap_or_default());
+    let is_error = !first.is_empty() && to_number(first).is_none() && !first.contains(char::is_lowercase);
+    !(is_error && (first.contains(['!', '?', '/']) || to_number(second).is_some()))
 }
 
 /// Reads the numbers of one table, which must agree on their decimal mark.

@@ -36,6 +36,8 @@ fn bad_picks_name_the_line_and_the_cause() {
     for (row, cause) in [
         ("0.1,1,5.9,1,NaN", "time: \"NaN\" is not a finite number"),
         ("0.1,1,5.9,1", "no time"),
+        ("#DIV/0!,1,5.9,1,70", "is not a finite number"),
+        ("#NV,1,5.9,1,70", "is not a finite number"),
         ("0.1,,5.9,1,70", "no sz"),
         ("0,1,1,5,9,1,70,5", "semicolons"),
         ("0.1,1,5.9,1,-1", "time must be above zero"),
@@ -47,6 +49,7 @@ fn bad_picks_name_the_line_and_the_cause() {
     }
     for (text, cause) in [
         ("", "no header row"),
+        ("sx sz rx rz time trace\n0 1 1 50 7", "fill in the missing"),
         ("sx,sz,rx,rz,time\n", "no rows"),
         ("sx,sz,rx,rz,t\n0,0,1,1,50", "no column is named time"),
         ("sx,sz,rx,rz,time,TIME\n0,0,1,1,50,60", "two columns"),

@@ -60,7 +60,7 @@ fn a_tomography_is_reported_stopped_and_finished_and_exported() {
 
     // Edited picks are no longer vouched for.
     scratch.write("truth/picks.csv", scratch.read("truth/picks.csv") + "0.1,1,5.9,1,70\n");
-    scratch.asmc(&format!("{run} --out edited --stop-after 0")).exits(75);
+    scratch.asmc(&(run.replace("--out r", "--out edited") + " --stop-after 0")).exits(75);
     scratch.asmc("report edited").exits(0);
     assert!(!scratch.read("edited/report.html").contains("true-model"));
 
@@ -74,8 +74,7 @@ fn a_tomography_is_reported_stopped_and_finished_and_exported() {
 #[test]
 fn names_stay_text() {
     let scratch = with_examples();
-    let (markup, formula, folder) =
-        ("</text><img src=x>&lt;", "=cmd|' /C calc'!A0", "<script>alert(1)<\\script>");
+    let (markup, formula, folder) = ("</text><img src=x>&lt;", "=cmd|' /C calc'!A0", "<script src=x>");
     let config = scratch
         .read("line-python.toml")
         .replace("intercept =", &format!("{markup:?} ="))

@@ -20,7 +20,8 @@ UNDRAWN = """async () => {
         await Promise.all(images.map(image => image.decode()));
         const marks = figure.querySelectorAll('circle, polyline:not([stroke="#282828"])');
         const size = figure.querySelector("svg").getBoundingClientRect();
-        if (size.width < 100 || size.height < 80 || !figure.querySelector("text") || !(images.length + marks.length))
+        const isEmpty = !figure.querySelector("text") || !(images.length + marks.length);
+        if (size.width < 100 || size.height < 80 || isEmpty)
             undrawn.push(figure.id);
     }
     return undrawn;
