@@ -16,4 +16,4 @@ def predict(intercept: float, slope: float) -> list[float]:
 for line in sys.stdin:
     request = json.loads(line)
     predictions = [predict(*values) for values in request["parameters"]]
-    print(json.dumps({"predictions": predictions}), flush=True)
+    print(json.dumps({"id": request["id"], "predictions": predictions}), flush=True)

@@ -27,9 +27,22 @@ fi
 echo "$(date -u +%FT%TZ)  job $job, start $((${SLURM_RESTART_COUNT:-0} + 1)), on $SLURM_JOB_NODELIST"
 
 stages_before=$(summary_field "$folder" stages)
+command=(run "$config" --out "$folder" --resume "$@")
+if ((${SLURM_RESTART_COUNT:-0} > 0)) && [[ -n $stages_before ]]; then
+    # The checkpoint holds all inputs, so the user's files may change while the job waits.
+    command=(resume "$folder")
+    while (($#)); do
+        case $1 in
+        --threads | --walltime | --stop-after) command+=("$1" "$2") ;;
+        --threads=* | --walltime=* | --stop-after=*) command+=("$1") ;;
+        esac
+        shift
+    done
+fi
+
 status=75
 if ((!warned)); then
-    launch "$SLURM_NTASKS" "$ASMC" run "$config" --out "$folder" --resume "$@" &
+    launch "$SLURM_NTASKS" "$ASMC" "${command[@]}" &
     launcher=$!
     # A trapped signal cuts `wait` short, so wait until the launcher is gone, then ask for its status.
     while kill -0 "$launcher" 2>/dev/null; do

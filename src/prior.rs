@@ -9,9 +9,10 @@ use serde::Serialize;
 
 /// The DREAM archive starts with ten states for each, so it grows with the square.
 pub const MAX_PARAMETERS: usize = 2000;
-pub const BUILT_IN: [(&str, &[u8]); 2] = [
-    ("channels", include_bytes!("../models/channels.onnx")),
-    ("braided", include_bytes!("../models/braided.onnx")),
+/// Each one's name, ONNX file and number of facies.
+pub const BUILT_IN: [(&str, &[u8], usize); 2] = [
+    ("channels", include_bytes!("../models/channels.onnx"), 2),
+    ("braided", include_bytes!("../models/braided.onnx"), 3),
 ];
 
 /// The fields are keys of `[prior]`.

@@ -1,6 +1,6 @@
 //! Times evaluations on one core, and estimates what a run will cost.
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::random::{Purpose, Stream};
 use crate::sampler::{self, BatchModel, Model, Settings};
 use crate::tomography::Tomography;
@@ -67,16 +67,13 @@ pub fn estimate_cost(model: &dyn BatchModel, settings: &Settings) -> Result<Cost
     let start = Instant::now();
     for latent in prior_draws(model).take(200) {
         let before = Instant::now();
-        evaluate(&[latent], &mut values, &|| false)?;
+        let point = [latent];
+        evaluate(&point, &mut values, &|| false)?;
+        sampler::require_legal(&values[values.len() - 1..], &point)?;
         times.push(before.elapsed().as_secs_f64());
         if values.len() >= 3 && start.elapsed() > Duration::from_secs(1) {
             break;
         }
-    }
-    if let Some(bad) = values.iter().find(|value| value.is_nan() || **value == f64::INFINITY) {
-        return Err(Error::failure(format!(
-            "the log-likelihood of a prior draw is {bad}, which would end a run"
-        )));
     }
     values.retain(|value| value.is_finite());
     times.sort_by(f64::total_cmp);

@@ -36,6 +36,7 @@ pub fn load_prior(config: &Document, grid: Grid) -> Result<Sgan> {
 impl Draw {
     pub fn execute(self) -> Result<()> {
         let config = self.config.read(self.seed)?;
+        parts::require_tomography(&config)?;
         let grid = match config.stated_grid()? {
             Some(grid) => grid,
             None if config.has_section("data") => {

@@ -1,7 +1,7 @@
 //! `asmc run` and `asmc resume`.
 
 use super::{ConfigArguments, complain, print, ranks, warn};
-use crate::compare::{self, Comparison};
+use crate::compare::Comparison;
 use crate::error::{Result, log, refuse};
 use crate::problem::Linked;
 use crate::report;
@@ -77,6 +77,7 @@ impl Run {
             |seed| Source::Config { path: path.clone(), overrides: self.config.overrides(seed), if_present };
         self.resources.drive(linked, &folder, |runner| {
             let Some(count) = self.replicates else { return run_one(runner, &source(self.seed), &folder) };
+            let replicate = |seed: u64| folder.join(format!("seed-{seed}"));
             let first = runner.world.share(|| {
                 if Folder::new(&folder).holds_run() {
                     refuse!(
@@ -84,14 +85,22 @@ impl Run {
                         folder.display()
                     );
                 }
-                self.config.read(self.seed)?.seed()
+                let first = self.config.read(self.seed)?.seed()?;
+                let is_stale = |old: &PathBuf| (first..first + count).all(|seed| *old != replicate(seed));
+                match Folder::new(&folder).replicates().into_iter().find(is_stale).filter(|_| self.force) {
+                    Some(old) => refuse!(
+                        "{}: this old replicate would be left among the new ones; delete or move it",
+                        old.display()
+                    ),
+                    None => Ok(first),
+                }
             })?;
             // All get their first checkpoint now, so that `asmc resume` later knows how many there are.
             let mut folders = Vec::new();
             for seed in first..first + count {
-                let replicate = folder.join(format!("seed-{seed}"));
-                Runner { stop: &StopRequests::at_once(), ..runner }.run(&source(Some(seed)), &replicate)?;
-                folders.push(replicate);
+                Runner { stop: &StopRequests::at_once(), ..runner }
+                    .run(&source(Some(seed)), &replicate(seed))?;
+                folders.push(replicate(seed));
             }
             run_replicates(runner, &folder, &folders)
         })
@@ -101,14 +110,7 @@ impl Run {
 impl Resume {
     pub fn execute(self, linked: Linked) -> u8 {
         self.resources.drive(linked, &self.dir, |runner| {
-            let folders = runner.world.share(|| {
-                let found = compare::find_runs(std::slice::from_ref(&self.dir))?;
-                let is_replicate = |run: &PathBuf| {
-                    run.parent() == Some(&self.dir)
-                        && run.file_name().is_some_and(|name| name.to_string_lossy().starts_with("seed-"))
-                };
-                Ok(found.into_iter().filter(is_replicate).collect::<Vec<_>>())
-            })?;
+            let folders = runner.world.share(|| Ok(Folder::new(&self.dir).replicates()))?;
             if folders.is_empty() {
                 run_one(runner, &Source::Stored, &self.dir)
             } else {

@@ -4,9 +4,9 @@ mod pooling;
 
 use crate::error::{Result, refuse};
 use crate::problem::Inputs;
-use crate::run::Summary;
+use crate::run::doubt_about_error;
 use crate::sampler::Record;
-use crate::store::{Contents, Folder, Status};
+use crate::store::{Contents, Folder};
 use pooling::Pooled;
 use serde::Serialize;
 use std::fmt::{self, Display};
@@ -86,7 +86,12 @@ impl Comparison {
             }
             let mut home = None;
             for group in &mut groups {
-                if inputs.changes_since(&group.inputs)?.iter().all(|change| change.key == "seed") {
+                // One seed with two results means that a user's program has changed in a way that is not stored.
+                let contradicts =
+                    |other: &Replicate| other.seed == run.seed && other.log_evidence != run.log_evidence;
+                if inputs.changes_since(&group.inputs)?.iter().all(|change| change.key == "seed")
+                    && !group.runs.iter().any(contradicts)
+                {
                     home = Some(group);
                 }
             }
@@ -104,7 +109,9 @@ impl Comparison {
         for (index, group) in groups.iter().enumerate() {
             for other in &groups[..index] {
                 let changes = group.inputs.changes_since(&other.inputs)?;
-                if changes.iter().all(|change| change.key == "seed" || change.key.starts_with("sampler.")) {
+                let mut keys =
+                    changes.iter().map(|change| &change.key).filter(|key| *key != "seed").peekable();
+                if keys.peek().is_some() && keys.all(|key| key.starts_with("sampler.")) {
                     let [a, b] = [other, group].map(Group::name);
                     warnings.push(format!("{a} and {b} are one model with other sampler settings, so the probabilities count it twice"));
                 }
@@ -124,7 +131,7 @@ impl Comparison {
 
 fn read(folder: &Path) -> Result<(Inputs, Replicate)> {
     let contents = Folder::new(folder).finished()?.contents()?;
-    let is_doubtful = Summary::new(&contents, Status::Finished)?.has_few_ancestors();
+    let is_doubtful = doubt_about_error(&contents)?.is_some();
     let Contents { inputs, common, log_evidence_sd, records, .. } = contents;
     let run = Replicate {
         folder: folder.display().to_string(),
@@ -203,7 +210,7 @@ fn doubts(models: &[Ranked]) -> Vec<String> {
         )
     });
     let errors = models.iter().filter_map(|Ranked { name, runs, evidence, .. }| match evidence.replicate_sd {
-        None if runs[0].is_doubtful => Some(format!("{name} has few surviving ancestors, so its error may be far too small; add replicates")),
+        None if runs[0].is_doubtful => Some(format!("{name} rests on few particles, so its error may be far too small; add replicates")),
         Some(spread) if spread > 2.0 * evidence.single_run_sd => {
             Some(format!("the replicates of {name} spread over twice as much as single runs claim; raise sampler.steps or sampler.cess"))
         }

@@ -28,7 +28,7 @@ const KEYS: [(&str, &[&str]); 11] = [
     ),
     ("forward", &["kind", "refine"]),
     ("noise", &["sigma"]),
-    ("model", &["command", "directory", "timeout", "batch", "linked"]),
+    ("model", &["command", "directory", "timeout", "batch", "fingerprint", "linked"]),
     // Its keys are the user's own names.
     ("parameters", &[]),
     ("target", &["name", "dimensions", "rate"]),
@@ -49,6 +49,21 @@ const KEYS: [(&str, &[&str]); 11] = [
         ],
     ),
     ("checkpoint", &["every"]),
+];
+
+/// Keys that are reserved for other kinds of data, prior and noise.
+const RESERVED: [&str; 11] = [
+    "data.columns",
+    "data.max_angle",
+    "prior.property",
+    "prior.mean",
+    "prior.sd",
+    "prior.modes",
+    "prior.covariance",
+    "prior.range",
+    "noise.source_sigma",
+    "noise.receiver_sigma",
+    "noise.offset_sigma",
 ];
 
 pub struct Document {
@@ -121,6 +136,9 @@ impl Document {
                 keys.iter().map(move |key| format!("{section}.{key}").trim_start_matches('.').to_owned())
             })
         };
+        if RESERVED.contains(&key.as_str()) {
+            refuse!("{}: this version of asmc does not support {key}; remove it", self.place(line));
+        }
         if !key.starts_with("parameters.") && !known().any(|known| known == key) {
             // A right name in the wrong section is a commoner slip than a far misspelling.
             let misplaced: Vec<_> =

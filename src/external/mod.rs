@@ -3,10 +3,12 @@
 mod process;
 mod protocol;
 
-use crate::error::Error;
+use crate::error::{Error, Result, refuse};
+use crate::files::read_limited;
 use crate::noise::GaussianNoise;
-use crate::sampler::{BatchModel, Evaluator, Parameter};
+use crate::sampler::{BatchModel, Evaluator, Parameter, require_legal};
 use process::Process;
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -17,6 +19,42 @@ pub struct Settings {
     /// For each reply.
     pub timeout: Duration,
     pub batch: usize,
+}
+
+impl Settings {
+    /// The file that the command's first word names.
+    pub fn program(&self) -> Result<PathBuf> {
+        let (name, folder) = (&self.command[0], &self.directory);
+        if !folder.is_dir() {
+            refuse!(
+                "the model's folder {} is gone; continue from its new place with asmc run CONFIG --resume",
+                folder.display()
+            );
+        }
+        let search = if name.contains('/') {
+            Default::default()
+        } else {
+            std::env::var_os("PATH").unwrap_or_default()
+        };
+        let is_program =
+            |path: &PathBuf| path.metadata().is_ok_and(|found| found.is_file() && found.mode() & 0o111 != 0);
+        match std::env::split_paths(&search).map(|place| folder.join(place).join(name)).find(is_program) {
+            Some(path) => Ok(path),
+            None => refuse!(
+                "cannot start the model program {name}: there is no such executable; check model.command"
+            ),
+        }
+    }
+
+    /// Tells programs apart by the files that the command names, or failing those by its folder.
+    pub fn fingerprint(&self) -> String {
+        let paths = self.command.iter().map(|word| self.directory.join(word)).filter(|path| path.is_file());
+        let hashes: Vec<_> = paths
+            .flat_map(|path| read_limited(&path, 1 << 28))
+            .map(|bytes| format!("{:08x}", crc32fast::hash(&bytes)))
+            .collect();
+        if hashes.is_empty() { self.directory.display().to_string() } else { hashes.join(" ") }
+    }
 }
 
 pub struct External {
@@ -36,18 +74,21 @@ impl BatchModel for External {
     }
 
     fn evaluator(&self) -> Evaluator<'_> {
-        let mut running: Option<Process> = None;
+        let (mut running, mut id): (Option<Process>, u64) = (None, 0);
         Box::new(move |points, results, interrupt| {
             let mut process = running.take().map_or_else(|| Process::start(&self.settings), Ok)?;
-            let limit = protocol::reply_limit(points.len(), self.noise.as_ref());
-            let reply = process.ask(
-                protocol::request(&self.parameters, points),
-                limit,
-                self.settings.timeout,
-                interrupt,
-            );
-            match reply.and_then(|reply| protocol::log_likelihoods(&reply, points.len(), self.noise.as_ref()))
-            {
+            let (noise, timeout) = (self.noise.as_ref(), self.settings.timeout);
+            id += 1;
+            let request = protocol::request(id, &self.parameters, points);
+            let values = process
+                .ask(request, protocol::reply_limit(points.len(), noise), timeout, interrupt)
+                .and_then(|reply| protocol::log_likelihoods(&reply, id, points.len(), noise))
+                .and_then(|values| {
+                    require_legal(&values, points)
+                        .map(|()| values)
+                        .map_err(|error| format!("went wrong: {error}"))
+                });
+            match values {
                 Ok(values) => results.extend(values),
                 Err(problem) => {
                     let command = self.settings.command.join(" ");

@@ -43,16 +43,15 @@ impl Process {
         let mut watchdog = Command::new("/bin/sh");
         watchdog.args(["-c", WATCHDOG]).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
         let watchdog = watchdog.process_group(0).spawn().map_err(failed)?;
-        let mut program =
-            Command::new(if name.contains('/') { settings.directory.join(name) } else { name.into() })
-                .args(&settings.command[1..])
-                .current_dir(&settings.directory)
-                .process_group(watchdog.id() as i32)
-                .stdin(Stdio::piped())
-                .stdout(Stdio::piped())
-                .stderr(Stdio::piped())
-                .spawn()
-                .map_err(failed)?;
+        let mut program = Command::new(settings.program()?)
+            .args(&settings.command[1..])
+            .current_dir(&settings.directory)
+            .process_group(watchdog.id() as i32)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .map_err(failed)?;
         let pipes = program.stdin.take().zip(program.stdout.take()).zip(program.stderr.take());
         let ((mut input, output), mut error_pipe) = pipes.expect("all three were piped");
 

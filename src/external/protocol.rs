@@ -4,9 +4,9 @@ use crate::noise::GaussianNoise;
 use crate::sampler::Parameter;
 use serde_json::{Value, json};
 
-pub fn request(parameters: &[Parameter], points: &[Vec<f64>]) -> String {
+pub fn request(id: u64, parameters: &[Parameter], points: &[Vec<f64>]) -> String {
     let names: Vec<_> = parameters.iter().map(|parameter| &parameter.name).collect();
-    json!({ "names": names, "parameters": points }).to_string() + "\n"
+    json!({ "id": id, "names": names, "parameters": points }).to_string() + "\n"
 }
 
 /// Far more bytes than a right reply has, so that a runaway program cannot fill the memory.
@@ -15,7 +15,12 @@ pub fn reply_limit(points: usize, noise: Option<&GaussianNoise>) -> u64 {
 }
 
 /// An error completes "the model program ...".
-pub fn log_likelihoods(reply: &str, count: usize, noise: Option<&GaussianNoise>) -> Result<Vec<f64>, String> {
+pub fn log_likelihoods(
+    reply: &str,
+    id: u64,
+    count: usize,
+    noise: Option<&GaussianNoise>,
+) -> Result<Vec<f64>, String> {
     let malformed = |fault: &str| {
         let shown: String = reply.trim_end().chars().take(300).collect();
         format!("gave a malformed reply ({fault}): {shown}")
@@ -39,6 +44,10 @@ pub fn log_likelihoods(reply: &str, count: usize, noise: Option<&GaussianNoise>)
     ) {
         (Some(error), ..) => {
             Err(format!("reported an error: {}", error.as_str().map_or(error.to_string(), String::from)))
+        }
+        // One stray line would otherwise pair every later reply with the wrong points.
+        _ if fields.get("id") != Some(&id.into()) => {
+            Err(malformed(&format!("it must repeat the request's id, {id}")))
         }
         (_, Some(list), None, None) => numbers(list, count)
             .ok_or_else(|| malformed(&format!("log_likelihood must list {count} numbers"))),

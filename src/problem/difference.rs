@@ -7,7 +7,8 @@ use crate::survey::Survey;
 use std::collections::BTreeSet;
 
 /// These do not bear on the result; the generator is compared by content, since files move.
-const FREE_KEYS: [&str; 4] = ["checkpoint.every", "prior.generator", "model.timeout", "model.batch"];
+const FREE_KEYS: [&str; 5] =
+    ["checkpoint.every", "prior.generator", "model.directory", "model.timeout", "model.batch"];
 
 pub struct Change {
     pub key: String,
@@ -15,9 +16,9 @@ pub struct Change {
 }
 
 impl Change {
-    /// A program may move or be renamed while a run waits, but two runs of other programs are two models.
+    /// A program may be mended or renamed while a run waits, but two runs of other programs are two models.
     pub fn allows_resuming(&self) -> bool {
-        matches!(self.key.as_str(), "model.directory" | "model.linked")
+        matches!(self.key.as_str(), "model.fingerprint" | "model.linked")
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{Linked, parts, truth};
 use crate::config::{Document, ModelKind, parameters_table};
-use crate::error::{Result, refuse};
+use crate::error::{Result, log, refuse};
 use crate::noise::GaussianNoise;
 use crate::prior;
 use crate::sampler::{BatchModel, Parameter};
@@ -44,6 +44,12 @@ impl Inputs {
             (None, ModelKind::Tomography) => inputs.gather_tomography(config)?,
         };
         if let Some(sigma) = config.sigma()? {
+            if !inputs.survey.sigmas.is_empty() {
+                log!(
+                    "notice: {}: noise.sigma overrides the data's sigma column; remove it to use the column",
+                    config.place_of("noise.sigma")
+                );
+            }
             table.extend(toml! { [noise] sigma = sigma });
         }
         let (seed, sampler) = (value(config.seed()?), value(config.sampler()?));
@@ -71,6 +77,8 @@ impl Inputs {
             config.sigmas(self.survey.times.len(), &self.survey.sigmas)?;
         }
         let settings = config.external()?;
+        settings.program().map_err(|error| error.within(config.place_of("model.command")))?;
+        let fingerprint = settings.fingerprint();
         let (command, batch) = (settings.command, value(settings.batch));
         let (directory, timeout) = (
             settings.directory.display().to_string(),
@@ -78,7 +86,7 @@ impl Inputs {
         );
         let parameters = parameters_table(&config.parameters()?);
         Ok(
-            toml! { parameters = parameters [model] command = command directory = directory timeout = timeout batch = batch },
+            toml! { parameters = parameters [model] command = command directory = directory fingerprint = fingerprint timeout = timeout batch = batch },
         )
     }
 

@@ -50,7 +50,7 @@ impl<'a> Problem<'a> {
             }
             (ModelKind::Target, None) => AnyModel::Target(Target::new(config.target()?)),
             (ModelKind::External, None) => AnyModel::External(External {
-                settings: config.external()?,
+                settings: config.external().and_then(|settings| settings.program().map(|_| settings))?,
                 parameters: config.parameters()?,
                 noise: inputs.noise()?,
             }),

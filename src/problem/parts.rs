@@ -1,7 +1,7 @@
 //! Builds each part of the tomography model from the sections that concern it.
 
-use crate::config::Document;
-use crate::error::Result;
+use crate::config::{Document, ModelKind};
+use crate::error::{Result, log};
 use crate::network;
 use crate::noise::GaussianNoise;
 use crate::prior::{BUILT_IN, Sgan};
@@ -10,7 +10,18 @@ use crate::survey::{Columns, Grid, Ray, Survey};
 use crate::tomography::Tomography;
 use crate::traveltime::Eikonal;
 
+pub fn require_tomography(config: &Document) -> Result<()> {
+    match config.model_kind()? {
+        ModelKind::Tomography => Ok(()),
+        _ => {
+            Err(config
+                .error("", "this command is for a tomography, and this config has another kind of model"))
+        }
+    }
+}
+
 pub fn survey(config: &Document, columns: Columns) -> Result<Survey> {
+    require_tomography(config)?;
     let path = config.data_file()?;
     if !path.exists() {
         return Err(
@@ -21,13 +32,20 @@ pub fn survey(config: &Document, columns: Columns) -> Result<Survey> {
 }
 
 pub fn generator(config: &Document) -> Result<Vec<u8>> {
+    require_tomography(config)?;
     let name = config.prior()?.generator;
-    if let Some((_, onnx)) = BUILT_IN.iter().find(|(built_in, _)| *built_in == name) {
+    if let Some((_, onnx, facies)) = BUILT_IN.iter().find(|(built_in, ..)| *built_in == name) {
+        if config.prior()?.velocities.len() != *facies {
+            log!(
+                "warning: {}: {name} was trained on {facies} facies; give it as many velocities",
+                config.place_of("prior.generator")
+            );
+        }
         return Ok(onnx.to_vec());
     }
     let path = config.resolve("prior.generator", &name)?;
     if !path.exists() {
-        let built_in = BUILT_IN.map(|(name, _)| format!("{name:?}")).join(" or ");
+        let built_in = BUILT_IN.map(|(name, ..)| format!("{name:?}")).join(" or ");
         let message =
             format!("there is no file {}; set prior.generator to an ONNX file, {built_in}", path.display());
         return Err(config.error("prior.generator", message));

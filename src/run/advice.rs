@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::store::Contents;
 
 /// In the paper, sigma_r held with 15 ancestors of 40 and was too small with 8.
-pub const FEW_ANCESTORS: u64 = 10;
+const FEW_ANCESTORS: u64 = 10;
 const COLLAPSED_ACCEPTANCE: f64 = 0.05;
 /// Acceptance is judged over this many stages, or over all of a shorter finished run.
 const WINDOW: usize = 10;
@@ -18,16 +18,29 @@ pub fn misfit(contents: &Contents) -> Result<Option<f64>> {
         .map(|(noise, last)| noise.misfit(last.mean_log_likelihood)))
 }
 
-pub fn advise(contents: &Contents) -> Result<Vec<String>> {
-    let Contents { inputs, common, records, .. } = contents;
-    let (particles, survivors) = (inputs.config()?.sampler()?.particles as u64, common.eve_survivors);
-    let mut advice = Vec::new();
-    if survivors < FEW_ANCESTORS {
-        advice.push(format!(
+/// Why the single-run error of log Z cannot be trusted, if it cannot.
+pub fn doubt_about_error(contents: &Contents) -> Result<Option<String>> {
+    let (particles, survivors) =
+        (contents.inputs.config()?.sampler()?.particles, contents.common.eve_survivors);
+    let least_ess = contents.records.iter().map(|record| record.ess).fold(1.0, f64::min);
+    let effective = least_ess * particles as f64;
+    Ok(if survivors < FEW_ANCESTORS {
+        Some(format!(
             "the surviving ancestors are only {survivors} of {particles}, so the error of log Z may be far too small; raise \
              sampler.particles, sampler.steps or sampler.cess, or add --replicates"
-        ));
-    }
+        ))
+    } else {
+        (least_ess < 0.25 && effective < FEW_ANCESTORS as f64).then(|| format!(
+            "the weights collapsed on to {effective:.1} effective particles, so the error of log Z may be far too small; raise \
+             sampler.ess or sampler.cess, or lower sampler.min_increment"
+        ))
+    })
+}
+
+pub fn advise(contents: &Contents) -> Result<Vec<String>> {
+    let Contents { inputs, common, records, .. } = contents;
+    let particles = inputs.config()?.sampler()?.particles as u64;
+    let mut advice = Vec::from_iter(doubt_about_error(contents)?);
     if 2 * common.resamplings > particles {
         advice.push(format!(
             "{} resamplings of {particles} particles inflate the error of log Z; lower sampler.ess or raise sampler.particles",
@@ -47,17 +60,21 @@ pub fn advise(contents: &Contents) -> Result<Vec<String>> {
         }
     }
     let window = if common.alpha == 1.0 { WINDOW.min(records.len()).max(1) } else { WINDOW };
-    let means = records.windows(window).map(|stages| {
+    let mut means = records.windows(window).map(|stages| {
         (stages.iter().map(|stage| stage.acceptance).sum::<f64>() / window as f64, stages[0].alpha)
     });
     if let Some((acceptance, alpha)) =
-        means.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|worst| worst.0 < COLLAPSED_ACCEPTANCE)
+        means.clone().min_by(|a, b| a.0.total_cmp(&b.0)).filter(|worst| worst.0 < COLLAPSED_ACCEPTANCE)
     {
         advice.push(format!(
             "acceptance collapsed to {:.1}% from alpha = {alpha:.1e}, so the particles hardly moved; lower sampler.scale, or raise \
              sampler.scale_decrease or sampler.cess",
             100.0 * acceptance
         ));
+    }
+    // Tiny steps are nearly all accepted, but for DREAM's one whole jump in five.
+    if let Some((acceptance, _)) = means.next_back().filter(|last| last.0 > 0.7 && common.scale < 0.01) {
+        advice.push(format!("the steps are too small to mix: {:.0}% were accepted, at a scale of {:.1e}; raise sampler.scale, or lower sampler.min_acceptance", 100.0 * acceptance, common.scale));
     }
     Ok(advice)
 }

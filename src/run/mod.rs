@@ -10,6 +10,7 @@ mod stop;
 mod summary;
 mod transfer;
 
+pub use advice::doubt_about_error;
 pub use opening::{IfPresent, Source};
 pub use progress::rough_duration;
 pub use stop::StopRequests;

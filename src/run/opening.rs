@@ -57,6 +57,9 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
         Source::Stored => return Err(folder.no_run()),
     };
     given.iter().try_for_each(|inputs| super::limits::check(inputs, ranks))?;
+    if !folder.holds_run() && !folder.replicates().is_empty() {
+        refuse!("{}: it holds replicates; add --replicates, or choose another --out", path.display());
+    }
     let claim = folder.claim()?;
     if folder.holds_run() && if_present == IfPresent::Refuse {
         refuse!(
@@ -76,12 +79,14 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
     let latest = folder.latest()?;
     let Contents { inputs: stored, common, records, usage, .. } = latest.reader.contents()?;
     if let Some(given) = &given {
-        let changes: Vec<_> = given
-            .changes_since(&stored)?
-            .into_iter()
-            .filter(|change| !change.allows_resuming())
-            .map(|change| change.description)
-            .collect();
+        let (allowed, changes): (Vec<_>, Vec<_>) =
+            given.changes_since(&stored)?.into_iter().partition(|change| change.allows_resuming());
+        if !allowed.is_empty() {
+            log!(
+                "warning: the model's program has changed; if it computes anything else now, start again with --force"
+            );
+        }
+        let changes: Vec<_> = changes.into_iter().map(|change| change.description).collect();
         if !changes.is_empty() {
             refuse!(
                 "{}: cannot resume, since its inputs have changed:\n  {}\nUndo that, use asmc resume to keep the stored ones, or \

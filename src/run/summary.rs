@@ -63,10 +63,6 @@ impl Summary {
         serde_json::to_string_pretty(self).expect("a summary is plain data") + "\n"
     }
 
-    pub fn has_few_ancestors(&self) -> bool {
-        self.eve_survivors < advice::FEW_ANCESTORS
-    }
-
     /// Labels and values, for the terminal and the report.
     pub fn rows(&self) -> Vec<(&'static str, String)> {
         let Self { alpha, usage, .. } = self;

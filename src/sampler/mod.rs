@@ -14,7 +14,7 @@ mod variance;
 mod worker;
 
 pub use archive::Archive;
-pub use model::{BatchModel, Evaluator, Interrupt, Model, ModelError};
+pub use model::{BatchModel, Evaluator, Interrupt, Model, ModelError, require_legal};
 pub use parameter::{Family, Parameter, draw};
 pub use state::{Common, Particle, Proposal, Record, Settings, State};
 pub use tempering::stages_left;

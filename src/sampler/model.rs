@@ -60,6 +60,14 @@ impl<M: Model> BatchModel for M {
     }
 }
 
-pub fn failure_at(point: &[f64], problem: impl std::fmt::Display) -> Error {
+/// Negative infinity is a legal log-likelihood; NaN and positive infinity are not.
+pub fn require_legal(log_likelihoods: &[f64], points: &[Vec<f64>]) -> Result<()> {
+    match log_likelihoods.iter().zip(points).find(|(value, _)| value.is_nan() || **value == f64::INFINITY) {
+        Some((value, point)) => Err(failure_at(point, format!("the log-likelihood is {value}"))),
+        None => Ok(()),
+    }
+}
+
+fn failure_at(point: &[f64], problem: impl std::fmt::Display) -> Error {
     Error::failure(format!("{problem} at the parameters {point:?}"))
 }

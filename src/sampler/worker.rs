@@ -1,6 +1,6 @@
 //! One thread's share of a stage: evaluations and Metropolis steps, a batch of particles at a time.
 
-use super::model::{Evaluator, failure_at};
+use super::model::{Evaluator, require_legal};
 use super::proposal::Proposer;
 use super::{Interrupt, Particle};
 use crate::error::Result;
@@ -97,15 +97,6 @@ impl<'a> Worker<'a> {
             self.log_likelihoods.clear();
             return Ok(());
         }
-        outcome?;
-        match self
-            .log_likelihoods
-            .iter()
-            .zip(&self.candidates)
-            .find(|(value, _)| value.is_nan() || **value == f64::INFINITY)
-        {
-            Some((value, point)) => Err(failure_at(point, format!("the log-likelihood is {value}"))),
-            None => Ok(()),
-        }
+        outcome.and_then(|()| require_legal(&self.log_likelihoods, &self.candidates))
     }
 }

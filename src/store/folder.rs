@@ -48,9 +48,26 @@ impl Folder {
         [CHECKPOINT, PREVIOUS, RESULT].iter().any(|name| self.0.join(name).exists())
     }
 
+    /// The `seed-N` folders here that hold a run, in the order of their seeds.
+    pub fn replicates(&self) -> Vec<PathBuf> {
+        let seed = |entry: fs::DirEntry| {
+            Some((entry.file_name().to_str()?.strip_prefix("seed-")?.parse::<u64>().ok()?, entry.path()))
+        };
+        let mut found: Vec<_> =
+            fs::read_dir(&self.0).into_iter().flatten().flatten().filter_map(seed).collect();
+        found.sort();
+        found.into_iter().map(|(_, path)| path).filter(|path| Self::new(path).holds_run()).collect()
+    }
+
     pub fn no_run(&self) -> Error {
+        if let Some(first) = self.replicates().first() {
+            let (folder, first) = (self.0.display(), first.display());
+            return Error::input(format!(
+                "{folder}: it holds replicates; name one, such as {first}, or pool them with asmc compare"
+            ));
+        }
         Error::input(format!(
-            "{}: there is no run here; name a run's own folder, or start one with asmc run CONFIG --out DIR",
+            "{}: there is no run here; start one with asmc run CONFIG --out DIR",
             self.0.display()
         ))
     }
@@ -152,6 +169,15 @@ pub struct Claim {
 impl Claim {
     /// Removes a run's files, and no others.
     pub fn clear(&self) -> Result<()> {
+        if ["posterior.nc", "latent.npy", "particles.csv"]
+            .iter()
+            .any(|export| self.path.join(export).exists())
+        {
+            log!(
+                "warning: {}: the exports here are an earlier run's; export again when this one is finished",
+                self.path.display()
+            );
+        }
         [DAMAGED, PREVIOUS, REPORT, SUMMARY, RESULT, CHECKPOINT]
             .into_iter()
             .try_for_each(|name| self.remove(name))

@@ -32,6 +32,7 @@ fn the_shipped_configs_pass_check_with_the_papers_shapes_and_lengths() {
         );
         assert!((number(&report, "estimated_stages") / papers_stages - 1.0).abs() < 0.3);
     }
+    scratch.asmc("check channels.toml --set prior.generator=braided").exits(0).says("trained on 3 facies");
     let defaults = scratch.asmc("check channels.toml --json").json();
     assert_eq!(
         (&defaults["latent"], &defaults["offset"]),

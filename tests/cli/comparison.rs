@@ -69,5 +69,8 @@ fn replicates_are_the_single_runs_of_their_seeds_and_resume_together() {
     assert!(scratch.on_ranks(3, "resume all").exits(0).out.contains("log Bayes factor"));
     scratch.asmc("run target.toml --out single --seed 6").exits(0);
     scratch.assert_same_result("single", "all/seed-6");
+    scratch.asmc("run target.toml --out all --force").exits(2).says("holds replicates");
+    scratch.asmc("run target.toml --out all --seed 4 --replicates 2 --force").exits(2).says("all/seed-6");
+    scratch.asmc("summary all").exits(2).says("all/seed-4");
     assert!(scratch.read("all/report.html").contains("of 3 pairs of replicates cross"));
 }

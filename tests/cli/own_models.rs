@@ -98,16 +98,14 @@ fn a_failing_program_ends_the_job_with_its_message_and_the_checkpoint_stands() {
         (1, "flood", "malformed reply"),
         (1, "chatter", "converged in 12 steps"),
         (1, "short", "log_likelihood must list"),
+        (1, "twice", "repeat the request's id"),
         (1, "error", "no convergence"),
         (1, "nan", "is NaN at the parameters"),
     ] {
         scratch.write("fault", fault);
         let run = "run c.toml --out r --force --set model.timeout=3s";
         let errors = Outcome::of(&mut scratch.command(20, ranks, run)).exits(1).errors;
-        assert!(
-            errors.contains(message) && (fault == "nan" || errors.contains("last words")),
-            "{fault}: {errors}"
-        );
+        assert!(errors.contains(message) && errors.contains("last words"), "{fault}: {errors}");
         assert_no_process_is_left(&scratch);
         assert!(number(&scratch.summary("r"), "stages") > 0.0);
     }
@@ -127,4 +125,27 @@ fn a_hung_program_neither_delays_a_stop_nor_outlives_a_kill() {
         assert_eq!(job.status().filter(|&code| code != 137), status);
         assert_no_process_is_left(&scratch);
     }
+}
+
+#[test]
+fn programs_are_told_apart_by_their_contents_and_a_typo_costs_nothing() {
+    let scratch = with_examples();
+    let run = |more: &str| scratch.asmc(&format!("run --set sampler.particles=50 {more}"));
+    let models = |folders: &str| {
+        scratch.asmc(&format!("compare {folders} --json")).json()["models"].as_array().unwrap().len()
+    };
+    run("line-python.toml --out a").exits(0);
+    std::fs::create_dir(scratch.path("copy")).unwrap();
+    for name in ["line.py", "line.csv", "line-python.toml"] {
+        scratch.write(&format!("copy/{name}"), scratch.read(name));
+    }
+    run("copy/line-python.toml --out moved --seed 2").exits(0);
+    scratch.write("line.py", scratch.read("line.py").replace("slope * x", "slope * x * x"));
+    run("line-python.toml --out edited --seed 3").exits(0);
+    assert_eq!((models("a moved"), models("a edited")), (1, 2));
+
+    let typo = "run line-python.toml --out a --force --set model.command=[\"pyhton3\"]";
+    scratch.on_ranks(3, typo).exits(2).says("no such executable");
+    assert_eq!(scratch.summary("a")["status"], "finished");
+    scratch.asmc("bench line-python.toml").exits(2).says("is for a tomography");
 }

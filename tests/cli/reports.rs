@@ -132,6 +132,10 @@ fn advice_names_the_setting_to_change() {
     };
     assert_eq!(advice("target.toml --set sampler.scale=1"), "[]");
     assert!(advice("target.toml --set sampler.particles=8").contains("raise sampler.particles"));
+    assert!(
+        advice("target.toml --set sampler.ess=0 --set sampler.min_increment=1").contains("raise sampler.ess")
+    );
+    assert!(advice("target.toml --set sampler.scale=1e-4").contains("raise sampler.scale,"));
     let stuck = "--set target.rate=500 --set sampler.proposal=gauss --set sampler.scale_decrease=0";
     assert!(advice(&format!("target.toml {stuck}")).contains("lower sampler.scale"));
     assert!(

@@ -27,10 +27,13 @@ for count, line in enumerate(sys.stdin, 1):
             time.sleep(600)
         while fault == "flood":
             print("x" * 100_000, end="")
+        if fault == "twice":
+            print(json.dumps({"id": count, **reply}))
         reply = {
+            "twice": reply,
             "chatter": "converged in 12 steps",
             "short": {"log_likelihood": []},
             "error": {"error": "no convergence"},
             "nan": {"log_likelihood": [float("nan")] * len(points)},
         }[fault]
-    print(json.dumps(reply), flush=True)
+    print(reply if isinstance(reply, str) else json.dumps({"id": count, **reply}), flush=True)

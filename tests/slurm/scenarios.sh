@@ -35,9 +35,11 @@ slow=(--set sampler.particles=4000 --set sampler.steps=40 --set sampler.max_incr
 
 for launcher in srun mpirun; do
     echo "$SECONDS s: under $launcher, a job signalled twice requeues twice and gives the same bits"
-    job=$(ASMC_LAUNCHER=$launcher submit run target.toml --out "$launcher" "${slow[@]}")
+    cp target.toml fleeting.toml
+    job=$(ASMC_LAUNCHER=$launcher submit run fleeting.toml --out "$launcher" "${slow[@]}")
     log=$launcher/job-$job.log
     wait_until is_working "$log" 1
+    rm fleeting.toml
     scancel --batch --signal=USR1 "$job"
     wait_until is_working "$log" 2
     scancel --signal=USR1 "$job"

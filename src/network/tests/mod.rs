@@ -174,7 +174,7 @@ fn both_of_pytorchs_exporters_give_pytorchs_image() {
 
 #[test]
 fn the_built_in_generators_match_the_library_at_other_sizes() {
-    for ((name, onnx), channels) in BUILT_IN.into_iter().zip([1, 3]) {
+    for ((name, onnx, _), channels) in BUILT_IN.into_iter().zip([1, 3]) {
         assert_eq!(assert_matches_library(onnx, &[channels, 2, 4], name).0, [33, 97]);
     }
 }
