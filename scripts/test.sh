@@ -19,7 +19,7 @@ install_commands "${optional[@]}" || echo "warning: some optional tools are miss
 install_python() {
     python3 -c 'import ensurepip' 2>/dev/null || apt_install python3-venv || return
     python3 -m venv --clear .tools/python &&
-        .tools/python/bin/pip install --quiet --requirement tests/requirements.txt &&
+        .tools/python/bin/pip install --quiet --no-compile --requirement tests/requirements.txt &&
         cp tests/requirements.txt .tools/python/
 }
 if ! cmp -s tests/requirements.txt .tools/python/requirements.txt && ! install_python; then

@@ -1,8 +1,9 @@
 //! The page that compares runs.
 
+use super::canvas::{Axis, DISTINCT, one_of, shortened};
 use super::history::against_alpha;
 use super::page::{Captions, Figure, Page};
-use super::plot::{Axis, DISTINCT, Line, Plot, Stroke, one_of, shortened};
+use super::plot::{Line, Plot, Stroke};
 use crate::compare::{Comparison, Ranked};
 use crate::error::Result;
 use crate::sampler::Record;

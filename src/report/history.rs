@@ -1,7 +1,8 @@
 //! The figures of how the sampler got there, stage by stage.
 
+use super::canvas::{Axis, BLUE, GREY, MAX_POINTS, one_of, thinned};
 use super::page::{Captions, Figure, Page};
-use super::plot::{Axis, BLUE, GREY, Line, MAX_POINTS, Plot, Stroke, one_of, thinned};
+use super::plot::{Line, Plot, Stroke};
 use crate::error::Result;
 use crate::sampler::{Record, Trace};
 use crate::store::Contents;

@@ -1,7 +1,8 @@
 //! Each parameter's posterior density, by a weighted kernel estimate, beside its prior.
 
+use super::canvas::{Axis, BLUE, GREY};
 use super::page::{Captions, Figure, Page};
-use super::plot::{Axis, BLUE, GREY, Line, Plot, Stroke};
+use super::plot::{Line, Plot, Stroke};
 use crate::error::Result;
 use crate::sampler::{Family, Parameter};
 use crate::store::Reader;
@@ -120,7 +121,7 @@ impl<'a> Density<'a> {
             Line::new(Stroke::Bold, BLUE, places().map(|place| (value(place), self.at(place)))),
         ];
         let peak = lines.iter().flat_map(|line| &line.points).fold(0.0, |peak, point| point.1.max(peak));
-        let label = super::plot::shortened(&parameter.name, 22);
+        let label = super::canvas::shortened(&parameter.name, 22);
         let x = Axis { logarithmic: is_log, ..Axis::linear(&label) }.spanning(value(low), value(high));
         Plot { x, y: Axis::default().spanning(0.0, 1.05 * peak), lines, marks: &[] }.small()
     }

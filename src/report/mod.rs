@@ -1,7 +1,9 @@
 //! Figures and the page that shows them, for one run or for a comparison.
 
+mod canvas;
 mod comparison;
 mod history;
+mod map;
 mod marginals;
 mod page;
 mod plot;

@@ -1,7 +1,8 @@
 //! The figures of a tomography: sections, facies, draws and residuals.
 
+use super::canvas::Axis;
+use super::map::{Map, Scale};
 use super::page::{Captions, Figure, Page};
-use super::plot::{Axis, Map, Scale};
 use crate::cluster::World;
 use crate::error::Result;
 use crate::picture::range_of;

@@ -59,12 +59,16 @@ same_bits unbroken array/seed-1
 
 echo "$SECONDS s: priors are compared; scaling is measured; a job with no progress gives up; a cancelled one stays so"
 collector=$(submit compare channels.toml braided.toml --out priors --set sampler.min_increment=0.5 --set sampler.steps=1 | tail -n 1)
+# In turn, since Open MPI jobs that start together on one host have failed to connect their ranks.
+wait_until has_ended "$collector"
 scaling=$(STAGES=3 submit scaling target.toml --out scaling)
+wait_until has_ended "$scaling"
 idle=$(submit run target.toml --out idle --walltime 0s)
+wait_until has_ended "$idle"
 cancelled=$(submit run target.toml --out cancelled --set sampler.max_increment=1e-7)
 wait_until is_working "cancelled/job-$cancelled.log" 1
 scancel "$cancelled"
-wait_until has_ended "$collector,$scaling,$idle,$cancelled"
+wait_until has_ended "$cancelled"
 [[ $(count '^priors/' priors/comparison.txt) == 2 ]]
 [[ $(cut -d, -f1-3 scaling/scaling.csv | tail -n +2 | xargs) == "strong,1,32 strong,2,32 strong,4,32 weak,1,8 weak,2,16 weak,4,32" ]]
 [[ $(state_of "$idle") == FAILED && $(count ', start ' idle/*.log) == 3 && $(count 'completed no stage' idle/*.log) == 1 ]]
