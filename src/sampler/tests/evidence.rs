@@ -63,7 +63,7 @@ fn two_shells() {
 #[test]
 #[ignore = "takes minutes"]
 fn two_shells_in_thirty_dimensions() {
-    with_every_proposal_and_resampling(&target(Name::Shells, 30, 1.0), settings(200, 20, 0.997), -60.128);
+    with_every_proposal_and_resampling(&target(Name::Shells, 30, 1.0), settings(400, 20, 0.997), -60.128);
 }
 
 #[test]
