@@ -40,3 +40,33 @@ launch() {
 summary_field() {
     { "$ASMC" summary "$1" --json 2>/dev/null || true; } | sed -n "s/^  \"$2\": \([^,]*\),\$/\1/p"
 }
+
+# The time limit's warning comes to the job's shell, since it would miss ranks that mpirun starts on this node.
+listen_for_warning() {
+    warned=0 cancelled=0 child=""
+    trap 'warned=1; [[ -z $child ]] || kill -USR1 "$child" 2>/dev/null || true' USR1
+    trap 'cancelled=1' TERM
+}
+
+# Runs a command, passes the warning on to it, and sets `status`. 138 means that the warning came before the
+# command listened for it. A cancelled job ends here: supervise COMMAND...
+supervise() {
+    status=138
+    if ((!warned)); then
+        "$@" &
+        child=$!
+        # A trapped signal cuts `wait` short, so wait until the child is gone, then ask for its status.
+        while kill -0 "$child" 2>/dev/null; do
+            wait "$child" || true
+        done
+        wait "$child" && status=0 || status=$?
+    fi
+    ((!cancelled)) || exit "$status"
+}
+
+requeue() {
+    # A program also exits with 75 when its job is cancelled, and a requeue would undo that.
+    [[ $(squeue --noheader --jobs="$1" --format=%T) == RUNNING ]] || exit 75
+    echo "$(date -u +%FT%TZ)  requeueing job $1"
+    scontrol requeue "$1"
+}

@@ -7,13 +7,9 @@
 # In a job array, task N is the replicate with seed N, in DIR/seed-N. Submit it with jobs/submit.
 set -euo pipefail
 
-# The warning comes to this shell, since it would miss ranks that mpirun starts on this node.
-warned=0 cancelled=0 launcher=""
-trap 'warned=1; [[ -z $launcher ]] || kill -USR1 "$launcher" 2>/dev/null || true' USR1
-trap 'cancelled=1' TERM
-
 # shellcheck source=jobs/common.sh
 source "${ASMC_JOBS:?submit this script with jobs/submit}/common.sh"
+listen_for_warning
 load_modules
 
 config=$1 folder=$2 job=$SLURM_JOB_ID
@@ -40,21 +36,8 @@ if ((${SLURM_RESTART_COUNT:-0} > 0)) && [[ -n $stages_before ]]; then
     done
 fi
 
-status=75
-if ((!warned)); then
-    launch "$SLURM_NTASKS" "$ASMC" "${command[@]}" &
-    launcher=$!
-    # A trapped signal cuts `wait` short, so wait until the launcher is gone, then ask for its status.
-    while kill -0 "$launcher" 2>/dev/null; do
-        wait "$launcher" || true
-    done
-    wait "$launcher" && status=0 || status=$?
-fi
-
-# 138 is death by USR1, which can come before the ranks listen for it.
-if ((cancelled)) || ((status != 75 && status != 138)); then
-    exit "$status"
-fi
+supervise launch "$SLURM_NTASKS" "$ASMC" "${command[@]}"
+((status == 75 || status == 138)) || exit "$status"
 
 counter=$folder/.idle-starts idle=0
 stages_after=$(summary_field "$folder" stages)
@@ -70,9 +53,4 @@ if ((idle >= MAX_IDLE_STARTS)); then
     exit 1
 fi
 
-# The ranks also exit with 75 when the job is cancelled, and a requeue would undo that.
-if [[ $(squeue --noheader --jobs="$job" --format=%T) != RUNNING ]]; then
-    exit 75
-fi
-echo "$(date -u +%FT%TZ)  requeueing job $job"
-scontrol requeue "$job"
+requeue "$job"

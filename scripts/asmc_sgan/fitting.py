@@ -1,0 +1,76 @@
+"""Searches a generator's latent space for the images nearest to given patches."""
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from scipy.special import erf
+
+from .stored import StoredGenerator
+
+Images = NDArray[np.float32]
+#: A search by gradients starts from this many of the best draws, since one start often sticks.
+STARTS = 2
+#: A random search gets this many tries for each step of the other.
+TRIES_PER_STEP = 5
+LARGEST_SCORE = 3.0
+#: A soft image shows the way to features that are still far off.
+FIRST_SOFTNESS = 12.0
+
+
+def from_scores(scores: Images, distribution: str) -> Images:
+    """The latents that have these normal scores."""
+    return scores if distribution == "normal" else np.asarray(erf(scores / 2**0.5), np.float32)
+
+
+def errors(images: Images, patches: Images) -> Images:
+    return np.asarray(np.square(images - patches).mean(axis=(-2, -1)))
+
+
+def fit(
+    generator: StoredGenerator, distribution: str, scores: Images, draws: Images, patches: Images, steps: int
+) -> tuple[Images, str]:
+    """The best image for each patch, and the method's name. `draws` are the images of `scores`."""
+    ranking = np.stack([errors(draws, patch).argsort() for patch in patches])
+    if not generator.is_differentiable(from_scores(scores[0], distribution)):
+        return search_at_random(
+            generator, distribution, scores[ranking[:, 0]], patches, steps
+        ), "random search"
+    found = descend(
+        generator, distribution, scores[ranking[:, :STARTS].ravel()], patches.repeat(STARTS, 0), steps
+    )
+    candidates = generator.images(from_scores(found, distribution)).reshape(
+        len(patches), STARTS, *patches.shape[1:]
+    )
+    best = errors(candidates, patches[:, None]).argmin(axis=1)
+    return candidates[np.arange(len(patches)), best], "gradient descent"
+
+
+def descend(
+    generator: StoredGenerator, distribution: str, start: Images, patches: Images, steps: int
+) -> Images:
+    scores, wanted = torch.tensor(start, requires_grad=True), torch.from_numpy(patches)
+    optimiser = torch.optim.Adam([scores])
+    for step in range(steps):
+        latents = scores if distribution == "normal" else torch.erf(scores / 2**0.5)
+        optimiser.zero_grad()
+        images = generator.differentiable_images(latents, FIRST_SOFTNESS ** max(0, 1 - 1.5 * step / steps))
+        (images - wanted).square().sum().backward()  # type: ignore[no-untyped-call]
+        optimiser.param_groups[0]["lr"] = 0.4 * (1 - step / steps)
+        optimiser.step()
+        scores.detach().clamp_(-LARGEST_SCORE, LARGEST_SCORE)
+    return scores.detach().numpy()
+
+
+def search_at_random(
+    generator: StoredGenerator, distribution: str, scores: Images, patches: Images, steps: int
+) -> Images:
+    best = generator.images(from_scores(scores, distribution))
+    for _ in range(steps * TRIES_PER_STEP):
+        moved = torch.rand(scores.shape) < 3 / scores[0].size
+        tried = (scores + (0.5 * torch.randn(scores.shape) * moved).numpy()).clip(
+            -LARGEST_SCORE, LARGEST_SCORE
+        )
+        images = generator.images(from_scores(tried, distribution))
+        better = errors(images, patches) < errors(best, patches)
+        scores[better], best[better] = tried[better], images[better]
+    return best

@@ -1,0 +1,80 @@
+"""GSLIB and SGeMS grids: sizes, the number of variables, their names, then values with x fastest."""
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .files import InputError
+
+SIZES = re.compile(r"(?<![\w.])(\d{1,9})\s*[x\s,;]\s*(\d{1,9})(?:\s*[x\s,;]\s*(\d{1,9}))?(?![\w.])", re.I)
+
+
+def decode(data: bytes) -> str:
+    is_utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
+    # Only the title and names can hold letters of another code page.
+    return data.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
+
+
+def parse(path: Path, data: bytes, variable: str | None, max_cells: int) -> NDArray[np.float64]:
+    """The grid's rows in the file's order."""
+    text = io.StringIO(decode(data), newline=None)
+    lines = ((number, line.strip()) for number, line in enumerate(text, 1) if line.strip(" \t\n,;\x1a"))
+
+    def fail(line: int, problem: str) -> InputError:
+        return InputError(f"{path}, line {line}: {problem}")
+
+    number, title = next(lines, (1, ""))
+    # SGeMS writes a title such as "grid 2 (250x250x1)".
+    sizes = SIZES.search(title[:1000].rpartition("(")[2]) or SIZES.search(title[:1000])
+    if not sizes:
+        raise fail(number, "not a PNG, TIFF or GSLIB grid; a grid starts with its sizes, as in '250 200 1'")
+    counts = [int(size or 1) for size in sizes.groups()]
+    shape = " x ".join(map(str, counts))
+    if min(counts) > 1:
+        raise fail(number, f"the grid is 3-D ({shape}), but generators are 2-D; save one section of it")
+    # A vertical section is often saved as nx 1 nz.
+    columns, rows = counts[:2] if counts[2] == 1 else (max(counts[:2]), counts[2])
+    cells = rows * columns
+    if not 0 < min(counts) <= cells <= max_cells:
+        raise fail(number, f"the grid is {shape}, but must have 1 to {max_cells:,} cells; crop it")
+
+    number, line = next(lines, (number + 1, ""))
+    count = re.match(r"[1-9]\d{0,2}(?![\d.])", line)
+    if not count:
+        raise fail(number, f"expected the number of variables, but found {line[:40]!r}; mend the header")
+    names = [next(lines, (0, ""))[1] for _ in range(int(count[0]))]
+    if variable is None and len(names) == 1:
+        variable = names[0]
+    if variable not in names:
+        raise fail(number, f"the grid holds the variables {names}; name one with --variable")
+    column = names.index(variable)
+
+    values = np.empty(cells)
+    filled = 0
+    for number, line in lines:
+        fields = line.split()
+        if len(fields) != len(names):
+            raise fail(
+                number, f"{len(fields)} values where the header names {len(names)}; write one cell a line"
+            )
+        if filled == cells:
+            raise fail(
+                number, f"more values than the {cells:,} of a {shape} grid; mend the sizes in the header"
+            )
+        try:
+            # Fortran writes 1.0D+00, and some spreadsheets 1,0.
+            values[filled] = float(
+                fields[column].lower().replace("d", "e").replace(",", ".").replace("_", "?")
+            )
+        except ValueError:
+            raise fail(number, f"{fields[column][:40]!r} is not a number; mend it") from None
+        # GSLIB marks a missing value with -999 or less, and SGeMS with -9966699.
+        if not np.isfinite(values[filled]) or values[filled] in (-999, -9999, -99999, -9966699, -1e21):
+            raise fail(number, f"{fields[column]} marks a cell without a value; fill it, or crop the grid")
+        filled += 1
+    if filled < cells:
+        raise fail(number, f"the file ends after {filled:,} of its {cells:,} values; copy or save it again")
+    return values.reshape(rows, columns)

@@ -1,0 +1,64 @@
+"""The generators' architectures, and the two networks that help to train them."""
+
+from itertools import pairwise
+
+from torch import nn
+from torch.nn.utils.parametrizations import spectral_norm
+
+#: Each architecture's default latent channels and width.
+ARCHITECTURES = {"compact": (1, 16), "fine": (2, 16), "paper-cm1": (1, 64), "paper-cm2": (3, 64)}
+
+
+def generator(architecture: str, latent_channels: int, width: int) -> nn.Sequential:
+    """All but the last tanh. The paper's layers have the indices that its weight files give them."""
+    layers: list[nn.Module] = []
+    for index, (inputs, outputs) in enumerate(
+        pairwise([latent_channels, *(width << n for n in (3, 2, 1, 0))])
+    ):
+        if architecture == "paper-cm1":
+            layers += [up(inputs, outputs, 5, 2, 2), nn.ReLU(), nn.InstanceNorm2d(outputs)]
+        elif architecture == "paper-cm2":
+            layers += [
+                up(inputs, outputs, 3, 2, 1, extra=int(index == 3)),
+                nn.ReLU(),
+                nn.BatchNorm2d(outputs),
+            ]
+        else:
+            stride = 1 if (architecture, index) == ("fine", 0) else 2
+            # A norm before ReLU folds into the weights, and leaves the zeros that asmc's kernels skip.
+            layers += [up(inputs, outputs, 5, stride, 2), nn.BatchNorm2d(outputs), nn.ReLU(inplace=True)]
+    if architecture == "paper-cm1":
+        layers += [up(width, 1, 5, 2, 2), nn.ReLU(), up(1, width, 5, 1, 6, dilation=3), nn.ReLU()]
+        layers += [nn.InstanceNorm2d(width), up(width, 1, 5, 1, 10, dilation=5)]
+    elif architecture == "paper-cm2":
+        layers.append(up(width, 1, 3, 2, 2))
+    else:
+        layers.append(nn.ConvTranspose2d(width, 1, 5, 2, 2))
+    return nn.Sequential(*layers)
+
+
+def up(
+    inputs: int, outputs: int, kernel: int, stride: int, padding: int, extra: int = 0, dilation: int = 1
+) -> nn.ConvTranspose2d:
+    return nn.ConvTranspose2d(inputs, outputs, kernel, stride, padding, extra, bias=False, dilation=dilation)
+
+
+def discriminator(width: int) -> nn.Sequential:
+    """Scores overlapping patches of 78 pixels."""
+    layers: list[nn.Module] = []
+    for inputs, outputs in pairwise([1, width, 2 * width, 4 * width, 4 * width]):
+        layers += [spectral_norm(nn.Conv2d(inputs, outputs, 4, 2, 1)), nn.LeakyReLU(0.2, inplace=True)]
+    return nn.Sequential(*layers, spectral_norm(nn.Conv2d(4 * width, 1, 3, 1, 1)))
+
+
+def encoder(architecture: str, latent_channels: int) -> nn.Sequential:
+    """From an image to the mean and the log sd of the normal scores of its latent."""
+    layers: list[nn.Module] = []
+    for index, (inputs, outputs) in enumerate(pairwise([1, 8, 16, 32, 64, 64])):
+        kernel, stride = (3, 1) if (architecture, index) == ("fine", 4) else (5, 2)
+        layers += [
+            nn.Conv2d(inputs, outputs, kernel, stride, kernel // 2, bias=False),
+            nn.BatchNorm2d(outputs),
+        ]
+        layers.append(nn.LeakyReLU(0.2, inplace=True))
+    return nn.Sequential(*layers, nn.Conv2d(64, 2 * latent_channels, 3, 1, 1))
