@@ -27,4 +27,10 @@ if ! cmp -s tests/requirements.txt .tools/python/requirements.txt && ! install_p
     echo "warning: cannot set up Python for the tests that read results as users do" >&2
 fi
 
+# PyTorch downloads while the build runs.
+scripts/sgan --help >/dev/null &
+trainer=$!
+cargo test --release --locked --no-run
+wait "$trainer" || echo "warning: cannot set up the trainer for its tests" >&2
+
 cargo test --release --locked --no-fail-fast -- "$@"

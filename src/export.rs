@@ -110,9 +110,7 @@ impl Export {
         let mut written = Vec::new();
         let mut write = |name: &str, shape: &[usize], values: Vec<f64>| {
             let path = folder.join(format!("{name}.npy"));
-            let array = || ArrayViewD::from_shape(shape, &values).map_err(IoError::other);
-            files::write_with(&path, |file| array()?.write_npy(file).map_err(IoError::other))
-                .map(|()| written.push(path))
+            write_npy(&path, shape, &values).map(|()| written.push(path))
         };
         let (particles, stages) = (self.reader.particles(0..self.count)?, &self.contents.records);
         write(
@@ -130,11 +128,10 @@ impl Export {
             let [rows, columns] = posterior.shape;
             write("velocity_mean", &posterior.shape, posterior.velocity_mean)?;
             write("velocity_sd", &posterior.shape, posterior.velocity_sd)?;
-            write(
-                "facies_probability",
-                &[posterior.facies_probability.len() / (rows * columns), rows, columns],
-                posterior.facies_probability,
-            )?;
+            let facies = posterior.facies_probability.len() / (rows * columns);
+            if facies > 0 {
+                write("facies_probability", &[facies, rows, columns], posterior.facies_probability)?;
+            }
         }
         Ok(written)
     }
@@ -166,6 +163,11 @@ impl Export {
         }
         Ok(written)
     }
+}
+
+pub fn write_npy(path: &Path, shape: &[usize], values: &[f64]) -> Result<()> {
+    let array = || ArrayViewD::from_shape(shape, values).map_err(IoError::other);
+    files::write_with(path, |file| array()?.write_npy(file).map_err(IoError::other))
 }
 
 /// An apostrophe keeps a spreadsheet from running a name as a formula. Some part cells at semicolons too.

@@ -26,7 +26,7 @@ pub fn read_text(path: &Path, max_bytes: u64) -> Result<String> {
     decode(&read_limited(path, max_bytes)?).map_err(|error| error.within(path.display()))
 }
 
-fn decode(bytes: &[u8]) -> Result<String> {
+pub fn decode(bytes: &[u8]) -> Result<String> {
     let encoding = match bytes {
         [1..=127, 0, 1..=127, 0, ..] => encoding_rs::UTF_16LE,
         [0, 1..=127, 0, 1..=127, ..] => encoding_rs::UTF_16BE,
@@ -40,7 +40,13 @@ fn decode(bytes: &[u8]) -> Result<String> {
         refuse!("this is not a text file; save it as plain text or CSV, in UTF-8");
     }
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+    // In one pass, since a file may be large. CR CR LF, which a second conversion leaves, is one line ending.
+    let (mut lines, mut rest) = (String::with_capacity(text.len()), text);
+    while let Some((line, after)) = rest.split_once('\r') {
+        lines.extend([line, "\n"]);
+        rest = after.strip_prefix("\r\n").or_else(|| after.strip_prefix('\n')).unwrap_or(after);
+    }
+    Ok(lines + rest)
 }
 
 /// A file in the making, removed unless it has been renamed.

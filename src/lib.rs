@@ -11,6 +11,7 @@ mod error;
 mod export;
 mod external;
 mod files;
+mod linear;
 mod network;
 mod noise;
 mod picture;
@@ -26,6 +27,7 @@ mod survey;
 mod targets;
 #[cfg(test)]
 mod testing;
+mod text;
 mod timing;
 mod tomography;
 mod traveltime;

@@ -14,6 +14,7 @@ pub enum Purpose {
     Draw = 6,
     Truth = 7,
     Noise = 8,
+    Modes = 9,
 }
 
 /// Its conversions are written out here, so that no library update or C library can change a run's bits.

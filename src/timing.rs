@@ -1,6 +1,7 @@
 //! Times evaluations on one core, and estimates what a run will cost.
 
 use crate::error::Result;
+use crate::prior;
 use crate::random::{Purpose, Stream};
 use crate::sampler::{self, BatchModel, Model, Settings};
 use crate::tomography::Tomography;
@@ -25,16 +26,23 @@ fn prior_draws(model: &dyn BatchModel) -> impl Iterator<Item = Vec<f64>> {
 pub fn time_parts(model: &Tomography, duration: Duration) -> Result<PartTimes> {
     let (mut workspace, mut draws) = (model.workspace(), prior_draws(model));
     // The first evaluation pays for fresh memory.
-    model.generate(&draws.next().unwrap_or_default(), &mut workspace)?;
+    let mut tries = 0;
+    while !model.generate(&draws.next().unwrap_or_default(), &mut workspace)? {
+        tries += 1;
+        if tries == prior::MAX_TRIES {
+            return Err(prior::no_positive_draw());
+        }
+    }
     model.solve(&mut workspace);
     let (mut totals, mut evaluations) = ([Duration::ZERO; 3], 0);
     for latent in draws {
         let start = Instant::now();
+        // A draw that is not positive leaves the last one to be solved again.
         model.generate(&latent, &mut workspace)?;
         let generated = Instant::now();
         let times = model.solve(&mut workspace);
         let solved = Instant::now();
-        black_box(model.noise.log_likelihood(times));
+        black_box(model.compare(&latent, times));
         totals =
             [totals[0] + (generated - start), totals[1] + (solved - generated), totals[2] + solved.elapsed()];
         evaluations += 1;

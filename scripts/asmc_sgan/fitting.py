@@ -8,13 +8,12 @@ from scipy.special import erf
 from .stored import StoredGenerator
 
 Images = NDArray[np.float32]
-#: A search by gradients starts from this many of the best draws, since one start often sticks.
-STARTS = 2
+#: A search by gradients starts from the best draws, one for each of these. An image that is soft at first
+#: shows the way to sharp features that are still far off, but misleads about smooth ones.
+FIRST_SOFTNESS = (1.0, 12.0, 12.0)
 #: A random search gets this many tries for each step of the other.
 TRIES_PER_STEP = 5
 LARGEST_SCORE = 3.0
-#: A soft image shows the way to features that are still far off.
-FIRST_SOFTNESS = 12.0
 
 
 def from_scores(scores: Images, distribution: str) -> Images:
@@ -32,28 +31,26 @@ def fit(
     """The best image for each patch, and the method's name. `draws` are the images of `scores`."""
     ranking = np.stack([errors(draws, patch).argsort() for patch in patches])
     if not generator.is_differentiable(from_scores(scores[0], distribution)):
-        return search_at_random(
-            generator, distribution, scores[ranking[:, 0]], patches, steps
-        ), "random search"
-    found = descend(
-        generator, distribution, scores[ranking[:, :STARTS].ravel()], patches.repeat(STARTS, 0), steps
-    )
-    candidates = generator.images(from_scores(found, distribution)).reshape(
-        len(patches), STARTS, *patches.shape[1:]
-    )
+        best_draws = scores[ranking[:, 0]]
+        return search_at_random(generator, distribution, best_draws, patches, steps), "random search"
+    found = [
+        descend(generator, distribution, scores[ranking[:, rank]], patches, steps, softness)
+        for rank, softness in enumerate(FIRST_SOFTNESS)
+    ]
+    candidates = np.stack([generator.images(from_scores(ends, distribution)) for ends in found], axis=1)
     best = errors(candidates, patches[:, None]).argmin(axis=1)
     return candidates[np.arange(len(patches)), best], "gradient descent"
 
 
 def descend(
-    generator: StoredGenerator, distribution: str, start: Images, patches: Images, steps: int
+    generator: StoredGenerator, distribution: str, start: Images, patches: Images, steps: int, softness: float
 ) -> Images:
     scores, wanted = torch.tensor(start, requires_grad=True), torch.from_numpy(patches)
     optimiser = torch.optim.Adam([scores])
     for step in range(steps):
         latents = scores if distribution == "normal" else torch.erf(scores / 2**0.5)
         optimiser.zero_grad()
-        images = generator.differentiable_images(latents, FIRST_SOFTNESS ** max(0, 1 - 1.5 * step / steps))
+        images = generator.differentiable_images(latents, softness ** max(0, 1 - 1.5 * step / steps))
         (images - wanted).square().sum().backward()  # type: ignore[no-untyped-call]
         optimiser.param_groups[0]["lr"] = 0.4 * (1 - step / steps)
         optimiser.step()

@@ -1,17 +1,14 @@
 """Converts the generators' weights and the picks that Amaya, Linde and Laloy (2021) published."""
 
 import io
-import pickle
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import torch
 from torch import Tensor, nn
 
-from . import export, networks
+from . import export, networks, weights
 from .files import InputError, read_limited, refuse_to_replace, write_whole
 from .metadata import Metadata
 
@@ -48,19 +45,8 @@ def run(job: Job) -> None:
 
 def layers(path: Path, data: bytes) -> list[dict[str, Tensor]]:
     """Each layer's tensors, in the order of the layers."""
-    try:
-        # weights_only builds tensors and plain containers, and calls nothing that the file names.
-        with warnings.catch_warnings(action="ignore"):
-            state = torch.load(io.BytesIO(data), map_location="cpu", weights_only=True)
-    except Exception as error:  # A damaged pickle can raise anything.
-        if isinstance(error, pickle.UnpicklingError) and "GLOBAL" in str(error):
-            raise InputError(
-                f"{path}: it holds code or objects besides weights, and those are never loaded; "
-                "save the network's state_dict() alone"
-            ) from error
-        raise InputError(f"{path}: this is not a whole PyTorch or NumPy file; download it again") from error
     by_index: dict[int, dict[str, Tensor]] = {}
-    for key, tensor in state.items() if isinstance(state, dict) else [("", None)]:
+    for key, tensor in weights.read(path, data).items():
         name = re.fullmatch(r"(?:module\.)?main\.(\d{1,4})\.(\w+)", str(key))
         if not name or not isinstance(tensor, Tensor):
             raise InputError(

@@ -2,11 +2,11 @@
 
 use super::{ConfigArguments, print, print_json};
 use crate::error::{Result, log};
-use crate::noise::GaussianNoise;
+use crate::noise::{GaussianNoise, Sigma};
 use crate::problem::parts;
 use crate::simd::VectorPath;
-use crate::survey::Columns;
 use crate::timing::{self, PartTimes};
+use crate::tomography::Tomography;
 use serde::Serialize;
 use std::time::Duration;
 
@@ -31,11 +31,19 @@ struct Report {
 impl Bench {
     pub fn execute(self) -> Result<()> {
         let config = self.config.read(None)?;
-        let rays = parts::survey(&config, Columns::Geometry)?.rays;
-        // The likelihood costs the same whatever the times and their noise are.
-        let ones = vec![1.0; rays.len()];
-        let model =
-            parts::with_noise(&config, &rays, &parts::generator(&config)?, GaussianNoise::new(&ones, &ones))?;
+        let mut survey = parts::geometry(&config)?;
+        let (grid, unit) = (config.grid(&survey.rays)?, config.time_unit()?);
+        // The likelihood costs the same whatever the times and their sigmas are.
+        survey.times = vec![1.0; survey.rays.len()];
+        let noise = GaussianNoise::new(
+            &survey.times,
+            &survey.rays,
+            &Sigma::Known(survey.times.clone()),
+            parts::sharing(&config, &survey)?,
+            unit,
+        );
+        let prior = parts::prior(&config, &parts::weights(&config, grid)?, grid)?;
+        let model = Tomography::new(grid, unit, prior, parts::default_solver(&config, &survey, grid)?, noise);
         let notice = model.prior.notice().inspect(|notice| log!("notice: {notice}"));
         let report = Report {
             vector_path: VectorPath::choose()?.name(),

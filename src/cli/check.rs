@@ -3,9 +3,11 @@
 use super::{ConfigArguments, print, print_json, warn};
 use crate::config::{Document, ModelKind};
 use crate::error::Result;
+use crate::prior::{self, Metadata};
 use crate::problem::{Inputs, Linked, Problem, parts};
 use crate::run::rough_duration;
-use crate::survey::{Columns, Grid, Survey};
+use crate::survey::{Columns, Grid, Survey, TimeUnit};
+use crate::text::significant;
 use crate::timing::{self, Cost};
 use serde::Serialize;
 
@@ -27,6 +29,8 @@ struct Report {
     #[serde(flatten)]
     run: Option<RunFacts>,
     warnings: Vec<String>,
+    #[serde(skip)]
+    unit: TimeUnit,
 }
 
 #[derive(Serialize)]
@@ -35,17 +39,23 @@ struct SurveyFacts {
     sources: usize,
     receivers: usize,
     mean_time_ns: f64,
+    /// In m/ns.
     mean_velocity: f64,
     /// The mean horizontal distance from source to receiver.
     hole_distance: f64,
+    /// The least and the greatest of the sensors.
+    depths: [f64; 2],
 }
 
 #[derive(Serialize)]
 struct TomographyFacts {
     grid: Grid,
-    latent: Vec<usize>,
-    offset: [usize; 2],
-    velocities: Vec<f64>,
+    #[serde(flatten)]
+    prior: prior::Settings,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    variance_kept: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    credit: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -66,47 +76,85 @@ impl Check {
 
 impl Report {
     fn new(config: &Document, linked: Linked) -> Result<Self> {
+        let unit = config.time_unit()?;
         if linked.is_none() && config.model_kind()? == ModelKind::Tomography && !config.has_section("prior") {
             // Whatever else the file sets is still checked.
-            let survey = parts::survey(config, Columns::Times)?;
-            config.refine(config.grid(&survey.rays)?)?;
-            let _ = (config.seed()?, config.sigma()?, config.sampler()?, config.checkpoint_every()?);
-            return Ok(Self { survey: Some(SurveyFacts::new(&survey)), ..Self::default() });
+            let (survey, warnings) = parts::survey_and_warnings(config, Columns::Times)?;
+            config.forward(config.grid(&survey.rays)?)?;
+            let _ = (
+                config.seed()?,
+                parts::sharing(config, &survey)?,
+                config.sampler()?,
+                config.checkpoint_every()?,
+            );
+            return Ok(Self {
+                survey: Some(SurveyFacts::new(&survey, unit)),
+                warnings,
+                unit,
+                ..Self::default()
+            });
         }
-        let inputs = Inputs::gather(config, linked)?;
+        let (inputs, warnings) = Inputs::gather(config, linked)?;
         let problem = Problem::build(&inputs, linked)?;
         let run = RunFacts {
             parameters: problem.dimensions(),
             cost: timing::estimate_cost(problem.model(), &problem.sampler)?,
         };
-        let mut report = Self { run: Some(run), ..Self::default() };
+        let mut report = Self { run: Some(run), warnings, unit, ..Self::default() };
         if let Some(model) = problem.tomography() {
-            let prior = model.prior.settings().clone();
-            let (latent, offset) = (prior.latent.unwrap_or_default(), prior.offset.unwrap_or_default());
-            report.survey = Some(SurveyFacts::new(&inputs.survey));
-            report.tomography =
-                Some(TomographyFacts { grid: model.grid, latent, offset, velocities: prior.velocities });
-            report.warnings =
-                model.warnings(&inputs.survey).into_iter().chain(model.prior.notice()).collect();
+            let generator = Some(&inputs.weights.generator).filter(|onnx| !onnx.is_empty());
+            report.survey = Some(SurveyFacts::new(&inputs.survey, unit));
+            report.tomography = Some(TomographyFacts {
+                grid: model.grid,
+                prior: model.prior.settings(),
+                variance_kept: inputs.variance_kept()?,
+                credit: generator
+                    .map(|onnx| Metadata::read(onnx))
+                    .transpose()?
+                    .and_then(|metadata| metadata.credit),
+            });
+            report.warnings.extend(model.warnings(&inputs.survey).into_iter().chain(model.prior.notice()));
         }
         Ok(report)
     }
 
     fn to_text(&self) -> String {
         let mut lines = Vec::new();
-        if let Some(SurveyFacts { picks, sources, receivers, mean_time_ns, mean_velocity, hole_distance }) =
-            &self.survey
+        if let Some(SurveyFacts {
+            picks,
+            sources,
+            receivers,
+            mean_time_ns,
+            mean_velocity,
+            hole_distance,
+            depths: [top, bottom],
+        }) = &self.survey
         {
+            // Seismic picks read best in ms and m/s, whatever the config's unit is.
+            let is_seismic = TimeUnit::Nanosecond.wave(*mean_velocity) == Some("seismic");
+            let [time, speed] = if is_seismic {
+                [TimeUnit::Millisecond, TimeUnit::Second]
+            } else {
+                [TimeUnit::Nanosecond; 2]
+            };
             lines.push(format!("picks           {picks}, from {sources} sources to {receivers} receivers"));
             lines.push(format!("hole distance   {hole_distance:.2} m"));
-            lines.push(format!("mean time       {mean_time_ns:.4} ns"));
-            lines.push(format!("mean velocity   {mean_velocity:.6} m/ns"));
-        }
-        if let Some(TomographyFacts { grid, latent, offset, velocities }) = &self.tomography {
-            lines.push(format!("grid            {grid}"));
+            lines.push(format!("depths          {top:.2} to {bottom:.2} m"));
             lines.push(format!(
-                "prior           latent {latent:?}, offset {offset:?}, velocities {velocities:.4?} m/ns"
+                "mean time       {} {}",
+                significant(mean_time_ns / time.in_nanoseconds(), 6),
+                time.name()
             ));
+            lines.push(format!(
+                "mean velocity   {} m/{}",
+                significant(mean_velocity * speed.in_nanoseconds(), 6),
+                speed.name()
+            ));
+        }
+        if let Some(facts) = &self.tomography {
+            lines.push(format!("grid            {}", facts.grid));
+            lines.push(format!("prior           {}", facts.describe_prior(self.unit)));
+            lines.extend(facts.credit.iter().map(|credit| format!("credit          {credit}")));
         }
         if let Some(RunFacts { parameters, cost }) = &self.run {
             lines.push(format!("parameters      {parameters}"));
@@ -123,16 +171,45 @@ impl Report {
 }
 
 impl SurveyFacts {
-    fn new(survey: &Survey) -> Self {
-        let picks = survey.rays.len();
+    fn new(survey: &Survey, unit: TimeUnit) -> Self {
+        let depths = survey.rays.iter().flat_map(|ray| [ray.source.z, ray.receiver.z]);
         Self {
-            picks,
+            picks: survey.rays.len(),
             sources: survey.distinct(|ray| ray.source),
             receivers: survey.distinct(|ray| ray.receiver),
-            mean_time_ns: survey.times.iter().sum::<f64>() / picks as f64,
-            mean_velocity: survey.mean_velocity().unwrap_or_default(),
-            hole_distance: survey.rays.iter().map(|ray| (ray.source.x - ray.receiver.x).abs()).sum::<f64>()
-                / picks as f64,
+            mean_time_ns: survey.mean_time() * unit.in_nanoseconds(),
+            mean_velocity: survey.mean_velocity().unwrap_or_default() / unit.in_nanoseconds(),
+            hole_distance: survey.hole_distance(),
+            depths: depths.fold([f64::MAX, f64::MIN], |[top, bottom], z| [top.min(z), bottom.max(z)]),
+        }
+    }
+}
+
+impl TomographyFacts {
+    fn describe_prior(&self, unit: TimeUnit) -> String {
+        match &self.prior {
+            prior::Settings::Gaussian(field) => {
+                format!(
+                    "Gaussian field of {} modes, which keep {:.1}% of its variance",
+                    field.modes,
+                    100.0 * self.variance_kept.unwrap_or_default()
+                )
+            }
+            prior::Settings::Sgan(sgan) => {
+                let listed = |velocities: &[f64], between| {
+                    velocities
+                        .iter()
+                        .map(|&velocity| significant(velocity, 4))
+                        .collect::<Vec<_>>()
+                        .join(between)
+                };
+                let velocities = sgan
+                    .velocity_range
+                    .map_or_else(|| listed(&sgan.velocities, ", "), |range| listed(&range, " to "));
+                let (latent, offset) =
+                    (sgan.latent.clone().unwrap_or_default(), sgan.offset.unwrap_or_default());
+                format!("latent {latent:?}, offset {offset:?}, velocities {velocities} m/{}", unit.name())
+            }
         }
     }
 }

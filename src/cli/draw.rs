@@ -3,13 +3,13 @@
 use super::{ConfigArguments, print};
 use crate::config::Document;
 use crate::error::{Result, log};
+use crate::export;
 use crate::files;
 use crate::picture::Sheet;
-use crate::prior::Sgan;
+use crate::prior::{self, Prior};
 use crate::problem::parts;
 use crate::random::{Purpose, Stream};
-use crate::sampler;
-use crate::survey::{Columns, Grid, velocities_to_csv};
+use crate::survey::{Grid, velocities_to_csv};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -19,7 +19,7 @@ pub struct Draw {
     /// How many models to draw, up to 10000
     #[arg(short, value_name = "N", default_value_t = 12, value_parser = clap::value_parser!(u16).range(1..=10_000))]
     n: u16,
-    /// The folder for draw_0001.csv and so on, and draws.png
+    /// The folder for draw_0001.csv and so on, latents.npy and draws.png
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     /// Override the config's seed
@@ -27,8 +27,8 @@ pub struct Draw {
     seed: Option<u64>,
 }
 
-pub fn load_prior(config: &Document, grid: Grid) -> Result<Sgan> {
-    let prior = parts::prior(config, &parts::generator(config)?, grid)?;
+pub fn load_prior(config: &Document, grid: Grid) -> Result<Prior> {
+    let prior = parts::prior(config, &parts::weights(config, grid)?, grid)?;
     prior.notice().iter().for_each(|notice| log!("notice: {notice}"));
     Ok(prior)
 }
@@ -39,26 +39,31 @@ impl Draw {
         parts::require_tomography(&config)?;
         let grid = match config.stated_grid()? {
             Some(grid) => grid,
-            None if config.has_section("data") => {
-                config.grid(&parts::survey(&config, Columns::Geometry)?.rays)?
-            }
+            None if config.has_section("data") => config.grid(&parts::geometry(&config)?.rays)?,
             None => {
                 return Err(config.error("grid.nx", "draws need a grid; under [grid], add nx, nz and cell"));
             }
         };
         let (prior, seed, count) = (load_prior(&config, grid)?, config.seed()?, usize::from(self.n));
         let (mut sheet, mut workspace) =
-            (Sheet::new(grid, count, &prior.settings().velocities), Default::default());
+            (Sheet::new(grid, count, &prior.velocity_range()), Default::default());
+        let mut latents = Vec::new();
         files::create_folder(&self.out)?;
         for index in 0..count {
-            let latent = sampler::draw(prior.parameters(), &mut Stream::new(seed, Purpose::Draw, 0, index));
-            let velocities = prior.velocities(&latent, &mut workspace)?;
+            let prior::Draw { latent, velocities } =
+                prior.draw(&mut Stream::new(seed, Purpose::Draw, 0, index), &mut workspace)?;
+            latents.extend(latent);
             files::write(
                 &self.out.join(format!("draw_{:04}.csv", index + 1)),
                 velocities_to_csv(&velocities, &grid),
             )?;
             sheet.paint(index, &velocities);
         }
+        export::write_npy(
+            &self.out.join("latents.npy"),
+            &[vec![count], prior.settings().latent_shape()].concat(),
+            &latents,
+        )?;
         files::write(&self.out.join("draws.png"), sheet.to_png())?;
         print(&format!(
             "wrote {count} draws to {}; in draws.png, dark is slow and yellow is fast\n",

@@ -3,14 +3,14 @@
 use super::{ConfigArguments, print};
 use crate::error::Result;
 use crate::problem::parts;
-use crate::survey::{Columns, Survey, read_velocities};
+use crate::survey::{Columns, read_velocities};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Forward {
     #[command(flatten)]
     config: ConfigArguments,
-    /// A table of velocities in m/ns: nz rows from the top, nx columns
+    /// Velocities as a table or a .npy array: nz rows from the top, nx columns
     #[arg(long, value_name = "GRID")]
     model: PathBuf,
 }
@@ -18,9 +18,11 @@ pub struct Forward {
 impl Forward {
     pub fn execute(self) -> Result<()> {
         let config = self.config.read(None)?;
-        let rays = parts::survey(&config, Columns::Geometry)?.rays;
-        let grid = config.grid(&rays)?;
-        let times = parts::solver(&config, grid, &rays)?.times(&read_velocities(&self.model, &grid)?);
-        print(&Survey { rays, times, sigmas: Vec::new() }.to_csv())
+        let mut survey = parts::geometry(&config)?;
+        let grid = config.grid(&survey.rays)?;
+        let velocities = read_velocities(&self.model, &grid, config.time_unit()?)?;
+        (survey.times, survey.sigmas) =
+            (parts::default_solver(&config, &survey, grid)?.times(&velocities), Vec::new());
+        print(&survey.to_csv(&config.reading(Columns::Geometry)?))
     }
 }

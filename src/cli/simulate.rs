@@ -4,12 +4,12 @@ use super::draw::load_prior;
 use super::{ConfigArguments, print};
 use crate::error::{Result, log, refuse};
 use crate::files;
-use crate::noise::GaussianNoise;
+use crate::noise;
 use crate::picture::Sheet;
 use crate::problem::{parts, truth};
 use crate::random::{Purpose, Stream};
-use crate::sampler;
-use crate::survey::{Columns, Survey, read_velocities, velocities_to_csv};
+use crate::survey::{Columns, read_velocities, velocities_to_csv};
+use crate::text::significant;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -33,32 +33,40 @@ pub struct Simulate {
 impl Simulate {
     pub fn execute(self) -> Result<()> {
         let config = self.config.read(self.seed)?;
-        let Survey { rays, sigmas: column, .. } = parts::survey(&config, Columns::Geometry)?;
-        let (seed, grid, sigmas) = (config.seed()?, config.grid(&rays)?, config.sigmas(rays.len(), &column)?);
+        let mut picks = parts::geometry(&config)?;
+        let (seed, grid, unit) = (config.seed()?, config.grid(&picks.rays)?, config.time_unit()?);
+        let (sigma, sharing) = (config.sigma(&picks)?, parts::sharing(&config, &picks)?);
         let velocities = match &self.model {
-            Some(path) => read_velocities(path, &grid)?,
+            Some(path) => read_velocities(path, &grid, unit)?,
             None => {
-                let prior = load_prior(&config, grid)?;
-                let latent = sampler::draw(prior.parameters(), &mut Stream::new(seed, Purpose::Truth, 0, 0));
-                prior.velocities(&latent, &mut Default::default())?
+                load_prior(&config, grid)?
+                    .draw(&mut Stream::new(seed, Purpose::Truth, 0, 0), &mut Default::default())?
+                    .velocities
             }
         };
-        let exact = parts::solver(&config, grid, &rays)?.times(&velocities);
-        let mut stream = Stream::new(seed, Purpose::Noise, 0, 0);
-        let times: Vec<f64> =
-            exact.iter().zip(&sigmas).map(|(time, sigma)| time + sigma * stream.normal()).collect();
-        if times.iter().any(|&time| time <= 0.0) {
+        let exact = parts::default_solver(&config, &picks, grid)?.times(&velocities);
+        let (errors, drawn) =
+            noise::draw(&picks.rays, &sigma, sharing, &mut Stream::new(seed, Purpose::Noise, 0, 0));
+        picks.times = exact.iter().zip(errors).map(|(time, error)| time + error).collect();
+        if picks.times.iter().any(|&time| time <= 0.0) {
             log!(
                 "warning: the noise has made some times negative, and asmc run refuses those; lower noise.sigma"
             );
         }
-        let log_likelihood = GaussianNoise::new(&times, &sigmas).log_likelihood(&exact);
+        let log_likelihood = parts::noise(&config, &picks)?.log_likelihood(&exact, drawn);
+        let at_sigma = drawn
+            .map(|sigma| {
+                format!(", at a sigma of {} {} drawn from its prior", significant(sigma, 4), unit.name())
+            })
+            .unwrap_or_default();
 
         let mut sheet = Sheet::new(grid, 1, &velocities);
         sheet.paint(0, &velocities);
-        let picks =
-            Survey { rays, times, sigmas: if config.sigma()?.is_some() { Vec::new() } else { sigmas } };
-        let (picks_csv, velocity_csv) = (picks.to_csv(), velocities_to_csv(&velocities, &grid));
+        if config.has("noise.sigma") {
+            picks.sigmas.clear();
+        }
+        let (picks_csv, velocity_csv) =
+            (picks.to_csv(&config.reading(Columns::Geometry)?), velocities_to_csv(&velocities, &grid));
         self.write(&[
             (truth::RECEIPT_FILE, truth::receipt(picks_csv.as_bytes(), velocity_csv.as_bytes(), &grid)),
             ("picks.csv", picks_csv.into()),
@@ -66,7 +74,7 @@ impl Simulate {
             ("velocity.png", sheet.to_png()),
         ])?;
         print(&format!(
-            "wrote {} picks to {}, beside velocity.csv and velocity.png\nthe true model's log-likelihood is {log_likelihood:.2}\n",
+            "wrote {} picks to {}, beside velocity.csv and velocity.png\nthe true model's log-likelihood is {log_likelihood:.2}{at_sigma}\n",
             picks.rays.len(),
             self.out.join("picks.csv").display()
         ))

@@ -1,5 +1,6 @@
 //! A TOML file and its `--set` overrides, as `section.key` entries that know where they came from.
 
+use super::prior::{GAUSSIAN_KEYS, SGAN_KEYS};
 use crate::error::{Error, Result, refuse};
 use crate::files::read_text;
 use std::collections::BTreeMap;
@@ -9,25 +10,15 @@ use toml::de::{DeTable, DeValue};
 
 const MAX_BYTES: u64 = 1 << 20;
 
-const KEYS: [(&str, &[&str]); 11] = [
+const KEYS: [(&str, &[&str]); 13] = [
     ("", &["seed"]),
-    ("data", &["file", "format", "time_unit", "z", "true_model"]),
+    ("data", &["file", "format", "columns", "time_unit", "z", "max_angle", "true_model"]),
     ("grid", &["nx", "nz", "cell", "origin"]),
-    (
-        "prior",
-        &[
-            "kind",
-            "generator",
-            "latent",
-            "offset",
-            "velocities",
-            "porosities",
-            "water_permittivity",
-            "solid_permittivity",
-        ],
-    ),
+    ("prior", &["kind"]),
+    ("prior", &SGAN_KEYS),
+    ("prior", &GAUSSIAN_KEYS),
     ("forward", &["kind", "refine"]),
-    ("noise", &["sigma"]),
+    ("noise", &["sigma", "source_sigma", "receiver_sigma", "offset_sigma"]),
     ("model", &["command", "directory", "timeout", "batch", "fingerprint", "linked"]),
     // Its keys are the user's own names.
     ("parameters", &[]),
@@ -49,21 +40,6 @@ const KEYS: [(&str, &[&str]); 11] = [
         ],
     ),
     ("checkpoint", &["every"]),
-];
-
-/// Keys that are reserved for other kinds of data, prior and noise.
-const RESERVED: [&str; 11] = [
-    "data.columns",
-    "data.max_angle",
-    "prior.property",
-    "prior.mean",
-    "prior.sd",
-    "prior.modes",
-    "prior.covariance",
-    "prior.range",
-    "noise.source_sigma",
-    "noise.receiver_sigma",
-    "noise.offset_sigma",
 ];
 
 pub struct Document {
@@ -115,7 +91,7 @@ impl Document {
                 continue;
             };
             let sections = KEYS[1..].iter().map(|(section, _)| *section);
-            if !sections.clone().any(|known| known == name) {
+            if !sections.clone().any(|known| known.eq_ignore_ascii_case(name)) {
                 let nearest = nearest(name, sections.map(String::from));
                 refuse!(
                     "{}: unknown section [{name}]; the nearest known one is [{nearest}]",
@@ -131,14 +107,21 @@ impl Document {
     }
 
     fn insert(&mut self, key: String, value: Value, line: Option<usize>) -> Result<()> {
+        // Only the user's own names keep their case.
+        let key = match key.split_once('.') {
+            Some((section, name)) if section.eq_ignore_ascii_case("parameters") => {
+                format!("parameters.{name}")
+            }
+            _ => key.to_lowercase(),
+        };
+        if let Some(earlier) = self.entries.get(&key).filter(|_| line.is_some()) {
+            refuse!("{}: {key} is also set at {}; keep one", self.place(line), self.place(earlier.line));
+        }
         let known = || {
             KEYS.iter().flat_map(|(section, keys)| {
                 keys.iter().map(move |key| format!("{section}.{key}").trim_start_matches('.').to_owned())
             })
         };
-        if RESERVED.contains(&key.as_str()) {
-            refuse!("{}: this version of asmc does not support {key}; remove it", self.place(line));
-        }
         if !key.starts_with("parameters.") && !known().any(|known| known == key) {
             // A right name in the wrong section is a commoner slip than a far misspelling.
             let misplaced: Vec<_> =
@@ -161,6 +144,15 @@ impl Document {
 
     pub fn entries(&self) -> &BTreeMap<String, Entry> {
         &self.entries
+    }
+
+    pub fn has(&self, key: &str) -> bool {
+        self.entries.contains_key(key)
+    }
+
+    /// Whether `--set` gave it.
+    pub fn is_overridden(&self, key: &str) -> bool {
+        self.entries.get(key).is_some_and(|entry| entry.line.is_none())
     }
 
     fn first_key_of(&self, section: &str) -> Option<&String> {
@@ -212,7 +204,7 @@ impl Document {
     /// A path is relative to the config file. One given by `--set` may also be relative to the working folder.
     pub fn resolve(&self, key: &str, name: &str) -> Result<PathBuf> {
         let beside = self.path.parent().unwrap_or(Path::new("")).join(name);
-        if self.entries.get(key).is_none_or(|entry| entry.line.is_some()) {
+        if !self.is_overridden(key) {
             return Ok(beside);
         }
         match (Path::new(name).canonicalize(), beside.canonicalize()) {

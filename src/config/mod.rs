@@ -1,7 +1,9 @@
 //! From TOML to checked, typed settings. Each section is read only by the commands that use it.
 
+mod data;
 mod document;
 mod own_model;
+mod prior;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -10,16 +12,21 @@ pub use document::Document;
 pub use own_model::parameters_table;
 
 use crate::error::Result;
+use crate::prior::MAX_PARAMETERS;
 use crate::sampler::{self, Proposal};
 use crate::survey::{Grid, MAX_CELLS, Ray};
-use crate::{prior, targets};
-use std::path::PathBuf;
+use crate::targets;
 use std::time::Duration;
 use values::{ANY, Allowed, POSITIVE, SHARE};
 
 const MAX_PARTICLES: usize = 100_000_000;
 const MAX_STEPS: usize = 1_000_000;
-const MAX_FACIES: usize = 64;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Forward {
+    Eikonal { refine: usize },
+    Straight,
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum ModelKind {
@@ -50,17 +57,6 @@ impl Document {
         Ok(self.count("seed", 0..=i64::MAX as usize)?.unwrap_or(1) as u64)
     }
 
-    pub fn data_file(&self) -> Result<PathBuf> {
-        self.only("data.format", "csv")?;
-        self.only("data.time_unit", "ns")?;
-        self.only("data.z", "depth")?;
-        self.resolve("data.file", &self.required("data.file", self.text("data.file")?, "\"picks.csv\"")?)
-    }
-
-    pub fn true_model(&self) -> Result<Option<PathBuf>> {
-        self.text("data.true_model")?.map(|name| self.resolve("data.true_model", &name)).transpose()
-    }
-
     /// `None` where the grid is left to cover the sensors.
     pub fn stated_grid(&self) -> Result<Option<Grid>> {
         let (nx, nz) = (self.count("grid.nx", 1..=MAX_CELLS)?, self.count("grid.nz", 1..=MAX_CELLS)?);
@@ -86,10 +82,12 @@ impl Document {
         }
     }
 
-    pub fn refine(&self, grid: Grid) -> Result<usize> {
-        self.only("forward.kind", "eikonal")?;
+    pub fn forward(&self, grid: Grid) -> Result<Forward> {
         let refine = self.count("forward.refine", 1..=100)?.unwrap_or(1);
-        self.within_limit(grid, refine, "forward.refine").map(|_| refine)
+        match self.choice("forward.kind", &[("eikonal", false), ("straight", true)])? {
+            Some(true) => Ok(Forward::Straight),
+            _ => self.within_limit(grid, refine, "forward.refine").map(|_| Forward::Eikonal { refine }),
+        }
     }
 
     fn within_limit(&self, grid: Grid, refine: usize, key: &str) -> Result<Grid> {
@@ -103,82 +101,47 @@ impl Document {
         Ok(grid)
     }
 
-    pub fn prior(&self) -> Result<prior::Settings> {
-        self.only("prior.kind", "sgan")?;
-        Ok(prior::Settings {
-            generator: self.required("prior.generator", self.text("prior.generator")?, "\"channels\"")?,
-            latent: self.counts("prior.latent", 1..=4, 1..=prior::MAX_PARAMETERS)?,
-            offset: self.counts("prior.offset", 2..=2, 0..=100_000)?.map(|offset| [offset[0], offset[1]]),
-            velocities: self.velocities()?,
-        })
-    }
-
-    fn velocities(&self) -> Result<Vec<f64>> {
-        let speed = Allowed("in m/ns, above 0 and at most 0.3", |x| Grid::VELOCITIES.contains(&x));
-        let velocities = self.numbers("prior.velocities", 2..=MAX_FACIES, speed)?;
-        let permittivity = |key| self.number(key, Allowed("from 1 to 1000", |x| (1.0..=1000.0).contains(&x)));
-        let water = permittivity("prior.water_permittivity")?.unwrap_or(81.0);
-        let solid = permittivity("prior.solid_permittivity")?.unwrap_or(5.0);
-        let from_porosities = self.numbers("prior.porosities", 2..=MAX_FACIES, SHARE)?.map(|porosities| {
-            porosities.iter().map(|&porosity| prior::crim_velocity(porosity, water, solid)).collect()
-        });
-        let overridden = |key: &str| self.entries()[key].line.is_none();
-        match (velocities, from_porosities) {
-            (Some(given), Some(derived)) => {
-                match (overridden("prior.velocities"), overridden("prior.porosities")) {
-                    (true, false) => Ok(given),
-                    (false, true) => Ok(derived),
-                    _ => {
-                        Err(self
-                            .error("prior.porosities", "give prior.velocities or prior.porosities, not both"))
-                    }
-                }
-            }
-            (given, derived) => {
-                self.required("prior.velocities", given.or(derived), "[0.085, 0.071], one for each facies")
-            }
-        }
-    }
-
-    pub fn sigma(&self) -> Result<Option<f64>> {
-        self.number("noise.sigma", POSITIVE)
-    }
-
-    /// Each pick's standard deviation: the setting, or else the file's `column`.
-    pub fn sigmas(&self, picks: usize, column: &[f64]) -> Result<Vec<f64>> {
-        let sigmas =
-            self.sigma()?.map(|sigma| vec![sigma; picks]).or((!column.is_empty()).then(|| column.to_vec()));
-        self.required("noise.sigma", sigmas, "1.0, or give the data a sigma column")
-    }
-
     pub fn target(&self) -> Result<targets::Settings> {
         use targets::Name::{EggBox, Normal, Shells, Skewed};
         let names = [("normal", Normal), ("egg-box", EggBox), ("shells", Shells), ("skewed", Skewed)];
         let name = self.required("target.name", self.choice("target.name", &names)?, "\"normal\"")?;
         let dimensions =
-            self.count("target.dimensions", if name == EggBox { 2..=2 } else { 1..=prior::MAX_PARAMETERS })?;
+            self.count("target.dimensions", if name == EggBox { 2..=2 } else { 1..=MAX_PARAMETERS })?;
         let rate = self.number("target.rate", POSITIVE)?.unwrap_or(10.0);
         Ok(targets::Settings { name, dimensions: dimensions.unwrap_or(2), rate })
     }
 
+    /// For a stored run's settings, which leave nothing to the defaults.
     pub fn sampler(&self) -> Result<sampler::Settings> {
+        self.sampler_for(0, Proposal::Dream)
+    }
+
+    /// The defaults go by the model's number of parameters, and by the proposal that suits it.
+    pub fn sampler_for(&self, dimensions: usize, suited: Proposal) -> Result<sampler::Settings> {
         self.only("sampler.method", "asmc")?;
-        let proposals = [("dream", Proposal::Dream), ("gauss", Proposal::Gauss)];
-        let proposal = self.choice("sampler.proposal", &proposals)?.unwrap_or(Proposal::Dream);
+        let proposals = [("dream", Proposal::Dream), ("gauss", Proposal::Gauss), ("pcn", Proposal::Pcn)];
+        let proposal = self.choice("sampler.proposal", &proposals)?.unwrap_or(suited);
+        let (particles, steps, cess, scale) = match proposal {
+            Proposal::Dream => (80, 8, 0.9997, 10.0),
+            Proposal::Gauss => (80, 8, 0.9997, 1.0),
+            // Each half of the particles has to estimate a covariance.
+            Proposal::Pcn => ((20 * dimensions).clamp(1000, 5000), 10, 0.8, 1.0),
+        };
+        let scales = if proposal == Proposal::Pcn {
+            Allowed("above 0 and, for pCN, at most 1", |x| (1e-9..=1.0).contains(&x))
+        } else {
+            POSITIVE
+        };
         let near_one = Allowed("above 0 and at most 0.999999999", |x| x > 0.0 && x <= 0.999_999_999);
         let below_one = Allowed("from 0 to below 1, such as 0.2", |x| (0.0..1.0).contains(&x));
         let increment = Allowed("from 1e-9 to 1", |x| (1e-9..=1.0).contains(&x));
         let settings = sampler::Settings {
-            particles: self.count("sampler.particles", 2..=MAX_PARTICLES)?.unwrap_or(80),
-            steps: self.count("sampler.steps", 1..=MAX_STEPS)?.unwrap_or(8),
-            cess: self.number("sampler.cess", near_one)?.unwrap_or(0.9997),
+            particles: self.count("sampler.particles", 2..=MAX_PARTICLES)?.unwrap_or(particles),
+            steps: self.count("sampler.steps", 1..=MAX_STEPS)?.unwrap_or(steps),
+            cess: self.number("sampler.cess", near_one)?.unwrap_or(cess),
             ess: self.number("sampler.ess", SHARE)?.unwrap_or(0.5),
             proposal,
-            scale: self.number("sampler.scale", POSITIVE)?.unwrap_or(if proposal == Proposal::Dream {
-                10.0
-            } else {
-                1.0
-            }),
+            scale: self.number("sampler.scale", scales)?.unwrap_or(scale),
             min_acceptance: self.number("sampler.min_acceptance", SHARE)?.unwrap_or(0.25),
             scale_decrease: self.number("sampler.scale_decrease", below_one)?.unwrap_or(0.2),
             min_increment: self.number("sampler.min_increment", SHARE)?.unwrap_or(0.0),

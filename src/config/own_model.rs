@@ -54,11 +54,11 @@ impl Document {
     }
 }
 
-fn parameter(name: &str, value: &Value) -> Option<Parameter> {
+pub(super) fn parameter(name: &str, value: &Value) -> Option<Parameter> {
     let (kind, numbers) = value.as_table().filter(|table| table.len() == 1)?.iter().next()?;
-    let (_, family) = Family::ALL.into_iter().find(|(known, _)| known == kind)?;
+    let (_, family) = Family::ALL.into_iter().find(|(known, _)| known.eq_ignore_ascii_case(kind))?;
     let numbers = Vec::<f64>::try_into(numbers.clone().try_into().ok()?).ok()?;
-    Some(Parameter { name: name.into(), family, numbers }).filter(Parameter::is_proper)
+    Some(Parameter::new(name, family, numbers)).filter(Parameter::is_proper)
 }
 
 /// The `[parameters]` section that gives these.

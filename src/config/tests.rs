@@ -1,4 +1,5 @@
 use super::*;
+use crate::prior::{Settings, sgan};
 use std::path::Path;
 
 fn parse(text: &str) -> Result<Document> {
@@ -20,7 +21,12 @@ fn mistakes_name_the_line_and_the_remedy() {
         ("[sampler]\ness = nan", "sampler.ess is nan"),
         ("[sampler]\nparticles = 1", "a whole number from 2 to 100000000"),
         ("[sampler]\nsteps = 2.5", "a whole number"),
-        ("[sampler]\nproposal = \"hmc\"", "must be \"dream\" or \"gauss\""),
+        ("[sampler]\nproposal = \"hmc\"", "must be \"dream\" or \"gauss\" or \"pcn\""),
+        (
+            "[sampler]\nproposal = \"pcn\"\nscale = 10",
+            "c.toml:3: sampler.scale is 10, but it must be a number above 0 and, for pCN",
+        ),
+        ("[sampler]\nsteps = 2\nSTEPS = 3", "sampler.steps is also set at"),
         ("[sampler]\nmin_increment = 0.2\nmax_increment = 0.1", "c.toml:2: sampler.min_increment is above"),
         ("[grid]\nnx = 60\ncell = 0.1", "grid.nz is missing; under [grid], add nz ="),
         ("[grid]\nnx = 9000\nnz = 9000\ncell = 0.1", "use larger cells"),
@@ -33,11 +39,63 @@ fn mistakes_name_the_line_and_the_remedy() {
     }
 }
 
+fn prior(lines: &str) -> Result<Settings> {
+    parse(&format!("[prior]\n{lines}"))?.prior(Grid { nx: 20, nz: 45, cell: 0.25, origin: [0.0; 2] })
+}
+
+#[test]
+fn a_gaussian_prior_is_checked() {
+    let good = "KIND = \"Gaussian\"\nproperty = \"slowness\"\nmean = 7\nsd = 0.9\nrange = 6";
+    assert!(
+        matches!(prior(good), Ok(Settings::Gaussian(field)) if field.range == [6.0; 2] && field.modes == 100)
+    );
+    for (old, new, message) in [
+        ("KIND = \"Gaussian\"", "", "c.toml:3: prior.property belongs to prior.kind = \"gaussian\""),
+        (
+            "range = 6",
+            "range = 6\noffset = [0, 0]",
+            "c.toml:7: prior.offset belongs to prior.kind = \"sgan\"",
+        ),
+        ("slowness", "velocity", "c.toml:4: prior.mean makes a velocity of 7 m/ns"),
+        ("sd = 0.9", "sd = 0", "c.toml:5: prior.sd is 0"),
+        ("sd = 0.9", "sd = 90", "c.toml:5: prior.sd is above prior.mean"),
+        ("range = 6", "range = [6, 0]", "c.toml:6: prior.range is [6, 0]"),
+    ] {
+        let error = prior(&good.replace(old, new)).unwrap_err().to_string();
+        assert!(error.contains(message), "{error}");
+    }
+}
+
+#[test]
+fn sigmas_must_be_positive() {
+    for value in [
+        "0",
+        "-1",
+        "nan",
+        "{ log_uniform = [0, 3] }",
+        "{ uniform = [0, 3] }",
+        "{ log_uniform = [3, 1] }",
+        "{ normal = [1, 1] }",
+    ] {
+        let error = parse(&format!("[noise]\nsigma = {value}"))
+            .unwrap()
+            .sigma(&Default::default())
+            .unwrap_err()
+            .to_string();
+        assert!(error.contains("c.toml:2: noise.sigma is") && error.contains("must be"), "{error}");
+    }
+    assert!(parse("[noise]\nsource_sigma = -1").unwrap().sharing().is_err());
+}
+
 #[test]
 fn porosities_become_velocities() {
-    let prior = |lines: &str| parse(&format!("[prior]\ngenerator = \"channels\"\n{lines}"))?.prior();
+    let prior = |lines: &str| prior(&format!("generator = \"channels\"\n{lines}"));
     // Water alone has a ninth of light's speed, this solid a half, and slowness mixes linearly.
-    let velocities = prior("porosities = [1, 0, 0.5]\nsolid_permittivity = 4").unwrap().velocities;
+    let Ok(Settings::Sgan(sgan::Settings { velocities, .. })) =
+        prior("porosities = [1, 0, 0.5]\nsolid_permittivity = 4")
+    else {
+        panic!()
+    };
     for (velocity, index) in velocities.iter().zip([9.0, 2.0, 5.5]) {
         assert!((velocity - 0.299_792_458 / index).abs() < 1e-15);
     }

@@ -10,6 +10,8 @@ pub struct Allowed(pub &'static str, pub fn(f64) -> bool);
 
 pub const ANY: Allowed = Allowed("of at most 1e9 in size", |x| x.abs() <= 1e9);
 pub const POSITIVE: Allowed = Allowed("from 1e-9 to 1e9", |x| (1e-9..=1e9).contains(&x));
+/// For times and what is made of them, whose size depends on their unit.
+pub const ANY_POSITIVE: Allowed = Allowed("above 0, from 1e-15 to 1e15", |x| (1e-15..=1e15).contains(&x));
 pub const SHARE: Allowed = Allowed("from 0 to 1", |x| (0.0..=1.0).contains(&x));
 
 fn as_number(value: &Value, allowed: &Allowed) -> Option<f64> {

@@ -54,7 +54,7 @@ pub fn log_likelihoods(
         (_, None, Some(rows), Some(noise)) => {
             let score = |row: &Value| match row {
                 Value::Null => Some(f64::NEG_INFINITY),
-                row => numbers(row, noise.len()).map(|predicted| noise.log_likelihood(&predicted)),
+                row => numbers(row, noise.len()).map(|predicted| noise.log_likelihood(&predicted, None)),
             };
             let scores = rows
                 .as_array()

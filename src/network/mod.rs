@@ -12,7 +12,7 @@ mod scatter;
 mod tests;
 mod tiling;
 
-pub use onnx::read_self_contained;
+pub use onnx::{properties, read_self_contained};
 
 use crate::error::{Result, refuse};
 use crate::simd::VectorPath;

@@ -68,6 +68,11 @@ fn parse(bytes: &[u8]) -> Result<ModelProto> {
     }
 }
 
+/// The model's metadata.
+pub fn properties(bytes: &[u8]) -> Result<HashMap<String, String>> {
+    Ok(parse(bytes)?.metadata_props.into_iter().filter_map(|entry| entry.key.zip(entry.value)).collect())
+}
+
 pub struct Graph {
     pub proto: GraphProto,
     pub input_name: String,

@@ -1,39 +1,41 @@
-//! The SGAN prior: latent vector, image, crop, facies, velocities.
+//! The SGAN prior: latent vector, image, crop, and then facies or a range of velocities.
 
+use super::{Distribution, MAX_PARAMETERS, Metadata};
 use crate::error::{Error, Result, refuse};
 use crate::network::{self, Network};
-use crate::sampler::Parameter;
 use crate::simd::VectorPath;
 use crate::survey::{Grid, SPEED_OF_LIGHT};
 use serde::Serialize;
 
-/// The DREAM archive starts with ten states for each, so it grows with the square.
-pub const MAX_PARAMETERS: usize = 2000;
-/// Each one's name, ONNX file and number of facies.
-pub const BUILT_IN: [(&str, &[u8], usize); 2] = [
-    ("channels", include_bytes!("../models/channels.onnx"), 2),
-    ("braided", include_bytes!("../models/braided.onnx"), 3),
+/// Each one's name and ONNX file.
+pub static BUILT_IN: [(&str, &[u8]); 3] = [
+    ("channels", include_bytes!("../../models/channels.onnx")),
+    ("channels-rich", include_bytes!("../../models/channels-rich.onnx")),
+    ("braided", include_bytes!("../../models/braided.onnx")),
 ];
+
+pub fn built_in(name: &str) -> Option<&'static [u8]> {
+    BUILT_IN.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|&(_, onnx)| onnx)
+}
 
 /// The fields are keys of `[prior]`.
 #[derive(Clone, Debug, Serialize)]
 pub struct Settings {
     pub generator: String,
     pub latent: Option<Vec<usize>>,
+    /// A run stores it only if it is not uniform.
+    pub latent_distribution: Option<Distribution>,
     pub offset: Option<[usize; 2]>,
+    /// Empty for a continuous generator.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub velocities: Vec<f64>,
+    /// The velocities at outputs of -1 and 1.
+    pub velocity_range: Option<[f64; 2]>,
 }
 
 /// The velocity of a saturated medium by the complex refractive index method, from relative permittivities.
 pub fn crim_velocity(porosity: f64, water: f64, solid: f64) -> f64 {
     SPEED_OF_LIGHT / (porosity * water.sqrt() + (1.0 - porosity) * solid.sqrt())
-}
-
-/// Named `z0`, `z1` and so on: channel by channel, then row by row.
-pub fn latent_parameters(shape: &[usize]) -> Vec<Parameter> {
-    (0..shape.iter().product())
-        .map(|index: usize| Parameter::uniform(format!("z{index}"), -1.0, 1.0))
-        .collect()
 }
 
 pub struct Sgan {
@@ -42,7 +44,6 @@ pub struct Sgan {
     /// With the defaults filled in.
     settings: Settings,
     offset: [usize; 2],
-    parameters: Vec<Parameter>,
 }
 
 #[derive(Default)]
@@ -72,17 +73,23 @@ impl Sgan {
         }
         let offset =
             settings.offset.unwrap_or([(image[0] - grid.nz).div_ceil(2), (image[1] - grid.nx).div_ceil(2)]);
-        let settings = Settings { latent: Some(latent.to_vec()), offset: Some(offset), ..settings.clone() };
-        let parameters = latent_parameters(latent);
-        Ok(Self { network, grid, settings, offset, parameters })
+        let distribution = settings.latent_distribution.or(Metadata::read(onnx)?.distribution);
+        let settings = Settings {
+            latent: Some(latent.to_vec()),
+            latent_distribution: distribution.filter(|&distribution| distribution != Distribution::Uniform),
+            offset: Some(offset),
+            ..settings.clone()
+        };
+        Ok(Self { network, grid, settings, offset })
     }
 
     pub fn settings(&self) -> &Settings {
         &self.settings
     }
 
-    pub fn parameters(&self) -> &[Parameter] {
-        &self.parameters
+    pub fn velocity_range(&self) -> [f64; 2] {
+        let velocities = self.settings.velocities.iter().chain(self.settings.velocity_range.iter().flatten());
+        velocities.fold([f64::MAX, 0.0], |[low, high], &velocity| [low.min(velocity), velocity.max(high)])
     }
 
     pub fn notice(&self) -> Option<String> {
@@ -94,15 +101,27 @@ impl Sgan {
         })
     }
 
-    /// Each cell's facies, in rows from the top: the image's range of -1 to 1 is cut into equal parts.
-    pub fn facies<'a>(&self, latent: &[f64], workspace: &'a mut Workspace) -> Result<&'a [u8]> {
-        let image = self.network.generate(latent, &mut workspace.network)?;
-        let ([top, left], count) = (self.offset, self.settings.velocities.len());
-        let rows = image.chunks_exact(self.network.image_shape()[1]).skip(top);
-        let crop = rows.take(self.grid.nz).map(|row| &row[left..][..self.grid.nx]);
+    /// The image's rows within the grid.
+    fn crop<'a>(
+        &self,
+        latent: &[f64],
+        workspace: &'a mut network::Workspace,
+    ) -> Result<impl Iterator<Item = &'a [f32]> + Clone + use<'a>> {
+        let image = self.network.generate(latent, workspace)?;
         if image.iter().fold(false, |any, value| any | value.is_nan()) {
             return Err(Error::failure("the generator's image holds NaN"));
         }
+        let ([top, left], Grid { nx, nz, .. }) = (self.offset, self.grid);
+        Ok(image
+            .chunks_exact(self.network.image_shape()[1])
+            .skip(top)
+            .take(nz)
+            .map(move |row| &row[left..][..nx]))
+    }
+
+    /// Each cell's facies, in rows from the top: the image's range of -1 to 1 is cut into equal parts.
+    pub fn facies<'a>(&self, latent: &[f64], workspace: &'a mut Workspace) -> Result<&'a [u8]> {
+        let (crop, count) = (self.crop(latent, &mut workspace.network)?, self.settings.velocities.len());
         workspace.facies.clear();
         workspace.facies.resize(self.grid.cells(), 0);
         for cut in (1..count).map(|part| 2.0 * part as f32 / count as f32 - 1.0) {
@@ -113,11 +132,14 @@ impl Sgan {
         Ok(&workspace.facies)
     }
 
-    pub fn velocities(&self, latent: &[f64], workspace: &mut Workspace) -> Result<Vec<f64>> {
-        Ok(self
-            .facies(latent, workspace)?
-            .iter()
-            .map(|&facies| self.settings.velocities[usize::from(facies)])
-            .collect())
+    /// Each cell's velocity, with the image's range of -1 to 1 mapped linearly on to `velocity_range`.
+    pub fn continuous<'a>(
+        &self,
+        latent: &[f64],
+        workspace: &'a mut Workspace,
+    ) -> Result<impl Iterator<Item = f64> + use<'a>> {
+        let [first, last] = self.settings.velocity_range.unwrap_or_default();
+        let values = self.crop(latent, &mut workspace.network)?.flatten();
+        Ok(values.map(move |value| first + 0.5 * (last - first) * (1.0 + f64::from(value.clamp(-1.0, 1.0)))))
     }
 }

@@ -3,6 +3,7 @@
 use super::Inputs;
 use crate::config::Document;
 use crate::error::Result;
+use crate::prior::{Settings, sgan};
 use crate::survey::Survey;
 use std::collections::BTreeSet;
 
@@ -23,6 +24,23 @@ impl Change {
 }
 
 impl Inputs {
+    /// Takes from a run that is resumed all that asmc chose and its config did not, since another release may
+    /// choose otherwise: a built-in generator's weights, a field's modes, and the side that is solved from.
+    pub fn keep_choices_of(&mut self, stored: &Self) -> Result<()> {
+        let keeps_weights = match (self.prior()?, stored.prior()?) {
+            (Some(Settings::Sgan(new)), Some(Settings::Sgan(old))) => {
+                sgan::built_in(&new.generator).is_some() && new.generator.eq_ignore_ascii_case(&old.generator)
+            }
+            (Some(Settings::Gaussian(_)), Some(Settings::Gaussian(_))) => true,
+            _ => false,
+        };
+        if keeps_weights {
+            self.weights = stored.weights.clone();
+        }
+        self.from_receivers = stored.from_receivers;
+        Ok(())
+    }
+
     /// The changes that would alter the result.
     pub fn changes_since(&self, stored: &Self) -> Result<Vec<Change>> {
         let (new, old) = (self.config()?, stored.config()?);
@@ -48,7 +66,10 @@ impl Inputs {
         {
             changes.push(change("parameters", "are in another order".into()));
         }
-        if stored.generator != self.generator {
+        if stored.from_receivers != self.from_receivers {
+            changes.push(change("forward", "solves from the other side".into()));
+        }
+        if stored.weights.generator != self.weights.generator {
             let [old, new] = [&old, &new].map(|config| shown(config, "prior.generator"));
             changes.push(change(
                 "prior.generator",
@@ -70,4 +91,22 @@ fn survey_change(old: &Survey, new: &Survey) -> Option<String> {
     };
     let pick = (0..old.times.len()).find(|&pick| values(old, pick) != values(new, pick))?;
     Some(format!("data row {} was {:?} and is now {:?}", pick + 1, values(old, pick), values(new, pick)))
+}
+
+#[test]
+fn a_run_keeps_a_built_in_generator_that_has_since_been_retrained() {
+    let inputs = |name: &str, generator: u8| Inputs {
+        settings: format!(
+            "grid = {{ nx = 1, nz = 1, cell = 1 }}\nprior = {{ generator = {name:?}, velocities = [0.1, 0.2] }}"
+        ),
+        weights: crate::prior::Weights { generator: vec![generator], ..Default::default() },
+        ..Inputs::default()
+    };
+    for (old, new, resumes) in
+        [("channels", "channels", true), ("channels", "braided", false), ("g.onnx", "g.onnx", false)]
+    {
+        let (stored, mut given) = (inputs(old, 1), inputs(new, 2));
+        given.keep_choices_of(&stored).unwrap();
+        assert_eq!(given.changes_since(&stored).unwrap().is_empty(), resumes, "{old} to {new}");
+    }
 }

@@ -1,12 +1,12 @@
 //! All that a run reads, as one rank sends it to the others and as a checkpoint holds it.
 
-use super::{Linked, parts, truth};
-use crate::config::{Document, ModelKind, parameters_table};
+use super::{Linked, alignment, parts, truth};
+use crate::config::{Document, Forward, ModelKind, parameters_table};
 use crate::error::{Result, log, refuse};
 use crate::noise::GaussianNoise;
-use crate::prior;
-use crate::sampler::{BatchModel, Parameter};
-use crate::survey::{Columns, Survey};
+use crate::prior::{self, Distribution, Weights};
+use crate::sampler::{BatchModel, Parameter, Proposal};
+use crate::survey::{Columns, Survey, TimeUnit, read_observations};
 use crate::targets::Target;
 use crate::tomography::Tomography;
 use serde::{Deserialize, Serialize};
@@ -18,8 +18,9 @@ pub struct Inputs {
     /// A config with every default written out, so that later defaults cannot change a stored run.
     pub settings: String,
     pub survey: Survey,
-    /// An ONNX file.
-    pub generator: Vec<u8>,
+    pub weights: Weights,
+    /// Whether the eikonal solver starts from the receivers.
+    pub from_receivers: bool,
     /// The velocities behind synthetic picks, for the report; empty if unknown.
     pub true_velocity: Vec<f64>,
 }
@@ -29,9 +30,11 @@ fn value(settings: impl Serialize) -> Value {
 }
 
 impl Inputs {
-    /// Reads and checks every file that `config` names.
-    pub fn gather(config: &Document, linked: Linked) -> Result<Self> {
-        let mut inputs = Self::default();
+    /// Reads and checks every file that `config` names, and returns the warnings that this gave.
+    pub fn gather(config: &Document, linked: Linked) -> Result<(Self, Vec<String>)> {
+        let (mut inputs, mut warnings) = (Self::default(), Vec::new());
+        // A slip here should not have to wait for large files.
+        let _ = (config.seed()?, config.checkpoint_every()?, config.sampler()?);
         let mut table = match (linked, config.model_kind()?) {
             (Some(model), _) => linked_sections(config, model)?,
             (None, ModelKind::Linked) => {
@@ -41,40 +44,69 @@ impl Inputs {
             }
             (None, ModelKind::Target) => Table::from_iter([("target".into(), value(config.target()?))]),
             (None, ModelKind::External) => inputs.gather_external(config)?,
-            (None, ModelKind::Tomography) => inputs.gather_tomography(config)?,
+            (None, ModelKind::Tomography) => inputs.gather_tomography(config, &mut warnings)?,
         };
-        if let Some(sigma) = config.sigma()? {
-            if !inputs.survey.sigmas.is_empty() {
+        table.extend(inputs.noise_section(config)?);
+        inputs.settings = table.to_string();
+        // A linked model's parameters get their check here.
+        let dimensions = inputs.parameters()?.len();
+        let is_normal = inputs.prior()?.is_some_and(|prior| prior.distribution() == Distribution::Normal);
+        let sampler =
+            value(config.sampler_for(dimensions, if is_normal { Proposal::Pcn } else { Proposal::Dream })?);
+        let (seed, every) =
+            (value(config.seed()?), humantime::format_duration(config.checkpoint_every()?).to_string());
+        table.extend(toml! { seed = seed sampler = sampler [checkpoint] every = every });
+        inputs.settings = table.to_string();
+        Ok((inputs, warnings))
+    }
+
+    fn gather_tomography(&mut self, config: &Document, warnings: &mut Vec<String>) -> Result<Table> {
+        (self.survey, *warnings) = parts::survey_and_warnings(config, Columns::Times)?;
+        let grid = config.grid(&self.survey.rays)?;
+        let _ = (config.sigma(&self.survey)?, parts::sharing(config, &self.survey)?);
+        let forward = match config.forward(grid)? {
+            Forward::Eikonal { refine } => toml! { refine = (value(refine)) },
+            Forward::Straight => {
+                parts::require_few_pieces(config, grid, &self.survey.rays)?;
+                toml! { kind = "straight" }
+            }
+        };
+        self.from_receivers = parts::is_cheaper_from_receivers(config, &self.survey, grid)?;
+        self.true_velocity = truth::find(config, &grid)?;
+        self.weights = parts::weights(config, grid)?;
+        if !self.weights.modes.is_empty() {
+            self.weights.modes = alignment::align(&self.weights.modes, config, &self.survey, grid)?;
+        }
+        let (prior, grid) = (value(parts::prior(config, &self.weights, grid)?.settings()), value(grid));
+        let mut table = toml! { grid = grid prior = prior forward = forward };
+        if let Some(unit) = Some(config.time_unit()?).filter(|&unit| unit != TimeUnit::default()) {
+            table.extend(toml! { [data] time_unit = (unit.name()) });
+        }
+        Ok(table)
+    }
+
+    fn noise_section(&self, config: &Document) -> Result<Table> {
+        let mut noise = Table::try_from(config.sharing()?).expect("settings are plain data");
+        if let Some(entry) = config.entries().get("noise.sigma") {
+            if !self.survey.sigmas.is_empty() {
                 log!(
                     "notice: {}: noise.sigma overrides the data's sigma column; remove it to use the column",
                     config.place_of("noise.sigma")
                 );
             }
-            table.extend(toml! { [noise] sigma = sigma });
+            noise.extend(match config.inferred_sigma()? {
+                Some(prior) => parameters_table(&[prior]),
+                None => toml! { sigma = (entry.value.as_integer().map_or(entry.value.clone(), |whole| (whole as f64).into())) },
+            });
         }
-        let (seed, sampler) = (value(config.seed()?), value(config.sampler()?));
-        let every = humantime::format_duration(config.checkpoint_every()?).to_string();
-        table.extend(toml! { seed = seed sampler = sampler [checkpoint] every = every });
-        inputs.settings = table.to_string();
-        // A linked model's parameters get their check here.
-        inputs.parameters()?;
-        Ok(inputs)
-    }
-
-    fn gather_tomography(&mut self, config: &Document) -> Result<Table> {
-        self.survey = parts::survey(config, Columns::Times)?;
-        self.generator = parts::generator(config)?;
-        let model = parts::tomography(config, &self.survey, &self.generator)?;
-        self.true_velocity = truth::find(config, &model.grid)?;
-        let (grid, prior, refine) =
-            (value(model.grid), value(model.prior.settings()), value(config.refine(model.grid)?));
-        Ok(toml! { grid = grid prior = prior [forward] refine = refine })
+        Ok((!noise.is_empty()).then(|| ("noise".into(), noise.into())).into_iter().collect())
     }
 
     fn gather_external(&mut self, config: &Document) -> Result<Table> {
         if config.has_section("data") || config.has_section("noise") {
-            self.survey = Survey::read_observations(&config.data_file()?)?;
-            config.sigmas(self.survey.times.len(), &self.survey.sigmas)?;
+            config.refuse_keys_for_picks()?;
+            self.survey = read_observations(&config.data_file()?)?;
+            config.sigma(&self.survey)?;
         }
         let settings = config.external()?;
         settings.program().map_err(|error| error.within(config.place_of("model.command")))?;
@@ -94,12 +126,29 @@ impl Inputs {
         Document::parse(&self.settings, Path::new("the run's settings"))
     }
 
+    /// `None` for a model that is no tomography.
+    pub fn prior(&self) -> Result<Option<prior::Settings>> {
+        let config = self.config()?;
+        config.stated_grid()?.map(|grid| config.prior(grid)).transpose()
+    }
+
+    /// The share of a Gaussian field's variance that its modes keep.
+    pub fn variance_kept(&self) -> Result<Option<f64>> {
+        Ok(match self.prior()? {
+            Some(prior::Settings::Gaussian(field)) => Some(field.variance_kept(&self.weights.modes)),
+            _ => None,
+        })
+    }
+
     pub fn parameters(&self) -> Result<Vec<Parameter>> {
         let config = self.config()?;
         match config.model_kind()? {
-            ModelKind::Tomography => {
-                Ok(prior::latent_parameters(&config.prior()?.latent.unwrap_or_default()))
-            }
+            ModelKind::Tomography => Ok(self
+                .prior()?
+                .iter()
+                .flat_map(prior::Settings::parameters)
+                .chain(config.inferred_sigma()?)
+                .collect()),
             ModelKind::Target => Ok(Target::new(config.target()?).priors().to_vec()),
             ModelKind::External | ModelKind::Linked => config.parameters(),
         }
@@ -115,9 +164,17 @@ impl Inputs {
     }
 
     pub fn tomography(&self) -> Result<Option<Tomography>> {
-        (!self.generator.is_empty())
-            .then(|| parts::tomography(&self.config()?, &self.survey, &self.generator))
-            .transpose()
+        let config = self.config()?;
+        let Some(grid) = config.stated_grid()? else { return Ok(None) };
+        let prior = parts::prior(&config, &self.weights, grid)?;
+        let solver = parts::solver(&config, grid, &self.survey.rays, self.from_receivers)?;
+        Ok(Some(Tomography::new(
+            grid,
+            config.time_unit()?,
+            prior,
+            solver,
+            parts::noise(&config, &self.survey)?,
+        )))
     }
 }
 

@@ -1,5 +1,6 @@
 //! A run's whole definition: settings, data and generator, and the model built from them.
 
+mod alignment;
 mod difference;
 mod inputs;
 pub mod parts;
@@ -28,7 +29,7 @@ pub struct Problem<'a> {
 enum AnyModel<'a> {
     Tomography(Box<Tomography>),
     Target(Target),
-    External(External),
+    External(Box<External>),
     Linked(&'a dyn BatchModel),
 }
 
@@ -45,15 +46,16 @@ impl<'a> Problem<'a> {
             (_, Some(_)) => {
                 refuse!("this run has another model than the one in this program; resume it with its own")
             }
-            (ModelKind::Tomography, None) => {
-                AnyModel::Tomography(Box::new(parts::tomography(&config, &inputs.survey, &inputs.generator)?))
-            }
+            (ModelKind::Tomography, None) => match inputs.tomography()? {
+                Some(model) => AnyModel::Tomography(Box::new(model)),
+                None => refuse!("this run's stored settings have no grid; start it again"),
+            },
             (ModelKind::Target, None) => AnyModel::Target(Target::new(config.target()?)),
-            (ModelKind::External, None) => AnyModel::External(External {
+            (ModelKind::External, None) => AnyModel::External(Box::new(External {
                 settings: config.external().and_then(|settings| settings.program().map(|_| settings))?,
                 parameters: config.parameters()?,
                 noise: inputs.noise()?,
-            }),
+            })),
         };
         Ok(Self {
             seed: config.seed()?,
@@ -67,7 +69,7 @@ impl<'a> Problem<'a> {
         match &self.model {
             AnyModel::Tomography(model) => &**model,
             AnyModel::Target(model) => model,
-            AnyModel::External(model) => model,
+            AnyModel::External(model) => &**model,
             AnyModel::Linked(model) => *model,
         }
     }

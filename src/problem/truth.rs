@@ -18,7 +18,7 @@ pub fn receipt(picks: &[u8], velocities: &[u8], grid: &Grid) -> Vec<u8> {
 /// The model that `data.true_model` names, or the one that `simulate` made these very picks from, or nothing.
 pub fn find(config: &Document, grid: &Grid) -> Result<Vec<f64>> {
     if let Some(path) = config.true_model()? {
-        return read_velocities(&path, grid);
+        return read_velocities(&path, grid, config.time_unit()?);
     }
     let picks = config.data_file()?;
     let velocities = picks.with_file_name(VELOCITY_FILE);
@@ -26,5 +26,9 @@ pub fn find(config: &Document, grid: &Grid) -> Result<Vec<f64>> {
         let read = |path: &std::path::Path| read_limited(path, 1 << 28).ok();
         Some(read(&picks.with_file_name(RECEIPT_FILE))? == receipt(&read(&picks)?, &read(&velocities)?, grid))
     };
-    if is_vouched_for() == Some(true) { read_velocities(&velocities, grid) } else { Ok(Vec::new()) }
+    if is_vouched_for() == Some(true) {
+        read_velocities(&velocities, grid, config.time_unit()?)
+    } else {
+        Ok(Vec::new())
+    }
 }

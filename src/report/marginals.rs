@@ -12,10 +12,13 @@ const SAMPLE: usize = 3000;
 const SHOWN: usize = 48;
 const POINTS: usize = 100;
 
-pub fn add(page: &mut Page, reader: &Reader, parameters: &[Parameter]) -> Result<()> {
+/// An inferred sigma is the last parameter, and is shown first.
+pub fn add(page: &mut Page, reader: &Reader, parameters: &[Parameter], infers_sigma: bool) -> Result<()> {
     let sample = reader.draws(SAMPLE)?;
     let (mut figures, mut rows) = (Vec::new(), Vec::new());
-    for (index, parameter) in parameters.iter().enumerate().take(SHOWN) {
+    let mut shown: Vec<_> = parameters.iter().enumerate().collect();
+    shown.rotate_right(usize::from(infers_sigma));
+    for (index, parameter) in shown.into_iter().take(SHOWN) {
         let weighted: Vec<_> = sample
             .iter()
             .map(|(particle, copies)| (particle.latent[index], *copies as f64 / SAMPLE as f64))

@@ -26,7 +26,9 @@ pub fn of_run(folder: &Path, true_model: Option<&Path>) -> Result<Page> {
     summary.warnings.extend(latest.warning);
     let model = contents.inputs.tomography()?;
     match (true_model, &model) {
-        (Some(path), Some(model)) => contents.inputs.true_velocity = read_velocities(path, &model.grid)?,
+        (Some(path), Some(model)) => {
+            contents.inputs.true_velocity = read_velocities(path, &model.grid, model.unit)?
+        }
         (Some(_), None) => {
             refuse!("{}: this run's model has no grid, so leave out --true-model", folder.display())
         }
@@ -40,11 +42,12 @@ pub fn of_run(folder: &Path, true_model: Option<&Path>) -> Result<Page> {
     let mut true_log_likelihood = None;
     if let Some(model) = &model {
         let truth = Some(&contents.inputs.true_velocity[..]).filter(|truth| !truth.is_empty());
-        true_log_likelihood = truth.map(|truth| model.noise.log_likelihood(&model.solver.times(truth)));
+        let known = truth.filter(|_| model.noise.inferred().is_none());
+        true_log_likelihood = known.map(|truth| model.noise.log_likelihood(&model.solver.times(truth), None));
         sections::add(&mut page, &latest.reader, model, &contents.inputs.survey, truth)?;
     }
     history::add(&mut page, &contents, true_log_likelihood)?;
-    marginals::add(&mut page, &latest.reader, &contents.inputs.parameters()?)?;
+    marginals::add(&mut page, &latest.reader, &contents.inputs.parameters()?, contents.sigma.is_some())?;
     page.section("The run", "What it cost, and its settings with every default written out.");
     page.table(&[], summary.rows().into_iter().map(|(label, value)| vec![label.to_owned(), value]));
     page.code(&contents.inputs.settings);
@@ -59,9 +62,10 @@ fn answer(page: &mut Page, contents: &Contents, summary: &Summary) {
     );
     if let Some(last) = contents.records.last() {
         let mean = format!("{:.1}", last.mean_log_likelihood).replace('-', "\u{2212}");
-        page.paragraph(&match summary.misfit {
-            Some(misfit) => format!("Data fit: the residuals are {misfit:.2} times the noise level, and the mean log-likelihood is {mean}."),
-            None => format!("Data fit: the mean log-likelihood is {mean}."),
+        page.paragraph(&match (summary.misfit, summary.inferred_sigma()) {
+            (_, Some(sigma)) => format!("Data fit: the inferred sigma is {}, and the mean log-likelihood is {mean}.", sigma.replace("+/-", "±")),
+            (Some(misfit), _) => format!("Data fit: the residuals are {misfit:.2} times the noise level, and the mean log-likelihood is {mean}."),
+            _ => format!("Data fit: the mean log-likelihood is {mean}."),
         });
     }
     let verdict = match summary.status {

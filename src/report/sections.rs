@@ -5,10 +5,12 @@ use super::map::{Map, Scale};
 use super::page::{Captions, Figure, Page};
 use crate::cluster::World;
 use crate::error::Result;
+use crate::linear::add_scaled;
 use crate::picture::range_of;
 use crate::sampler::Particle;
 use crate::store::Reader;
 use crate::survey::{Point, Ray, Survey};
+use crate::text::significant;
 use crate::tomography::Tomography;
 
 /// Residuals, and the moments of an unfinished run, come from this many equal-weight draws.
@@ -35,7 +37,7 @@ pub fn add(
             model.posterior(&World::alone(), &mut sample.iter().map(weighted).collect::<Vec<_>>(), 1)?
         }
     };
-    let (grid, velocities) = (model.grid, &model.prior.settings().velocities);
+    let (grid, velocities) = (model.grid, model.prior.facies_velocities());
     let [sources, receivers] = [positions(survey, |ray| ray.source), positions(survey, |ray| ray.receiver)];
     let section = |name: &str, title: &str, values: &[f64], scale| {
         let ([left, top], [width, depth]) =
@@ -48,10 +50,24 @@ pub fn add(
             .draw()
             .map(|svg| Figure::new(name, title, svg))
     };
-    let range = range_of(velocities.iter().chain(truth.into_iter().flatten()));
-    let speed = Scale { label: "velocity (m/ns)", range, colours: colorous::VIRIDIS };
-    let spread =
-        Scale { label: "sd (m/ns)", range: [0.0, 0.5 * (range[1] - range[0])], colours: colorous::MAGMA };
+    let (mut workspace, mut draws) = (Default::default(), Vec::new());
+    for (particle, _) in reader.draws(SHOWN_DRAWS)? {
+        draws.extend(model.prior.velocities(model.latent(&particle.latent), &mut workspace)?);
+    }
+    let (range, largest_sd) = if velocities.is_empty() {
+        let shown = draws.iter().flatten().chain(&posterior.velocity_mean).chain(truth.into_iter().flatten());
+        (range_of(shown), range_of(&posterior.velocity_sd)[1])
+    } else {
+        let range = range_of(velocities.iter().chain(truth.into_iter().flatten()));
+        (range, 0.5 * (range[1] - range[0]))
+    };
+    let unit = model.unit.name();
+    let speed = Scale { label: &format!("velocity (m/{unit})"), range, colours: colorous::VIRIDIS };
+    let spread = Scale {
+        label: &format!("sd (m/{unit})"),
+        range: [0.0, largest_sd.max(1e-6 * range[1])],
+        colours: colorous::MAGMA,
+    };
 
     page.section(
         "The section",
@@ -63,34 +79,35 @@ pub fn add(
     figures.push(section("velocity-sd", "Posterior sd", &posterior.velocity_sd, spread)?);
     page.figures(Captions::Hidden, figures);
 
-    let rest = if velocities.len() > SHOWN_FACIES { "; result.h5 has the rest" } else { "" };
-    page.section(
-        "Facies probabilities",
-        &format!("The posterior probability of each facies, named by its velocity{rest}."),
-    );
-    let probability = Scale { label: "probability", range: [0.0, 1.0], colours: colorous::CIVIDIS };
-    let facies =
-        posterior.facies_probability.chunks(grid.cells()).zip(velocities).take(SHOWN_FACIES).enumerate();
-    let figures = facies.map(|(index, (values, velocity))| {
-        section(&format!("facies-{index}"), &format!("Facies of {velocity:.3} m/ns"), values, probability)
-    });
-    page.figures(Captions::Hidden, figures.collect::<Result<_>>()?);
+    if !velocities.is_empty() {
+        let rest = if velocities.len() > SHOWN_FACIES { "; result.h5 has the rest" } else { "" };
+        page.section(
+            "Facies probabilities",
+            &format!("The posterior probability of each facies, named by its velocity{rest}."),
+        );
+        let probability = Scale { label: "probability", range: [0.0, 1.0], colours: colorous::CIVIDIS };
+        let facies =
+            posterior.facies_probability.chunks(grid.cells()).zip(velocities).take(SHOWN_FACIES).enumerate();
+        let figures = facies.map(|(index, (values, velocity))| {
+            section(
+                &format!("facies-{index}"),
+                &format!("Facies of {} m/{unit}", significant(*velocity, 3)),
+                values,
+                probability,
+            )
+        });
+        page.figures(Captions::Hidden, figures.collect::<Result<_>>()?);
+    }
 
     page.section(
         "Posterior draws",
         "Particles drawn by their weights. A heavy particle that is drawn again is shown once.",
     );
-    let mut workspace = Default::default();
-    let figures = (1..).zip(reader.draws(SHOWN_DRAWS)?).map(|(number, (particle, _))| {
-        section(
-            &format!("draw-{number}"),
-            &format!("Draw {number}"),
-            &model.prior.velocities(&particle.latent, &mut workspace)?,
-            speed,
-        )
-    });
+    let figures = (1..)
+        .zip(&draws)
+        .map(|(number, draw)| section(&format!("draw-{number}"), &format!("Draw {number}"), draw, speed));
     page.figures(Captions::Hidden, figures.collect::<Result<_>>()?);
-    residuals(page, survey, &mean_residuals(model, survey, &sample)?)
+    residuals(page, survey, &mean_residuals(model, survey, &sample)?, unit)
 }
 
 fn positions(survey: &Survey, sensor: fn(&Ray) -> Point) -> Vec<(f64, f64)> {
@@ -102,16 +119,15 @@ fn positions(survey: &Survey, sensor: fn(&Ray) -> Point) -> Vec<(f64, f64)> {
 
 /// Each pick less the posterior mean of its predicted time.
 fn mean_residuals(model: &Tomography, survey: &Survey, sample: &[(Particle, usize)]) -> Result<Vec<f64>> {
-    let (mut residuals, mut workspace) = (survey.times.clone(), crate::sampler::Model::workspace(model));
+    let (mut sums, mut total) = (vec![0.0; survey.times.len()], 0.0);
+    let mut workspace = crate::sampler::Model::workspace(model);
     for (particle, copies) in sample {
-        model.generate(&particle.latent, &mut workspace)?;
-        let share = *copies as f64 / SAMPLE as f64;
-        residuals
-            .iter_mut()
-            .zip(model.solve(&mut workspace))
-            .for_each(|(residual, time)| *residual -= share * time);
+        if model.generate(&particle.latent, &mut workspace)? {
+            add_scaled(&mut sums, *copies as f64, model.solve(&mut workspace));
+            total += *copies as f64;
+        }
     }
-    Ok(residuals)
+    Ok(survey.times.iter().zip(sums).map(|(time, sum)| time - sum / total).collect())
 }
 
 /// One end of each ray, sorted into equal bins along the line that those sensors lie on.
@@ -146,7 +162,7 @@ impl Bins {
     }
 }
 
-fn residuals(page: &mut Page, survey: &Survey, residuals: &[f64]) -> Result<()> {
+fn residuals(page: &mut Page, survey: &Survey, residuals: &[f64], unit: &str) -> Result<()> {
     let rows = Bins::new("source", survey.rays.iter().map(|ray| ray.source).collect());
     let columns = Bins::new("receiver", survey.rays.iter().map(|ray| ray.receiver).collect());
     let mut sums = vec![(0.0, 0.0); rows.count * columns.count];
@@ -155,12 +171,13 @@ fn residuals(page: &mut Page, survey: &Survey, residuals: &[f64]) -> Result<()> 
         (*sum, *count) = (*sum + residual, *count + 1.0);
     }
     let values: Vec<f64> = sums.iter().map(|(sum, count)| sum / count).collect();
-    let largest = values.iter().fold(1e-6, |largest, value| value.abs().max(largest));
+    let largest = values.iter().fold(1e-8 * survey.mean_time(), |largest, value| value.abs().max(largest));
     let rms =
         (residuals.iter().map(|residual| residual * residual).sum::<f64>() / residuals.len() as f64).sqrt();
     let introduction = format!(
-        "Each pick less the posterior mean of its predicted time: {rms:.2} ns RMS. Noise looks like speckle; a stripe points to \
-         one sensor, and a patch to structure that the prior cannot make."
+        "Each pick less the posterior mean of its predicted time: {} {unit} RMS. Noise looks like speckle; a stripe points to \
+         one sensor, and a patch to structure that the prior cannot make.",
+        significant(rms, 2)
     );
     page.section("Residuals", &introduction);
     let map = Map {
@@ -169,7 +186,11 @@ fn residuals(page: &mut Page, survey: &Survey, residuals: &[f64]) -> Result<()> 
         y: Axis::linear(&rows.label).spanning(rows.edges[1], rows.edges[0]),
         values: &values,
         columns: columns.count,
-        scale: Scale { label: "residual (ns)", range: [-largest, largest], colours: colorous::RED_BLUE },
+        scale: Scale {
+            label: &format!("residual ({unit})"),
+            range: [-largest, largest],
+            colours: colorous::RED_BLUE,
+        },
         sensors: [&[], &[]],
     };
     page.figures(

@@ -9,13 +9,13 @@ const COLLAPSED_ACCEPTANCE: f64 = 0.05;
 /// Acceptance is judged over this many stages, or over all of a shorter finished run.
 const WINDOW: usize = 10;
 
-/// The root mean square of the residuals over their sigmas, across the particles: 1 at the noise level.
+/// The root mean square of the residuals in units of the noise, across the particles: 1 at the noise level.
 pub fn misfit(contents: &Contents) -> Result<Option<f64>> {
     Ok(contents
         .inputs
         .noise()?
         .zip(contents.records.last())
-        .map(|(noise, last)| noise.misfit(last.mean_log_likelihood)))
+        .and_then(|(noise, last)| noise.misfit(last.mean_log_likelihood)))
 }
 
 /// Why the single-run error of log Z cannot be trusted, if it cannot.
@@ -37,17 +37,36 @@ pub fn doubt_about_error(contents: &Contents) -> Result<Option<String>> {
     })
 }
 
-pub fn advise(contents: &Contents) -> Result<Vec<String>> {
+/// A prior that holds an inferred sigma back changes the evidence.
+fn sigma_at_bound(contents: &Contents) -> Result<Option<String>> {
+    let (Some([mean, sd]), Some(prior)) = (contents.sigma, contents.inputs.config()?.inferred_sigma()?)
+    else {
+        return Ok(None);
+    };
+    // Against a bound the mean lies at most 1.3 sd away, and in a flat posterior 1.7.
+    let bound = prior
+        .numbers
+        .into_iter()
+        .find(|bound| (mean - bound).abs() < 1.5 * sd && contents.common.alpha == 1.0);
+    Ok(bound.map(|bound| {
+        format!(
+            "the inferred sigma lies against its prior's bound of {bound}; widen the range in noise.sigma"
+        )
+    }))
+}
+
+pub fn advise(contents: &Contents, misfit: Option<f64>) -> Result<Vec<String>> {
     let Contents { inputs, common, records, .. } = contents;
     let particles = inputs.config()?.sampler()?.particles as u64;
     let mut advice = Vec::from_iter(doubt_about_error(contents)?);
+    advice.extend(sigma_at_bound(contents)?);
     if 2 * common.resamplings > particles {
         advice.push(format!(
             "{} resamplings of {particles} particles inflate the error of log Z; lower sampler.ess or raise sampler.particles",
             common.resamplings
         ));
     }
-    if let Some(misfit) = misfit(contents)?.filter(|_| common.alpha == 1.0) {
+    if let Some(misfit) = misfit.filter(|_| common.alpha == 1.0) {
         // Noise alone moves the misfit by 1 / sqrt(2 n).
         let margin = (5.0 / (2.0 * inputs.survey.times.len() as f64).sqrt()).max(0.1);
         if misfit > 1.0 + margin {

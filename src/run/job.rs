@@ -135,6 +135,9 @@ impl<'a> Job<'a> {
         let Self { world, problem, sampler, state, desk, meter, .. } = self;
         let dimensions = problem.dimensions();
         let log_evidence_sd = meter.compute(world, || sampler.log_evidence_sd(state));
+        let infers_sigma = problem.tomography().is_some_and(|model| model.noise.inferred().is_some());
+        let sigma =
+            infers_sigma.then(|| meter.compute(world, || sampler.moments(&state.particles, dimensions - 1)));
         let writer = meter.io(world, || {
             let writer = desk
                 .as_ref()
@@ -148,7 +151,7 @@ impl<'a> Job<'a> {
             meter.usage(world, &earlier, sampler.model_time(), self.threads, problem.vector_path.name());
         Ok(writer.zip(desk.as_ref()).map(|(writer, desk)| {
             let (inputs, common, records) = (self.inputs.clone(), state.common.clone(), desk.records.clone());
-            (writer, Contents { inputs, common, records, log_evidence_sd, usage })
+            (writer, Contents { inputs, common, records, log_evidence_sd, sigma, usage })
         }))
     }
 }

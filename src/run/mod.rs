@@ -73,6 +73,7 @@ impl Runner<'_> {
             log!("warning: --threads is lowered to {threads}, a rank's share of this node's cores");
         }
         if let Some(model) = problem.tomography() {
+            log!("{}", plan.inputs.survey.describe(model.unit));
             model.prior.notice().iter().for_each(|notice| log!("notice: {notice}"));
             model.warnings(&plan.inputs.survey).iter().for_each(|warning| log!("warning: {warning}"));
         }

@@ -51,7 +51,9 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
     let folder = Folder::new(path);
     let (given, if_present) = match source {
         Source::Config { path, overrides, if_present } => {
-            (Some(Inputs::gather(&Document::read(path, overrides)?, linked)?), *if_present)
+            let (inputs, warnings) = Inputs::gather(&Document::read(path, overrides)?, linked)?;
+            warnings.iter().for_each(|warning| log!("warning: {warning}"));
+            (Some(inputs), *if_present)
         }
         Source::Stored if folder.holds_run() => (None, IfPresent::Resume),
         Source::Stored => return Err(folder.no_run()),
@@ -67,7 +69,7 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
             path.display()
         );
     }
-    let given = match given {
+    let mut given = match given {
         Some(inputs) if !folder.holds_run() || if_present == IfPresent::Replace => {
             claim.clear()?;
             let desk = Desk { claim, checkpoint: None, records: Vec::new(), earlier: Usage::default() };
@@ -78,7 +80,8 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
 
     let latest = folder.latest()?;
     let Contents { inputs: stored, common, records, usage, .. } = latest.reader.contents()?;
-    if let Some(given) = &given {
+    if let Some(given) = &mut given {
+        given.keep_choices_of(&stored)?;
         let (allowed, changes): (Vec<_>, Vec<_>) =
             given.changes_since(&stored)?.into_iter().partition(|change| change.allows_resuming());
         if !allowed.is_empty() {

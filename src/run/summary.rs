@@ -3,6 +3,8 @@
 use super::{advice, rough_duration};
 use crate::error::Result;
 use crate::store::{Contents, Folder, Status, Usage};
+use crate::survey::TimeUnit;
+use crate::text::significant;
 use serde::Serialize;
 use std::fmt::{self, Display};
 use std::path::Path;
@@ -16,8 +18,16 @@ pub struct Summary {
     log_evidence_sd: f64,
     /// `None` before the first stage.
     mean_log_likelihood: Option<f64>,
-    /// In units of the noise; `None` for a model that computes its own likelihood.
+    /// In units of the noise; `None` for a model that computes its own likelihood, or that infers sigma.
     pub misfit: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sigma_mean: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sigma_sd: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    variance_kept: Option<f64>,
+    #[serde(skip)]
+    unit: TimeUnit,
     stages: u64,
     resamplings: u64,
     particles: u64,
@@ -31,7 +41,8 @@ pub struct Summary {
 
 impl Summary {
     pub fn new(contents: &Contents, status: Status) -> Result<Self> {
-        let Contents { inputs, common, records, log_evidence_sd, usage } = contents;
+        let Contents { inputs, common, records, log_evidence_sd, sigma, usage } = contents;
+        let misfit = advice::misfit(contents)?;
         let config = inputs.config()?;
         Ok(Self {
             status,
@@ -43,12 +54,16 @@ impl Summary {
             stages: common.stage,
             resamplings: common.resamplings,
             particles: config.sampler()?.particles as u64,
-            misfit: advice::misfit(contents)?,
+            misfit,
+            sigma_mean: sigma.map(|[mean, _]| mean),
+            sigma_sd: sigma.map(|[_, sd]| sd),
+            variance_kept: inputs.variance_kept()?,
+            unit: config.time_unit()?,
             eve_survivors: common.eve_survivors,
             evaluations: common.evaluations,
             seed: config.seed()?,
             usage: usage.clone(),
-            warnings: advice::advise(contents)?,
+            warnings: advice::advise(contents, misfit)?,
         })
     }
 
@@ -61,6 +76,11 @@ impl Summary {
 
     pub fn to_json(&self) -> String {
         serde_json::to_string_pretty(self).expect("a summary is plain data") + "\n"
+    }
+
+    pub fn inferred_sigma(&self) -> Option<String> {
+        let (mean, sd) = self.sigma_mean.zip(self.sigma_sd)?;
+        Some(format!("{} +/- {} {}", significant(mean, 3), significant(sd, 1), self.unit.name()))
     }
 
     /// Labels and values, for the terminal and the report.
@@ -77,6 +97,11 @@ impl Summary {
         ];
         rows.extend(self.mean_log_likelihood.map(|mean| ("mean log-likelihood", format!("{mean:.2}"))));
         rows.extend(self.misfit.map(|misfit| ("misfit", format!("{misfit:.2} times the noise level"))));
+        rows.extend(self.inferred_sigma().map(|sigma| ("inferred sigma", sigma)));
+        rows.extend(
+            self.variance_kept
+                .map(|share| ("variance kept", format!("{:.1}% of the prior's", 100.0 * share))),
+        );
         let Usage {
             compute_seconds: compute,
             model_seconds: model,

@@ -3,6 +3,7 @@
 mod archive;
 mod model;
 mod parameter;
+mod pcn;
 mod proposal;
 mod resampling;
 mod state;
@@ -23,6 +24,7 @@ pub use traces::{Trace, traced_slots};
 use crate::cluster::{Partition, World, exact, threads};
 use crate::error::Result;
 use crate::random::{Purpose, Stream};
+use pcn::Pcn;
 use proposal::Proposer;
 use resampling::IntegerWeights;
 use std::ops::Range;
@@ -93,7 +95,7 @@ impl<'a> Sampler<'a> {
             evaluations: 0,
             archive: match self.settings.proposal {
                 Proposal::Dream => Archive::from_prior(priors, self.seed),
-                Proposal::Gauss => Archive::default(),
+                Proposal::Gauss | Proposal::Pcn => Archive::default(),
             },
         };
         State { common, particles: particles.collect() }
@@ -103,7 +105,7 @@ impl<'a> Sampler<'a> {
     pub fn advance(&mut self, state: &mut State, interrupt: Interrupt) -> Result<Option<Record>> {
         let (world, settings, seed) = (self.world, self.settings, self.seed);
         let (count, steps) = (settings.particles as u64, settings.steps as u64);
-        let common = &mut state.common;
+        let (common, block) = (&mut state.common, self.block());
         let stage = common.stage + 1;
         let mut particles = state.particles.clone();
         if stage == 1
@@ -135,13 +137,15 @@ impl<'a> Sampler<'a> {
             scale,
             priors: self.model.priors(),
             archive: &common.archive,
+            pcn: (settings.proposal == Proposal::Pcn)
+                .then(|| Pcn::new(world, self.model.priors(), &particles, block, settings.particles)),
         };
         let moves = |worker: &mut Worker, slots: Range<usize>, batch: &mut [Particle]| {
             let mut streams: Vec<_> =
-                slots.map(|slot| Stream::new(seed, Purpose::Move, stage, slot)).collect();
+                slots.clone().map(|slot| Stream::new(seed, Purpose::Move, stage, slot)).collect();
             for _ in 0..steps {
                 if !worker.gave_up {
-                    worker.step(batch, &mut streams, &proposer, alpha, interrupt)?;
+                    worker.step(slots.start, batch, &mut streams, &proposer, alpha, interrupt)?;
                 }
             }
             Ok(())
@@ -155,9 +159,7 @@ impl<'a> Sampler<'a> {
             let stream = Stream::new(seed, Purpose::ArchiveUpdate, stage, 0);
             common.archive.update(world, &particles, self.block(), settings.particles, stream);
         }
-        if acceptance < settings.min_acceptance {
-            common.scale *= 1.0 - settings.scale_decrease;
-        }
+        common.scale = proposal::next_scale(settings, scale, acceptance);
         common.stage = stage;
         common.alpha = alpha;
         common.log_evidence += reweighting.log_evidence_gain;
@@ -212,6 +214,18 @@ impl<'a> Sampler<'a> {
     fn lineage(&self, particles: &[Particle], resamplings: u64) -> Lineage {
         let weights = IntegerWeights::new(self.world, particles);
         variance::lineage(self.world, particles, &weights, self.settings.particles, resamplings)
+    }
+
+    /// The weighted mean and standard deviation of one parameter.
+    pub fn moments(&self, particles: &[Particle], index: usize) -> [f64; 2] {
+        let mean_of = |value: &dyn Fn(f64) -> f64| {
+            exact::total(
+                self.world,
+                particles.iter().map(|particle| particle.weight() * value(particle.latent[index])),
+            )
+        };
+        let mean = mean_of(&|value| value);
+        [mean, mean_of(&|value| (value - mean) * (value - mean)).sqrt()]
     }
 
     /// The paper's sigma_r so far: the relative standard deviation of Z, and so about that of log Z.

@@ -9,6 +9,8 @@ pub struct Parameter {
     pub(crate) family: Family,
     /// The bounds, or the mean and the standard deviation.
     pub(crate) numbers: [f64; 2],
+    /// Whether it is the data's standard deviation, which only helps proposals.
+    pub(crate) is_noise_level: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,17 +29,21 @@ impl Family {
 impl Parameter {
     /// Uniform from `low` to `high`.
     pub fn uniform(name: impl Into<String>, low: f64, high: f64) -> Self {
-        Self { name: name.into(), family: Family::Uniform, numbers: [low, high] }
+        Self::new(name, Family::Uniform, [low, high])
     }
 
     /// Normal, with standard deviation `sd`.
     pub fn normal(name: impl Into<String>, mean: f64, sd: f64) -> Self {
-        Self { name: name.into(), family: Family::Normal, numbers: [mean, sd] }
+        Self::new(name, Family::Normal, [mean, sd])
     }
 
     /// Uniform in its logarithm, from `low` to `high`, both positive.
     pub fn log_uniform(name: impl Into<String>, low: f64, high: f64) -> Self {
-        Self { name: name.into(), family: Family::LogUniform, numbers: [low, high] }
+        Self::new(name, Family::LogUniform, [low, high])
+    }
+
+    pub(crate) fn new(name: impl Into<String>, family: Family, numbers: [f64; 2]) -> Self {
+        Self { name: name.into(), family, numbers, is_noise_level: false }
     }
 
     pub(crate) fn is_proper(&self) -> bool {
@@ -68,6 +74,32 @@ impl Parameter {
     /// The unit of a proposal's step: half the range, or the standard deviation.
     pub(crate) fn spread(&self) -> f64 {
         self.bounds().map_or(self.numbers[1], |[low, high]| 0.5 * (high - low))
+    }
+
+    /// A value on an axis without bounds: its standard score, or the logit of its place between its bounds.
+    pub(crate) fn free(&self, value: f64) -> f64 {
+        let Some([low, high]) = self.bounds() else { return (value - self.numbers[0]) / self.numbers[1] };
+        let share = ((self.coordinate(value) - low) / (high - low)).clamp(1e-100, 1.0 - f64::EPSILON);
+        libm::log(share / (1.0 - share))
+    }
+
+    /// The inverse of `free`.
+    pub(crate) fn bound(&self, free: f64) -> f64 {
+        let Some([low, high]) = self.bounds() else { return self.numbers[0] + self.numbers[1] * free };
+        self.value((low + (high - low) / (1.0 + libm::exp(-free))).min(high))
+    }
+
+    /// The prior on that axis, up to a constant.
+    pub(crate) fn log_free_density(&self, free: f64) -> f64 {
+        if self.family == Family::Normal {
+            -0.5 * free * free
+        } else {
+            -free.abs() - 2.0 * libm::log1p(libm::exp(-free.abs()))
+        }
+    }
+
+    pub(crate) fn free_variance(&self) -> f64 {
+        if self.family == Family::Normal { 1.0 } else { std::f64::consts::PI * std::f64::consts::PI / 3.0 }
     }
 
     /// Moves `value` by `jump` in its coordinate, and returns the log of the prior ratio. Bounds wrap around,

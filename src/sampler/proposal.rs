@@ -1,7 +1,8 @@
-//! Symmetric proposals on random subspaces.
+//! Proposals: symmetric ones on random subspaces, or pCN.
 
 use super::archive::Archive;
-use super::{Parameter, Proposal};
+use super::pcn::{self, Pcn};
+use super::{Parameter, Proposal, Settings};
 use crate::random::Stream;
 
 /// The share of DREAM proposals that jump by a whole difference, to cross between modes.
@@ -10,6 +11,8 @@ const WHOLE_JUMPS: f64 = 0.2;
 const JITTER: f64 = 0.05;
 /// Zeta's standard deviation.
 const NOISE: f64 = 1e-6;
+/// How far above `min_acceptance` pCN takes longer steps.
+const PCN_ACCEPTANCE_BAND: f64 = 0.15;
 
 /// Fixed for a whole stage.
 pub struct Proposer<'a> {
@@ -17,11 +20,38 @@ pub struct Proposer<'a> {
     pub scale: f64,
     pub priors: &'a [Parameter],
     pub archive: &'a Archive,
+    pub pcn: Option<Pcn<'a>>,
+}
+
+#[derive(Default)]
+pub struct Scratch {
+    subspace: Vec<usize>,
+    pcn: pcn::Scratch,
+}
+
+/// The scale for the next stage. The paper's only falls; pCN's also rises, since its Gaussian shrinks by itself.
+pub fn next_scale(settings: &Settings, scale: f64, acceptance: f64) -> f64 {
+    let factor = 1.0 - settings.scale_decrease;
+    if acceptance < settings.min_acceptance {
+        scale * factor
+    } else if settings.proposal == Proposal::Pcn && acceptance > settings.min_acceptance + PCN_ACCEPTANCE_BAND
+    {
+        (scale / factor).min(1.0)
+    } else {
+        scale
+    }
 }
 
 impl Proposer<'_> {
-    /// Moves `point`, and returns the log of the prior ratio. `subspace` is scratch.
-    pub fn propose(&self, point: &mut [f64], subspace: &mut Vec<usize>, stream: &mut Stream) -> f64 {
+    /// Moves the `point` of a `slot`, and returns the log of the prior ratio times the proposal ratio.
+    pub fn propose(&self, slot: usize, point: &mut [f64], scratch: &mut Scratch, stream: &mut Stream) -> f64 {
+        match &self.pcn {
+            Some(pcn) => pcn.propose(slot, self.scale, point, &mut scratch.pcn, stream),
+            None => self.on_subspace(point, &mut scratch.subspace, stream),
+        }
+    }
+
+    fn on_subspace(&self, point: &mut [f64], subspace: &mut Vec<usize>, stream: &mut Stream) -> f64 {
         let whole = self.kind == Proposal::Dream && stream.uniform() < WHOLE_JUMPS;
         let crossover = if whole { 1.0 } else { (1 + stream.below(3)) as f64 / 3.0 };
         subspace.clear();

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 pub enum Proposal {
     Dream,
     Gauss,
+    Pcn,
 }
 
 /// The fields are the keys of `[sampler]`.

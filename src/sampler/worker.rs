@@ -1,7 +1,7 @@
 //! One thread's share of a stage: evaluations and Metropolis steps, a batch of particles at a time.
 
 use super::model::{Evaluator, require_legal};
-use super::proposal::Proposer;
+use super::proposal::{Proposer, Scratch};
 use super::{Interrupt, Particle};
 use crate::error::Result;
 use crate::random::Stream;
@@ -12,7 +12,7 @@ pub struct Worker<'a> {
     candidates: Vec<Vec<f64>>,
     log_prior_ratios: Vec<f64>,
     log_likelihoods: Vec<f64>,
-    subspace: Vec<usize>,
+    scratch: Scratch,
     /// These two hold what has happened since they were last taken.
     pub accepted: u64,
     pub gave_up: bool,
@@ -21,14 +21,14 @@ pub struct Worker<'a> {
 
 impl<'a> Worker<'a> {
     pub fn new(evaluator: Evaluator<'a>) -> Self {
-        let (candidates, log_prior_ratios, log_likelihoods, subspace, accepted, gave_up, model_time) =
+        let (candidates, log_prior_ratios, log_likelihoods, scratch, accepted, gave_up, model_time) =
             Default::default();
         Self {
             evaluator,
             candidates,
             log_prior_ratios,
             log_likelihoods,
-            subspace,
+            scratch,
             accepted,
             gave_up,
             model_time,
@@ -48,6 +48,7 @@ impl<'a> Worker<'a> {
     /// One Metropolis step for each particle, which leaves `prior * likelihood^alpha` unchanged.
     pub fn step(
         &mut self,
+        first_slot: usize,
         particles: &mut [Particle],
         streams: &mut [Stream],
         proposer: &Proposer,
@@ -56,8 +57,8 @@ impl<'a> Worker<'a> {
     ) -> Result<()> {
         self.copy_in(particles);
         self.log_prior_ratios.clear();
-        for (candidate, stream) in self.candidates.iter_mut().zip(&mut *streams) {
-            self.log_prior_ratios.push(proposer.propose(candidate, &mut self.subspace, stream));
+        for (slot, (candidate, stream)) in (first_slot..).zip(self.candidates.iter_mut().zip(&mut *streams)) {
+            self.log_prior_ratios.push(proposer.propose(slot, candidate, &mut self.scratch, stream));
         }
         self.evaluate_candidates(interrupt)?;
         for (index, &log_likelihood) in self.log_likelihoods.iter().enumerate() {

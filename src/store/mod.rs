@@ -16,7 +16,7 @@ use crate::sampler::{Common, Record};
 use serde::{Deserialize, Serialize};
 
 /// Raise it when the layout changes, keep reading the older ones, and add a sample under `tests/data/`.
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 
 /// All that a file holds but the particles, which are too many for one rank.
 #[derive(Debug, PartialEq)]
@@ -25,6 +25,8 @@ pub struct Contents {
     pub common: Common,
     pub records: Vec<Record>,
     pub log_evidence_sd: f64,
+    /// The mean and standard deviation of an inferred sigma.
+    pub sigma: Option<[f64; 2]>,
     pub usage: Usage,
 }
 

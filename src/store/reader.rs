@@ -2,6 +2,7 @@
 
 use super::{Contents, FORMAT_VERSION, Usage, checksum, stored_numbers, without_locks};
 use crate::error::{Error, Result, refuse};
+use crate::prior::Weights;
 use crate::problem::Inputs;
 use crate::sampler::{Archive, Common, Particle, Record, Trace};
 use crate::survey::{Point, Ray, Survey};
@@ -59,6 +60,7 @@ impl Reader {
                 common: common(&state)?,
                 records: records(&self.file.group("stages")?, &self.file.group("traces")?)?,
                 log_evidence_sd: state.attr("log_evidence_sd")?.read_scalar()?,
+                sigma: optional(&state, "sigma_mean")?.zip(optional(&state, "sigma_sd")?).map(Into::into),
                 usage: usage(&self.file.group("usage")?)?,
             })
         };
@@ -120,6 +122,10 @@ fn values<T: H5Type>(group: &Group, name: &str) -> hdf5::Result<Vec<T>> {
     if dataset.size() == 0 { Ok(Vec::new()) } else { dataset.read_raw() }
 }
 
+fn optional<T: H5Type>(group: &Group, attribute: &str) -> hdf5::Result<Option<T>> {
+    group.attr(attribute).ok().map(|found| found.read_scalar()).transpose()
+}
+
 fn inputs(group: &Group) -> hdf5::Result<Inputs> {
     let ray = |&[sx, sz, rx, rz]: &[f64; 4]| Ray {
         source: Point { x: sx, z: sz },
@@ -132,7 +138,12 @@ fn inputs(group: &Group) -> hdf5::Result<Inputs> {
             times: values(group, "observed")?,
             sigmas: values(group, "sigma")?,
         },
-        generator: values(group, "generator")?,
+        // Version 1 has neither modes nor this attribute.
+        weights: Weights {
+            generator: values(group, "generator")?,
+            modes: if group.link_exists("modes") { values(group, "modes")? } else { Vec::new() },
+        },
+        from_receivers: optional::<u8>(group, "from_receivers")? == Some(1),
         true_velocity: values(group, "true_velocity")?,
     })
 }

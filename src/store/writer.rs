@@ -3,6 +3,7 @@
 use super::{Contents, FORMAT_VERSION, checksum, stored_numbers, without_locks};
 use crate::error::Result;
 use crate::files::{Partial, cannot_write};
+use crate::prior::Weights;
 use crate::sampler::{Particle, traced_slots};
 use crate::tomography::Posterior;
 use hdf5::types::VarLenUnicode;
@@ -77,7 +78,7 @@ pub(super) fn explained<T>(partial: &Partial, outcome: hdf5::Result<T>) -> Resul
 }
 
 fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior>) -> hdf5::Result<()> {
-    let Contents { inputs, common, records, log_evidence_sd, usage } = contents;
+    let Contents { inputs, common, records, log_evidence_sd, sigma, usage } = contents;
     attribute(file, "format_version", FORMAT_VERSION)?;
     attribute(file, "asmc_version", text(env!("CARGO_PKG_VERSION"))?)?;
 
@@ -87,6 +88,9 @@ fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior
     }
     stored_numbers!(Common, common);
     attribute(&group, "log_evidence_sd", *log_evidence_sd)?;
+    for (name, value) in ["sigma_mean", "sigma_sd"].into_iter().zip(sigma.iter().flatten()) {
+        attribute(&group, name, *value)?;
+    }
     attribute(&group, "archive_offered", common.archive.offered)?;
     let states = &common.archive.states;
     dataset(&group, "archive", &[states.len(), states.first().map_or(0, Vec::len)], states.concat())?;
@@ -121,7 +125,10 @@ fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior
     dataset(&group, "geometry", &[survey.rays.len(), 4], positions)?;
     dataset(&group, "observed", &[survey.times.len()], survey.times.iter().copied())?;
     dataset(&group, "sigma", &[survey.sigmas.len()], survey.sigmas.iter().copied())?;
-    dataset(&group, "generator", &[inputs.generator.len()], inputs.generator.iter().copied())?;
+    let Weights { generator, modes } = &inputs.weights;
+    dataset(&group, "generator", &[generator.len()], generator.iter().copied())?;
+    dataset(&group, "modes", &[modes.len()], modes.iter().copied())?;
+    attribute(&group, "from_receivers", u8::from(inputs.from_receivers))?;
     dataset(&group, "true_velocity", &[inputs.true_velocity.len()], inputs.true_velocity.iter().copied())?;
 
     if let Some(Posterior { shape, velocity_mean, velocity_sd, facies_probability }) = posterior {

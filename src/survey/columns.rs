@@ -1,143 +1,149 @@
-//! Tables whose header row names their columns.
+//! Which cell of a row holds what, and the rows' numbers.
 
-use super::table::{Delimiter, Numbers, at_line, filled_lines, is_comment};
+use super::TimeUnit;
+use super::headings::{Heading, Role, Vertical, metres_in};
+use super::table::{Delimiter, Line, Numbers, at_line, is_comment};
 use crate::error::{Error, Result, refuse};
 use std::path::Path;
 
-pub const MAX_BYTES: u64 = 256 << 20;
-const MAX_ROWS: usize = 1_000_000;
-/// How far down the header row is looked for.
-const MAX_TITLE_LINES: usize = 100;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Need {
-    /// The header row is the first that names all of these.
-    Identifying,
-    Required,
-    Optional,
-    Ignored,
-}
+pub const MAX_ROWS: usize = 1_000_000;
 
 #[derive(Clone, Copy)]
-pub struct Column {
-    pub name: &'static str,
-    /// The only unit that its heading may state; `None` allows any.
-    pub unit: Option<&'static str>,
-    pub need: Need,
+pub struct Row {
+    pub line: usize,
+    /// Indexed by role, with lengths in metres; zero where there is no such column.
+    pub values: [f64; 8],
 }
 
-/// Calls `take` with each row's values, and puts the file and line in front of any error.
-pub fn read_rows<const N: usize>(
-    text: &str,
-    path: &Path,
-    columns: [Column; N],
-    mut take: impl FnMut([Option<f64>; N]) -> Result<()>,
-) -> Result<()> {
-    let mut lines = filled_lines(text);
-    let mut candidates = lines.by_ref().take(MAX_TITLE_LINES);
-    let Some((line, header)) =
-        candidates.find_map(|(line, text)| Some((line, Header::recognise(text, columns)?)))
-    else {
-        let needed =
-            columns.iter().filter(|column| matches!(column.need, Need::Identifying | Need::Required));
-        let names: Vec<_> = needed.map(|column| column.name).collect();
-        refuse!("{}: no header row names the columns; add one, such as {}", path.display(), names.join(","));
-    };
-    let header = header.map_err(at_line(path, line))?;
-    let rows = lines.filter(|(_, text)| !is_comment(text));
-    match rows.clone().count() {
-        0 => refuse!("{}: there are no rows below the header on line {line}", path.display()),
-        1..=MAX_ROWS => {}
-        count => refuse!("{}: it has {count} rows, and the limit is {MAX_ROWS}", path.display()),
-    }
-    let mut numbers = Numbers::default();
-    for (line, text) in rows {
-        header.values(text, &mut numbers).and_then(&mut take).map_err(at_line(path, line))?;
-    }
-    Ok(())
-}
-
-pub fn require_positive(name: &str, value: Option<f64>) -> Result<()> {
-    if value.is_some_and(|value| value <= 0.0) {
-        refuse!("{name} must be above zero; correct it or delete the row");
-    }
-    Ok(())
-}
-
-struct Header<const N: usize> {
-    columns: [Column; N],
-    delimiter: Delimiter,
+/// The columns of a file, by role.
+#[derive(Clone, Default)]
+pub struct Layout {
     width: usize,
-    /// Each column's cell.
-    places: [Option<usize>; N],
+    columns: [Option<(usize, Heading)>; 8],
 }
 
-impl<const N: usize> Header<N> {
-    fn recognise(line: &str, columns: [Column; N]) -> Option<Result<Self>> {
-        let line = line.trim_start_matches(['#', '%']);
-        Delimiter::ALL.into_iter().find_map(|delimiter| {
-            let cells: Vec<_> = delimiter.split(line).iter().map(|cell| name_and_unit(cell)).collect();
-            let places = columns.map(|column| {
-                cells.iter().position(|(name, _)| name == column.name && column.need != Need::Ignored)
-            });
-            let is_header = columns
-                .iter()
-                .zip(places)
-                .all(|(column, place)| column.need != Need::Identifying || place.is_some());
-            is_header.then(|| Self { columns, delimiter, width: cells.len(), places }.checked(&cells))
-        })
-    }
-
-    fn checked(self, cells: &[(String, String)]) -> Result<Self> {
-        for (Column { name, unit, need }, place) in self.columns.into_iter().zip(self.places) {
-            let stated = place.map_or("", |place| &cells[place].1);
-            if place.is_none() && need == Need::Required {
-                refuse!("no column is named {name}; add it, or rename the one that holds it");
-            }
-            if place.is_some() && cells.iter().filter(|cell| cell.0 == name).count() > 1 {
-                refuse!("two columns are named {name}; rename one");
-            }
-            if let Some(unit) = unit.filter(|&unit| !stated.is_empty() && stated != unit) {
-                refuse!("the column {name} is in {stated:?}; convert it to {unit}");
+impl Layout {
+    /// Takes the columns for which `is_wanted` holds.
+    pub fn new(headings: &[Heading], is_wanted: impl Fn(&Heading) -> bool) -> Result<Self> {
+        let mut layout = Self { width: headings.len(), ..Self::default() };
+        for (column, role) in layout.columns.iter_mut().zip(Role::ALL) {
+            let all = || {
+                headings
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, heading)| heading.role == Some(role) && is_wanted(heading))
+            };
+            let has_exact = all().any(|(_, heading)| heading.is_exact);
+            let mut best = all().filter(|(_, heading)| heading.is_exact == has_exact);
+            *column = best.next().map(|(place, heading)| (place, heading.clone()));
+            if let (Some((first, _)), Some((second, _))) = (column, best.next()) {
+                refuse!(
+                    "two columns, {} and {}, could be {}; rename one, or list all of them in data.columns",
+                    *first + 1,
+                    second + 1,
+                    role.name()
+                );
             }
         }
-        Ok(self)
+        Ok(layout)
     }
 
-    fn values(&self, line: &str, numbers: &mut Numbers) -> Result<[Option<f64>; N]> {
-        let cells = self.delimiter.split(line);
-        if cells.len() > self.width {
+    fn heading(&self, role: Role) -> Option<&Heading> {
+        self.columns[role as usize].as_ref().map(|(_, heading)| heading)
+    }
+
+    pub fn has(&self, role: Role) -> bool {
+        self.heading(role).is_some()
+    }
+
+    /// What the headings state, if anything.
+    pub fn time_unit(&self, role: Role) -> Result<Option<TimeUnit>> {
+        let stated = self.heading(role).map(|heading| &heading.unit).filter(|unit| !unit.is_empty());
+        let unknown = |unit| {
+            Error::input(format!("the column {} is in {unit:?}; convert it to ns, us, ms or s", role.name()))
+        };
+        stated.map(|unit| TimeUnit::from_heading(unit).ok_or_else(|| unknown(unit))).transpose()
+    }
+
+    /// What the headings state, if anything.
+    pub fn vertical(&self) -> Result<Option<Vertical>> {
+        match [Role::Sz, Role::Rz].map(|role| self.heading(role).and_then(|heading| heading.vertical)) {
+            [Some(source), Some(receiver)] if source != receiver => {
+                refuse!("one column is a depth and one an elevation; convert one of them")
+            }
+            [source, receiver] => Ok(source.or(receiver)),
+        }
+    }
+
+    /// The factor for each role that gives metres.
+    pub fn scales(&self) -> Result<[f64; 8]> {
+        let mut scales = [1.0; 8];
+        for (scale, &role) in scales.iter_mut().zip(&Role::ALL[..6]) {
+            let unit = self.heading(role).map_or("", |heading| &heading.unit);
+            let Some(metres) = metres_in(unit) else {
+                refuse!("the column {} is in {unit:?}; convert it to m", role.name())
+            };
+            *scale = metres;
+        }
+        Ok(scales)
+    }
+
+    /// Calls `take` with each row, and puts the file and line in front of any error.
+    pub fn read<'a>(
+        &self,
+        lines: impl Iterator<Item = Line<'a>> + Clone,
+        delimiter: Delimiter,
+        path: &Path,
+        mut take: impl FnMut(Row) -> Result<()>,
+    ) -> Result<()> {
+        let rows = lines.filter(|(_, text)| !is_comment(text));
+        match rows.clone().take(MAX_ROWS + 1).count() {
+            0 => refuse!("{}: there are no rows of numbers in it; check the file", path.display()),
+            1..=MAX_ROWS => {}
+            _ => {
+                refuse!("{}: it has more than {MAX_ROWS} rows, which is the limit; thin them", path.display())
+            }
+        }
+        let (scales, mut numbers) =
+            (self.scales().map_err(|error| error.within(path.display()))?, Numbers::default());
+        for (line, text) in rows {
+            let row = |values: [f64; 8]| Row {
+                line,
+                values: std::array::from_fn(|role| scales[role] * values[role]),
+            };
+            self.values(text, delimiter, &mut numbers)
+                .map(row)
+                .and_then(&mut take)
+                .map_err(at_line(path, line))?;
+        }
+        Ok(())
+    }
+
+    fn values(&self, line: &str, delimiter: Delimiter, numbers: &mut Numbers) -> Result<[f64; 8]> {
+        let (cells, width) = (delimiter.split(line), self.width);
+        if cells.len() > width {
             refuse!(
-                "this row has {} cells and the header {}; with decimal commas, part the cells by semicolons",
-                cells.len(),
-                self.width
+                "this row has {} cells and the table {width} columns; correct it, and with decimal commas part the cells by semicolons",
+                cells.len()
             );
         }
         // Blanks cannot mark an empty cell, so the later ones would slip into its column.
-        if self.delimiter == Delimiter::Blanks && cells.len() < self.width {
+        if delimiter == Delimiter::Blanks && cells.len() < width {
             refuse!(
-                "this row has {} cells and the header {}; fill in the missing ones",
-                cells.len(),
-                self.width
+                "this row has {} cells and the table {width} columns; fill in the missing ones",
+                cells.len()
             );
         }
-        let mut values = [None; N];
-        for ((value, place), Column { name, .. }) in values.iter_mut().zip(self.places).zip(self.columns) {
-            let Some(place) = place else { continue };
-            let Some(cell) = cells.get(place).filter(|cell| !cell.is_empty()) else {
+        let mut values = [0.0; 8];
+        for ((value, column), role) in values.iter_mut().zip(&self.columns).zip(Role::ALL) {
+            let Some((place, _)) = column else { continue };
+            // An external model's data have no sensors, and their value stands in for the time.
+            let name = if role == Role::Time && !self.has(Role::Sx) { "value" } else { role.name() };
+            let Some(cell) = cells.get(*place).filter(|cell| !cell.is_empty()) else {
                 refuse!("this row has no {name}; fill it in or delete the row");
             };
-            *value = Some(numbers.parse(cell).map_err(|error: Error| error.within(name))?);
+            *value = numbers.parse(cell).map_err(|error| error.within(name))?;
         }
         Ok(values)
     }
-}
-
-/// Parts a heading such as `Time (ns)`, in lower case. A heading that runs on past its unit is no single name.
-fn name_and_unit(heading: &str) -> (String, String) {
-    let heading = heading.to_lowercase();
-    let parts =
-        heading.split_once(['(', '[', '/']).map(|(name, unit)| (name, unit.trim_end_matches([')', ']'])));
-    let (name, unit) = parts.filter(|(_, unit)| !unit.contains([')', ']'])).unwrap_or((&heading, ""));
-    (name.trim().to_owned(), unit.trim().to_owned())
 }

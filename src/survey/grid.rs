@@ -1,12 +1,7 @@
-//! The grid of square cells, and tables of velocities on it.
+//! The grid of square cells.
 
-use super::columns::MAX_BYTES;
-use super::table::{Delimiter, Numbers, at_line, filled_lines, is_comment, to_number};
-use super::{Point, Ray, SPEED_OF_LIGHT};
-use crate::error::{Result, refuse};
-use crate::files::read_text;
+use super::{Point, Ray};
 use serde::{Deserialize, Serialize};
-use std::path::Path;
 
 /// Counted after refinement. The solver then needs 640 MB for each thread.
 pub const MAX_CELLS: usize = 10_000_000;
@@ -23,9 +18,6 @@ pub struct Grid {
 }
 
 impl Grid {
-    /// In m/ns: from a third of a metre a second up to light.
-    pub const VELOCITIES: std::ops::RangeInclusive<f64> = 1e-9 * SPEED_OF_LIGHT..=0.3;
-
     /// Covers the sensors with a cell to spare. The default cell is round and gives 100 to 250 along the longer side.
     pub fn covering(rays: &[Ray], cell: Option<f64>) -> Self {
         let sensors = || rays.iter().flat_map(|ray| [ray.source, ray.receiver]);
@@ -59,16 +51,9 @@ impl Grid {
         Point { x, z }
     }
 
-    pub fn require_inside(&self, sensor: &str, point: Point) -> Result<()> {
+    pub fn contains(&self, point: Point) -> bool {
         let Point { x, z } = self.locate(point);
-        if (0.0..=self.nx as f64).contains(&x) && (0.0..=self.nz as f64).contains(&z) {
-            return Ok(());
-        }
-        refuse!(
-            "the {sensor} at x = {}, z = {} lies outside the grid ({self}); enlarge [grid], and give z as depth",
-            point.x,
-            point.z
-        )
+        (0.0..=self.nx as f64).contains(&x) && (0.0..=self.nz as f64).contains(&z)
     }
 }
 
@@ -83,51 +68,4 @@ impl std::fmt::Display for Grid {
             end(z, nz)
         )
     }
-}
-
-/// Reads `nz` rows of `nx` velocities, from the top down.
-pub fn read_velocities(path: &Path, grid: &Grid) -> Result<Vec<f64>> {
-    parse_velocities(&read_text(path, MAX_BYTES)?, path, grid)
-}
-
-pub(super) fn parse_velocities(text: &str, path: &Path, grid: &Grid) -> Result<Vec<f64>> {
-    let shape =
-        format!("the grid has nz = {} rows of nx = {} values; correct the table or [grid]", grid.nz, grid.nx);
-    let numbers_in =
-        |delimiter: Delimiter, line| delimiter.split(line).iter().filter_map(|cell| to_number(cell)).count();
-    let is_title = |line| {
-        Delimiter::ALL.iter().all(|&delimiter| 2 * numbers_in(delimiter, line) <= delimiter.split(line).len())
-    };
-    let rows =
-        filled_lines(text).filter(|(_, line)| !is_comment(line)).skip_while(|(_, line)| is_title(line));
-    let first = rows.clone().next().map_or("", |(_, line)| line);
-    let fitting = Delimiter::ALL.into_iter().find(|&delimiter| numbers_in(delimiter, first) == grid.nx);
-    let likeliest = || Delimiter::ALL.into_iter().max_by_key(|&delimiter| numbers_in(delimiter, first));
-    let delimiter = fitting.or_else(likeliest).unwrap_or(Delimiter::Comma);
-    let (mut velocities, mut numbers) = (Vec::new(), Numbers::default());
-    for (line, text) in rows {
-        let cells = delimiter.split(text);
-        if cells.len() != grid.nx {
-            refuse!("{}:{line}: this row has {} values, but {shape}", path.display(), cells.len());
-        }
-        for cell in cells {
-            let velocity = numbers.parse(&cell).map_err(at_line(path, line))?;
-            if !Grid::VELOCITIES.contains(&velocity) {
-                refuse!(
-                    "{}:{line}: the velocity {velocity} is not between zero and light's; give it in m/ns",
-                    path.display()
-                );
-            }
-            velocities.push(velocity);
-        }
-    }
-    if velocities.len() != grid.cells() {
-        refuse!("{}: it has {} rows of numbers, but {shape}", path.display(), velocities.len() / grid.nx);
-    }
-    Ok(velocities)
-}
-
-pub fn velocities_to_csv(velocities: &[f64], grid: &Grid) -> String {
-    let line = |row: &[f64]| row.iter().map(f64::to_string).collect::<Vec<_>>().join(",") + "\n";
-    velocities.chunks(grid.nx).map(line).collect()
 }

@@ -1,14 +1,25 @@
-//! Picks, the grid, and the files that hold them. Lengths are metres, times nanoseconds, and z is depth.
+//! Picks, the grid, and the files that hold them. Lengths are metres, z is depth, and times are in the
+//! run's [`TimeUnit`].
 
+mod checks;
 mod columns;
+mod formats;
 mod grid;
+mod headings;
+mod npy;
 mod picks;
+mod plane;
+mod reading;
 mod table;
 #[cfg(test)]
 mod tests;
+mod unified;
+mod units;
+pub mod velocities;
 
-pub use grid::{Grid, MAX_CELLS, read_velocities, velocities_to_csv};
-pub use picks::{Columns, Point, Ray, Survey};
-
-/// In m/ns.
-pub const SPEED_OF_LIGHT: f64 = 0.299_792_458;
+pub use grid::{Grid, MAX_CELLS};
+pub use headings::{Heading, Vertical};
+pub use picks::{Point, Ray, Survey};
+pub use reading::{Columns, Format, Reading, read_observations};
+pub use units::{SPEED_OF_LIGHT, TimeUnit};
+pub use velocities::{read_velocities, velocities_to_csv};

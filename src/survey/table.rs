@@ -1,6 +1,16 @@
 //! Delimited text as spreadsheets and people write it.
 
 use crate::error::{Error, Result, refuse};
+use std::borrow::Cow;
+
+pub const MAX_BYTES: u64 = 256 << 20;
+/// How far down the head of a table is looked for.
+pub const MAX_TITLE_LINES: usize = 100;
+/// A longer line is neither a header nor a row of picks, and is not searched for one.
+const LONGEST_LINE: usize = 1 << 16;
+
+/// A line's number and text.
+pub type Line<'a> = (usize, &'a str);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Delimiter {
@@ -16,29 +26,81 @@ impl Delimiter {
     pub const ALL: [Self; 5] = [Self::Semicolon, Self::Tab, Self::Bar, Self::Comma, Self::Blanks];
 
     /// A line's cells, trimmed and unquoted, less the empty ones at its end.
-    pub fn split(self, line: &str) -> Vec<String> {
-        let clean = |cell: &str| cell.trim().trim_matches('"').trim().to_owned();
-        let byte = match self {
-            Self::Comma => b',',
-            Self::Semicolon => b';',
-            Self::Tab => b'\t',
-            Self::Bar => b'|',
-            Self::Blanks => return line.split_whitespace().map(clean).collect(),
+    pub fn split(self, line: &str) -> Vec<Cow<'_, str>> {
+        fn clean(cell: &str) -> &str {
+            cell.trim().trim_matches('"').trim()
+        }
+        let mark = match self {
+            Self::Comma => ',',
+            Self::Semicolon => ';',
+            Self::Tab => '\t',
+            Self::Bar => '|',
+            Self::Blanks => return line.split_whitespace().map(|cell| clean(cell).into()).collect(),
         };
-        let mut cells: Vec<String> = if line.contains('"') {
+        // The library is slow to start, so it gets only the lines with a delimiter inside quotes.
+        let mut cells: Vec<Cow<str>> = if line.contains('"')
+            && line.split(mark).any(|cell| cell.matches('"').count() % 2 == 1)
+        {
             let mut builder = csv::ReaderBuilder::new();
-            let mut reader = builder.has_headers(false).delimiter(byte).from_reader(line.as_bytes());
-            reader.records().flatten().next().unwrap_or_default().iter().map(clean).collect()
+            let mut reader = builder.has_headers(false).delimiter(mark as u8).from_reader(line.as_bytes());
+            reader
+                .records()
+                .flatten()
+                .next()
+                .unwrap_or_default()
+                .iter()
+                .map(|cell| clean(cell).to_owned().into())
+                .collect()
         } else {
-            line.split(char::from(byte)).map(clean).collect()
+            line.split(mark).map(|cell| clean(cell).into()).collect()
         };
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
         cells
     }
+
+    /// As `split`, but a unit in brackets stays with the name before it.
+    pub fn split_headings(self, line: &str) -> Vec<String> {
+        let mut headings: Vec<String> = Vec::new();
+        for cell in self.split(if line.len() > LONGEST_LINE { "" } else { line }) {
+            match headings.last_mut() {
+                Some(name) if self == Self::Blanks && cell.starts_with(['(', '[']) => name.push_str(&cell),
+                _ => headings.push(cell.into_owned()),
+            }
+        }
+        headings
+    }
+
+    pub fn numbers_in(self, line: &str) -> usize {
+        self.split(line).iter().filter_map(|cell| to_number(cell)).count()
+    }
+
+    /// The delimiter and width of a row of numbers. Titles have fewer than four, and words beside them.
+    pub fn of_row(line: &str) -> Option<(Self, usize)> {
+        if line.len() > LONGEST_LINE {
+            return None;
+        }
+        let counts =
+            Self::ALL.map(|delimiter| (delimiter, delimiter.numbers_in(line), delimiter.split(line).len()));
+        let rows = counts
+            .into_iter()
+            .filter(|&(_, numbers, width)| numbers >= 4 || numbers >= 2 && numbers == width);
+        rows.min_by_key(|&(_, numbers, width)| (std::cmp::Reverse(numbers), width))
+            .map(|(delimiter, _, width)| (delimiter, width))
+    }
+}
+
+/// The whole number that a line starts with.
+pub fn leading_count(line: &str) -> Option<usize> {
+    line.trim_start().split([' ', '\t', ',', ';']).next()?.trim_matches('"').parse().ok()
+}
+
+/// The whole number that is all that a line holds.
+pub fn lone_count(line: &str) -> Option<usize> {
+    line.trim_matches([' ', '\t', ',', ';', '"']).parse().ok()
 }
 
 /// The lines that hold anything, with their numbers.
-pub fn filled_lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
+pub fn filled_lines(text: &str) -> impl Iterator<Item = Line<'_>> + Clone {
     let is_filled = |line: &str| line.chars().any(|c| !c.is_whitespace() && !",;|\"".contains(c));
     (1..).zip(text.lines()).filter(move |(_, line)| is_filled(line))
 }

@@ -6,16 +6,20 @@ pub use posterior::Posterior;
 
 use crate::error::Result;
 use crate::noise::GaussianNoise;
-use crate::prior::{self, Sgan};
+use crate::prior::{self, Prior};
 use crate::sampler::{Model, ModelError, Parameter};
-use crate::survey::{Grid, Survey};
-use crate::traveltime::{self, Eikonal};
+use crate::survey::{Grid, Survey, TimeUnit};
+use crate::text::significant;
+use crate::traveltime::{self, Solver};
 
 pub struct Tomography {
     pub grid: Grid,
-    pub prior: Sgan,
-    pub solver: Eikonal,
+    pub unit: TimeUnit,
+    pub prior: Prior,
+    pub solver: Solver,
     pub noise: GaussianNoise,
+    /// The prior's latents, and then sigma if it is inferred.
+    parameters: Vec<Parameter>,
 }
 
 pub struct Workspace {
@@ -25,36 +29,41 @@ pub struct Workspace {
 }
 
 impl Tomography {
-    /// The first half of an evaluation; `solve` is the second.
-    pub fn generate(&self, latent: &[f64], workspace: &mut Workspace) -> Result<()> {
-        let mut by_facies = [0.0; 256];
-        for (slowness, &velocity) in by_facies.iter_mut().zip(&self.prior.settings().velocities) {
-            *slowness = traveltime::slowness(velocity);
-        }
-        let facies = self.prior.facies(latent, &mut workspace.prior)?;
-        workspace
-            .slowness
-            .iter_mut()
-            .zip(facies)
-            .for_each(|(slowness, &facies)| *slowness = by_facies[usize::from(facies)]);
-        Ok(())
+    pub fn new(grid: Grid, unit: TimeUnit, prior: Prior, solver: Solver, noise: GaussianNoise) -> Self {
+        let parameters = prior.settings().parameters().into_iter().chain(noise.inferred().cloned()).collect();
+        Self { grid, unit, prior, solver, noise, parameters }
+    }
+
+    /// The prior's share of the parameters' values.
+    pub fn latent<'a>(&self, values: &'a [f64]) -> &'a [f64] {
+        &values[..values.len() - usize::from(self.noise.inferred().is_some())]
+    }
+
+    /// The first part of an evaluation. It tells whether all velocities are positive, as `solve` needs them.
+    pub fn generate(&self, values: &[f64], workspace: &mut Workspace) -> Result<bool> {
+        self.prior.slowness(self.latent(values), &mut workspace.prior, &mut workspace.slowness)
     }
 
     pub fn solve<'a>(&self, workspace: &'a mut Workspace) -> &'a [f64] {
         self.solver.solve(&workspace.slowness, &mut workspace.solver)
     }
 
+    /// The last part of an evaluation.
+    pub fn compare(&self, values: &[f64], times: &[f64]) -> f64 {
+        self.noise.log_likelihood(times, self.noise.inferred().and(values.last().copied()))
+    }
+
     /// Signs that the picks and the prior do not belong together.
     pub fn warnings(&self, survey: &Survey) -> Vec<String> {
-        let velocities = self.prior.settings().velocities.iter().copied();
-        let (slowest, fastest) =
-            (velocities.clone().fold(f64::MAX, f64::min), velocities.fold(0.0, f64::max));
+        let [slowest, fastest] = self.prior.velocity_range();
         let unreachable =
             survey.mean_velocity().filter(|&mean| mean < 0.98 * slowest || mean > 1.02 * fastest);
         let warning = |mean| {
+            let [mean, slowest, fastest] = [mean, slowest, fastest].map(|velocity| significant(velocity, 4));
             format!(
-                "the picks' mean velocity of {mean:.4} m/ns lies outside the prior's {slowest:.4} to {fastest:.4}, so no model \
-                 can fit them; check prior.velocities and the picks' units"
+                "the picks' mean velocity of {mean} m/{} lies outside the prior's {slowest} to {fastest}, so no model can fit \
+                 them; check the velocities in [prior], and data.time_unit",
+                self.unit.name()
             )
         };
         unreachable.map(warning).into_iter().collect()
@@ -65,19 +74,22 @@ impl Model for Tomography {
     type Workspace = Workspace;
 
     fn parameters(&self) -> &[Parameter] {
-        self.prior.parameters()
+        &self.parameters
     }
 
     fn workspace(&self) -> Workspace {
         Workspace {
             prior: prior::Workspace::default(),
-            solver: self.solver.workspace(),
+            solver: traveltime::Workspace::default(),
             slowness: vec![0.0; self.grid.cells()],
         }
     }
 
-    fn log_likelihood(&self, latent: &[f64], workspace: &mut Workspace) -> Result<f64, ModelError> {
-        self.generate(latent, workspace)?;
-        Ok(self.noise.log_likelihood(self.solve(workspace)))
+    fn log_likelihood(&self, values: &[f64], workspace: &mut Workspace) -> Result<f64, ModelError> {
+        Ok(if self.generate(values, workspace)? {
+            self.compare(values, self.solve(workspace))
+        } else {
+            f64::NEG_INFINITY
+        })
     }
 }

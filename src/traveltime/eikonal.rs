@@ -1,16 +1,10 @@
-//! First-arrival times through a grid of cell slowness.
+//! First arrivals: the sources in groups, each marched across the mesh together.
 
-mod march;
-mod mesh;
-mod sensors;
-#[cfg(test)]
-mod tests;
-
+use super::march::March;
+use super::mesh::{GHOST_COST, Mesh, StraightPaths};
+use super::sensors::{self, Receiver, Seed};
 use crate::simd::{AlignedBuffer, VectorPath};
 use crate::survey::{Grid, Point, Ray};
-use march::March;
-use mesh::{GHOST_COST, Mesh, StraightPaths};
-use sensors::{Receiver, Seed};
 use std::collections::BTreeMap;
 
 /// The solution has converged when no stencil gains this share of the time to cross the fastest cell.
@@ -19,22 +13,22 @@ const TOLERANCE: f32 = 2e-4;
 const LARGE_MESH: usize = 500_000;
 
 pub struct Eikonal {
-    path: VectorPath,
+    pub(super) path: VectorPath,
     /// For the sources in the left half, then mirrored for those in the right half.
-    sides: [Side; 2],
+    pub(super) sides: [Side; 2],
     /// `TOLERANCE` times the mesh cell's size.
-    tolerance: f32,
-    picks: usize,
+    pub(super) tolerance: f32,
+    pub(super) picks: usize,
 }
 
-struct Side {
-    mesh: Mesh,
-    groups: Vec<Group>,
+pub(super) struct Side {
+    pub(super) mesh: Mesh,
+    pub(super) groups: Vec<Group>,
 }
 
 /// Sources that are solved together.
-struct Group {
-    width: usize,
+pub(super) struct Group {
+    pub(super) width: usize,
     seeds: Vec<Seed>,
     receivers: Vec<Receiver>,
     paths: StraightPaths,
@@ -43,14 +37,10 @@ struct Group {
 /// One thread's scratch space.
 pub struct Workspace {
     costs: Vec<f32>,
-    field: AlignedBuffer,
+    pub(super) field: AlignedBuffer,
     flags: Vec<u8>,
     column_flags: Vec<u8>,
     times: Vec<f64>,
-}
-
-pub fn slowness(velocity: f64) -> f32 {
-    (1.0 / velocity) as f32
 }
 
 impl Eikonal {
@@ -113,12 +103,6 @@ impl Eikonal {
             }
         }
         times
-    }
-
-    /// For a single model, given as velocities.
-    pub fn times(&self, velocities: &[f64]) -> Vec<f64> {
-        let slowness: Vec<f32> = velocities.iter().copied().map(slowness).collect();
-        self.solve(&slowness, &mut self.workspace()).to_vec()
     }
 }
 

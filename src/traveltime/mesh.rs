@@ -1,5 +1,6 @@
 //! The solver's mesh: the grid refined, stored column by column inside a border of ghost nodes.
 
+use super::straight;
 use crate::survey::{Grid, Point};
 
 /// The time to cross a ghost cell: never the fastest way, yet its square is finite.
@@ -75,17 +76,9 @@ pub type Path = std::ops::Range<usize>;
 
 impl StraightPaths {
     pub fn add(&mut self, mesh: &Mesh, from: Point, to: Point) -> Path {
-        let mut cuts = vec![0.0, 1.0];
-        for (start, end) in [(from.x, to.x), (from.z, to.z)] {
-            let lines = start.min(end).floor() as usize + 1..start.max(end).ceil() as usize;
-            cuts.extend(lines.map(|line| (line as f64 - start) / (end - start)));
-        }
-        cuts.sort_by(f64::total_cmp);
-        let pieces = cuts.windows(2).filter(|cut| cut[1] - cut[0] > 1e-9).map(|cut| {
-            let middle = 0.5 * (cut[0] + cut[1]);
-            let point = Point { x: from.x + middle * (to.x - from.x), z: from.z + middle * (to.z - from.z) };
-            let (column, row) = mesh.cell_of(point);
-            (mesh.node(column, row) as u32, ((cut[1] - cut[0]) * from.distance(to)) as f32)
+        let pieces = straight::pieces(from, to).map(|(middle, length)| {
+            let (column, row) = mesh.cell_of(middle);
+            (mesh.node(column, row) as u32, length as f32)
         });
         let start = self.0.len();
         self.0.extend(pieces);

@@ -1,5 +1,7 @@
 use super::*;
 use crate::random::Stream;
+use crate::simd::VectorPath;
+use crate::survey::{Grid, Point, Ray};
 use crate::testing::{read_rows, reference_data, rms_difference};
 
 const GRID: Grid = Grid { nx: 60, nz: 125, cell: 0.1, origin: [0.0, 0.0] };
@@ -8,8 +10,12 @@ fn ray([sx, sz, rx, rz]: [f64; 4]) -> Ray {
     Ray { source: Point { x: sx, z: sz }, receiver: Point { x: rx, z: rz } }
 }
 
-fn solver(grid: Grid, refine: usize, rays: &[Ray]) -> Eikonal {
+fn eikonal(grid: Grid, refine: usize, rays: &[Ray]) -> Eikonal {
     Eikonal::new(grid, refine, rays, VectorPath::available()[0])
+}
+
+fn solver(grid: Grid, refine: usize, rays: &[Ray]) -> Solver {
+    Solver::Eikonal(eikonal(grid, refine, rays))
 }
 
 /// Velocities from the position of each cell's centre.
@@ -107,10 +113,10 @@ fn no_stencil_can_improve_the_solution() {
             x: 0.05 * stream.between(0.0, grid.nx as f64),
             z: 0.1 * stream.between(0.0, grid.nz as f64),
         };
-        let solver = solver(grid, 1, &[Ray { source, receiver: source }]);
+        let solver = eikonal(grid, 1, &[Ray { source, receiver: source }]);
         let mut workspace = solver.workspace();
         solver.solve(&velocities.iter().copied().map(slowness).collect::<Vec<_>>(), &mut workspace);
-        let Side { mesh, groups } = &solver.sides[0];
+        let eikonal::Side { mesh, groups } = &solver.sides[0];
         let time = |x, z| f64::from(workspace.field[mesh.node(x, z) * groups[0].width]);
         for (cell, velocity) in velocities.iter().enumerate() {
             let (x, z, cost) = (cell % grid.nx, cell / grid.nx, 0.1 / velocity);
@@ -172,8 +178,31 @@ fn the_reference_cases_are_met_and_the_detour_needs_more_than_one_pass() {
         assert!(to_coarse < 0.1 || to_fine < theirs, "{case}");
         assert!(refined < 0.5 * to_fine, "{case}");
         if case == "detour" {
-            let single_pass = Eikonal { tolerance: f32::INFINITY, ..solver(GRID, 1, &rays) };
+            let single_pass =
+                Solver::Eikonal(Eikonal { tolerance: f32::INFINITY, ..eikonal(GRID, 1, &rays) });
             assert!(rms_difference(&single_pass.times(&velocities), &coarse) > 10.0);
+        }
+    }
+}
+
+#[test]
+fn straight_rays_have_their_exact_length_on_each_side_of_a_boundary() {
+    let mut rays = random_rays(GRID, 100, &mut Stream::for_test(1));
+    // Along the boundary, along the grid's edge, and through corners.
+    rays.extend([[0.0, 4.0, 6.0, 4.0], [6.0, 12.5, 6.0, 0.0], [0.0, 0.0, 6.0, 6.0]].map(ray));
+    let solver = Solver::Straight(StraightRays::new(GRID, &rays));
+    for along_x in [false, true] {
+        let place = |point: Point| if along_x { point.x } else { point.z };
+        let times = solver.times(&medium(GRID, |x, z| if place(Point { x, z }) < 4.0 { 0.05 } else { 0.2 }));
+        for (ray, time) in rays.iter().zip(times) {
+            let (low, high) =
+                (place(ray.source).min(place(ray.receiver)), place(ray.source).max(place(ray.receiver)));
+            let slow =
+                if low == 4.0 && high == 4.0 { 0.5 } else { ((4.0 - low) / (high - low)).clamp(0.0, 1.0) };
+            assert!(
+                (time - ray.length() * (slow / 0.05 + (1.0 - slow) / 0.2)).abs() < 1e-5 * time + 1e-9,
+                "{ray:?}"
+            );
         }
     }
 }

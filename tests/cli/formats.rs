@@ -1,18 +1,24 @@
 //! Files that users have stored must open in every later release.
 
-use crate::harness::{Scratch, number};
+use crate::harness::{Outcome, Scratch, number};
 use crate::support::own;
 
-fn stored(scratch: &Scratch, folder: &str, file: &str) {
+fn stored(scratch: &Scratch, version: u32, folder: &str, file: &str) {
     std::fs::create_dir(scratch.path(folder)).unwrap();
-    std::fs::copy(own("tests/data/format-1").join(file), scratch.path(folder).join(file)).unwrap();
+    std::fs::copy(own(&format!("tests/data/format-{version}")).join(file), scratch.path(folder).join(file))
+        .unwrap();
 }
 
 #[test]
-fn a_version_1_checkpoint_resumes_to_the_stored_result() {
+fn a_checkpoint_of_each_version_resumes_to_the_stored_result() {
+    (1..=2).for_each(assert_resumes);
+}
+
+fn assert_resumes(version: u32) {
     let scratch = Scratch::new();
-    stored(&scratch, "old", "result.h5");
-    stored(&scratch, "resumed", "checkpoint.h5");
+    stored(&scratch, version, "old", "result.h5");
+    stored(&scratch, version, "resumed", "checkpoint.h5");
+    scratch.asmc("report old").exits(0);
     assert_eq!(number(&scratch.summary("resumed"), "stages"), 3.0);
     scratch.asmc("resume resumed").exits(0);
     let (old, new) = (scratch.bits("old/result.h5"), scratch.bits("resumed/result.h5"));
@@ -39,4 +45,17 @@ fn a_newer_format_is_refused_and_left_alone() {
     file.close().unwrap();
     scratch.asmc("resume r").exits(2).says("format_version is 999");
     assert!(scratch.path("r/checkpoint.h5").exists());
+}
+
+#[test]
+fn a_job_script_resumes_a_version_1_run_that_solved_from_the_side_with_more_positions() {
+    let scratch = Scratch::new();
+    stored(&scratch, 1, "r", "many-sources.h5");
+    std::fs::rename(scratch.path("r/many-sources.h5"), scratch.path("r/checkpoint.h5")).unwrap();
+    let mut command = scratch.command(60, 1, "run --resume --out r");
+    Outcome::of(command.arg(own("tests/data/format-1/many-sources.toml")))
+        .exits(0)
+        .says("resuming after stage 2");
+    // As the release that wrote the checkpoint ended it.
+    assert_eq!(number(&scratch.summary("r"), "log_evidence"), -416.23153028156935);
 }

@@ -149,6 +149,15 @@ pub fn wait_until(what: &str, condition: impl Fn() -> bool) {
     }
 }
 
+/// Whether `scripts/test.sh` has set up the trainer's Python.
+pub fn has_trainer() -> bool {
+    let is_ready = own(".tools/sgan/requirements.txt").exists();
+    if !is_ready {
+        crate::support::skip("no Python with PyTorch; scripts/test.sh sets one up");
+    }
+    is_ready
+}
+
 pub fn number(value: &Value, field: &str) -> f64 {
     value[field].as_f64().unwrap_or_else(|| panic!("no number {field} in {value}"))
 }

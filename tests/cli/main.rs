@@ -3,6 +3,7 @@
 mod commands;
 mod comparison;
 mod faults;
+mod field;
 mod formats;
 mod harness;
 mod kills;
@@ -16,3 +17,4 @@ mod slurm;
 mod stopping;
 #[path = "../support/mod.rs"]
 mod support;
+mod training;

@@ -1,6 +1,6 @@
 //! The shipped job scripts, on real Slurm daemons with two nodes.
 
-use crate::harness::{ASMC, Outcome, Scratch};
+use crate::harness::{ASMC, Outcome, Scratch, has_trainer};
 use crate::support::{own, skip, with_timeout};
 
 #[test]
@@ -15,6 +15,7 @@ fn the_job_scripts_work_on_a_two_node_cluster() {
     command
         .args(["--net", "--pid", "--kill-child", "--mount-proc", "bash"])
         .arg(own("tests/slurm/scenarios.sh"));
+    command.envs(has_trainer().then(|| ("TRAINER_PYTHON", own(".tools/sgan/bin/python"))));
     let outcome = Outcome::of(command.env("ASMC", ASMC).current_dir(scratch.path(""))).exits(0);
     assert!(outcome.out.ends_with("all scenarios passed\n"));
     println!("{}", outcome.out);

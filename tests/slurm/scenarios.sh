@@ -3,7 +3,7 @@
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/../.." && pwd)
-trap 'echo "failed at line $LINENO"; squeue; tail -n 20 ./*/job-*.log ./*/collect-*.log' ERR
+trap 'echo "failed at line $LINENO"; squeue; tail -n 20 ./*/job-*.log ./*/collect-*.log train-*.log' ERR
 # shellcheck source=tests/slurm/cluster.sh
 source "$root/tests/slurm/cluster.sh"
 
@@ -73,6 +73,17 @@ wait_until has_ended "$cancelled"
 [[ $(cut -d, -f1-3 scaling/scaling.csv | tail -n +2 | xargs) == "strong,1,32 strong,2,32 strong,4,32 weak,1,8 weak,2,16 weak,4,32" ]]
 [[ $(state_of "$idle") == FAILED && $(count ', start ' idle/*.log) == 3 && $(count 'completed no stage' idle/*.log) == 1 ]]
 [[ $(state_of "$cancelled") == CANCELLED && $(count 'stopped with a checkpoint' cancelled/*.log) == 1 ]]
+
+if [[ -n ${TRAINER_PYTHON:-} ]]; then
+    echo "$SECONDS s: a training that is signalled requeues and writes its generator"
+    "$TRAINER_PYTHON" -c 'print("100 100 1\n1\nfacies", *(cell // 700 % 2 for cell in range(10000)), sep="\n")' >image.gslib
+    job=$("$root/jobs/submit" --cpus-per-task=1 train image.gslib --out g.onnx --width 2 --batch 2 --steps 80 --polish 0)
+    wait_until grep -qs '^step 1 of' "train-$job.log"
+    scancel --batch --signal=USR1 "$job"
+    wait_until has_ended "$job"
+    [[ $(state_of "$job") == COMPLETED && $(count requeueing "train-$job.log") == 1 && $(count 'from step 0' "train-$job.log") == 1 ]]
+    "$ASMC" check channels.toml --set prior.generator=g.onnx >/dev/null
+fi
 
 echo "$SECONDS s: a bad config is refused before it is queued"
 submit run target.toml --set sampler.stepz=1 2>refusal && false

@@ -1,7 +1,7 @@
 mod builder;
 
 use super::*;
-use crate::prior::BUILT_IN;
+use crate::prior::sgan::BUILT_IN;
 use crate::random::Stream;
 use crate::testing::{own, read_rows, reference_data};
 use builder::{Builder, integers};
@@ -174,8 +174,8 @@ fn both_of_pytorchs_exporters_give_pytorchs_image() {
 
 #[test]
 fn the_built_in_generators_match_the_library_at_other_sizes() {
-    for ((name, onnx, _), channels) in BUILT_IN.into_iter().zip([1, 3]) {
-        assert_eq!(assert_matches_library(onnx, &[channels, 2, 4], name).0, [33, 97]);
+    for ((name, onnx), latent) in BUILT_IN.into_iter().zip([[1, 2, 4], [2, 3, 7], [3, 2, 4]]) {
+        assert_eq!(assert_matches_library(onnx, &latent, name).0, [33, 97]);
     }
 }
 

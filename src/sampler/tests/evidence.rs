@@ -28,7 +28,7 @@ fn assert_evidence(runs: &[Run], log_evidence: f64, what: &str) {
 }
 
 fn with_every_proposal_and_resampling(model: &impl Model, settings: Settings, log_evidence: f64) {
-    for proposal in [Proposal::Dream, Proposal::Gauss] {
+    for proposal in [Proposal::Dream, Proposal::Gauss, Proposal::Pcn] {
         for ess in [0.0, 0.9, 1.0] {
             let settings = Settings { proposal, ess, ..settings };
             let runs: Vec<_> = (0..16).map(|seed| run(model, &settings, seed)).collect();
@@ -134,4 +134,30 @@ fn shifted_normal_and_log_uniform_priors_give_their_closed_forms() {
     // The normal's moment generating function, and the third moment of the log-uniform.
     let log_evidence = 0.5 * 10.0 + 0.125 * 9.0 + ((1e3 - 1e-6) / (3.0 * 1000f64.ln())).ln();
     with_every_proposal_and_resampling(&model, settings(300, 5, 0.98), log_evidence);
+}
+
+#[test]
+fn pcn_does_not_bias_the_evidence_of_a_narrow_correlated_posterior() {
+    /// Each parameter is observed to differ from the last by zero, with an sd of 0.1.
+    struct Chain(Vec<Parameter>);
+    impl Model for Chain {
+        type Workspace = ();
+        fn parameters(&self) -> &[Parameter] {
+            &self.0
+        }
+        fn workspace(&self) {}
+        fn log_likelihood(&self, x: &[f64], (): &mut ()) -> Result<f64, ModelError> {
+            Ok(-50.0 * x.windows(2).map(|pair| (pair[1] - pair[0]).powi(2)).sum::<f64>())
+        }
+    }
+    let model = Chain((0..30).map(|index| Parameter::normal(index.to_string(), 0.0, 1.0)).collect());
+    // Z is the inverse root of det(I + 100 L), and the path's Laplacian L has these eigenvalues.
+    let log_evidence =
+        -0.5 * (0..30).map(|k| (200.0 - 200.0 * (PI * f64::from(k) / 30.0).cos()).ln_1p()).sum::<f64>();
+    let settings = Settings { proposal: Proposal::Pcn, ..settings(600, 10, 0.8) };
+    assert_evidence(
+        &(0..16).map(|seed| run(&model, &settings, seed)).collect::<Vec<_>>(),
+        log_evidence,
+        "pCN",
+    );
 }

@@ -98,7 +98,13 @@ fn the_variance_estimate_is_the_papers() {
 fn a_run_has_the_same_bits_on_any_layout() {
     on_several_layouts("a_run_has_the_same_bits_on_any_layout", |world| {
         // Fewer particles than ranks, and more than the archive takes in at once.
-        for (particles, proposal) in [(2, Proposal::Dream), (5, Proposal::Gauss), (301, Proposal::Dream)] {
+        for (particles, proposal) in [
+            (2, Proposal::Dream),
+            (5, Proposal::Gauss),
+            (301, Proposal::Dream),
+            (3, Proposal::Pcn),
+            (101, Proposal::Pcn),
+        ] {
             let settings = Settings { proposal, ess: 0.8, ..settings(particles, 10, 0.9) };
             let (shared, alone) = (
                 run_on(world, 2, &OnSquare(slope), &settings, 3).unwrap(),

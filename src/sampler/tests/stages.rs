@@ -49,10 +49,10 @@ fn every_proposal_moves_and_stays_in_bounds() {
     let prior = ["x", "y"].map(|name| Parameter::uniform(name, -1.0, 1.0));
     let (archive, mut stream) = (Archive::from_prior(&prior, 1), Stream::for_test(1));
     for kind in [Proposal::Dream, Proposal::Gauss] {
-        let proposer = Proposer { kind, scale: 10.0, priors: &prior, archive: &archive };
+        let proposer = Proposer { kind, scale: 10.0, priors: &prior, archive: &archive, pcn: None };
         for _ in 0..10_000 {
             let mut point = [0.9, -0.9];
-            proposer.propose(&mut point, &mut Vec::new(), &mut stream);
+            proposer.propose(0, &mut point, &mut Default::default(), &mut stream);
             assert!(point != [0.9, -0.9] && point.iter().all(|value| value.abs() <= 1.0));
         }
     }

@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# Fuzzes the readers of picks and velocities in turn, guided by coverage: fuzz.sh [SECONDS [READER...]]
+# An input that panics, takes over two seconds or needs over 1 GB ends it, and is kept in fuzz/target/.
+set -euo pipefail
+cd "$(dirname "$0")/../fuzz"
+
+seconds=${1:-600}
+readers=("${@:2}")
+((${#readers[@]})) || readers=(table eas sgt headerless velocities)
+
+# Naming the target keeps these flags off the build scripts.
+host=$(rustc -vV | sed -n 's/^host: //p')
+coverage=(level=3 inline-8bit-counters pc-table trace-compares)
+RUSTFLAGS="-Cpasses=sancov-module ${coverage[*]/#/-Cllvm-args=-sanitizer-coverage-}" \
+    cargo build --release --locked --target "$host" --target-dir target
+
+for reader in "${readers[@]}"; do
+    corpus=target/corpus/$reader
+    mkdir -p "$corpus"
+    for sample in ../tests/data/picks/* ../tests/data/velocities/*; do
+        { printf '\0' && cat "$sample"; } >"$corpus/$(basename "$sample")"
+    done
+    READER=$reader "target/$host/release/readers" "$corpus" -max_total_time="$seconds" -max_len=2048 -timeout=2 \
+        -malloc_limit_mb=1024 -artifact_prefix=target/ -verbosity=0 -print_final_stats=1
+done

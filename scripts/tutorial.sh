@@ -1,0 +1,20 @@
+#!/usr/bin/env bash
+# Runs every inversion of docs/tutorial.md, and goes on where it was stopped: tutorial.sh AM13_data.eas [DIR]
+set -euo pipefail
+
+root=$(cd "$(dirname "$0")/.." && pwd)
+data=$(realpath "${1:?give the path of AM13_data.eas; docs/tutorial.md says where to get it}")
+out=${2:-runs/arrenaes}
+asmc=${ASMC:-$root/target/release/asmc}
+shared=(--set noise.source_sigma=0.5 --set noise.receiver_sigma=0.5 --set noise.offset_sigma=1)
+
+for prior in gaussian channels braided; do
+    # The generators' posteriors have several modes, which one run's error cannot show.
+    replicates=3
+    [[ $prior != gaussian ]] || replicates=1
+    run=("$asmc" run "$root/configs/arrenaes/$prior.toml" --set data.file="$data" --replicates "$replicates" --resume)
+    "${run[@]}" --out "$out/$prior" >/dev/null
+    "${run[@]}" --out "$out/$prior-shared" "${shared[@]}" >/dev/null
+done
+"$asmc" report "$out"
+"$asmc" compare "$out"

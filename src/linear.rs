@@ -1,0 +1,30 @@
+//! Dense linear algebra in a fixed order of operations, so that every processor gives the same bits.
+
+use nalgebra::DMatrix;
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    // Separate sums let the compiler use vectors without reordering any of them.
+    let length = a.len().min(b.len());
+    let ((a, a_rest), (b, b_rest), mut sums) =
+        (a[..length].as_chunks::<8>(), b[..length].as_chunks::<8>(), [0.0; 8]);
+    for (a, b) in a.iter().zip(b) {
+        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+    }
+    a_rest.iter().zip(b_rest).map(|(a, b)| a * b).chain(sums).sum()
+}
+
+pub fn add_scaled(sum: &mut [f64], factor: f64, term: &[f64]) {
+    sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += factor * term);
+}
+
+/// Eigenvalues with their eigenvectors, from the largest. The entries are finite.
+pub fn symmetric_eigen(size: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<(f64, Vec<f64>)> {
+    if size == 0 {
+        return Vec::new();
+    }
+    let found = DMatrix::from_fn(size, size, entry).symmetric_eigen();
+    let vectors = found.eigenvectors.as_slice().chunks(size).map(<[f64]>::to_vec);
+    let mut pairs: Vec<_> = found.eigenvalues.iter().copied().zip(vectors).collect();
+    pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
+    pairs
+}

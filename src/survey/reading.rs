@@ -1,0 +1,329 @@
+//! From a file of picks in any format to a survey in the config's units.
+
+use super::checks;
+use super::columns::{Layout, Row};
+use super::formats::{self, Head};
+use super::headings::{Heading, Role, Vertical, name_and_unit};
+use super::table::{MAX_BYTES, at_line, filled_lines};
+use super::unified::{Unified, is_unified};
+use super::{Grid, Point, Ray, Survey, TimeUnit, plane};
+use crate::error::{Error, Result, refuse};
+use crate::files::read_text;
+use std::path::Path;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Format {
+    Csv,
+    Eas,
+    Sgt,
+    Tom,
+    BhTomo,
+}
+
+/// The columns that a command needs.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Columns {
+    /// Positions only; times are not read.
+    Geometry,
+    #[default]
+    Times,
+}
+
+/// How to read a file. The first five fields are keys of `[data]`.
+#[derive(Clone, Default)]
+pub struct Reading {
+    pub format: Option<Format>,
+    pub columns: Option<Vec<Heading>>,
+    pub time_unit: Option<TimeUnit>,
+    pub z: Option<Vertical>,
+    pub max_angle: Option<f64>,
+    pub needs: Columns,
+    /// Whether the config sets the noise, so that a column such as `err` need not make sense.
+    pub has_sigma: bool,
+    /// Every sensor must lie in it.
+    pub grid: Option<Grid>,
+}
+
+/// What a file holds, before it is made sense of.
+struct Table {
+    format: Format,
+    layout: Layout,
+    /// Of the headings.
+    line: usize,
+    rows: Vec<Row>,
+}
+
+impl Reading {
+    /// The survey, and what its reader should be told: each dropped row and each choice made.
+    pub fn read(&self, path: &Path) -> Result<(Survey, Vec<String>)> {
+        self.parse(&read_text(path, MAX_BYTES)?, path)
+    }
+
+    pub fn parse(&self, text: &str, path: &Path) -> Result<(Survey, Vec<String>)> {
+        let mut notes = Vec::new();
+        let mut table = self.table(text, path, &mut notes)?;
+        notes.extend(plane::project(&mut table.rows, path)?);
+        let vertical = self.vertical(&table, &mut notes).map_err(at_line(path, table.line))?;
+        let ray = |Row { values, .. }: &Row| {
+            let point = |x: usize| Point {
+                x: values[x],
+                z: if vertical == Vertical::Depth { values[x + 2] } else { 0.0 - values[x + 2] },
+            };
+            Ray { source: point(0), receiver: point(3) }
+        };
+        if let Some(limit) = self.max_angle {
+            let steep = table
+                .rows
+                .extract_if(.., |row| ray(row).angle() > limit + 1e-9)
+                .map(|row| row.line)
+                .collect();
+            notes.extend(dropped(steep, &format!("steeper than data.max_angle = {limit}")));
+        }
+        if table.rows.is_empty() {
+            refuse!(
+                "{}: no pick is left: {}; check the file and data.max_angle",
+                path.display(),
+                notes.join("; ")
+            );
+        }
+        let mut survey = Survey { rays: table.rows.iter().map(ray).collect(), ..Survey::default() };
+        let lines: Vec<_> = table.rows.iter().map(|row| row.line).collect();
+        if let Some(grid) = &self.grid {
+            checks::require_inside(&survey.rays, &lines, grid, vertical, path)?;
+        }
+        if table.layout.has(Role::Time) {
+            let column = |role: Role| table.rows.iter().map(move |row| row.values[role as usize]);
+            let speed = checks::median(
+                survey.rays.iter().zip(column(Role::Time)).map(|(ray, time)| ray.length() / time),
+            );
+            let unit = self.file_unit(&table, speed, &mut notes).map_err(at_line(path, table.line))?;
+            checks::require_a_wave(speed, unit).map_err(|error| error.within(path.display()))?;
+            survey.times = column(Role::Time).map(|time| self.convert(time, unit)).collect();
+            notes.extend(checks::faster_than_light(&survey, &lines, self.unit()));
+            survey.sigmas = self.sigmas(&table, unit).map_err(at_line(path, table.line))?;
+        } else {
+            survey.sigmas = self.sigmas(&table, self.unit()).map_err(at_line(path, table.line))?;
+        }
+        Ok((survey, notes.into_iter().map(|note| format!("{}: {note}", path.display())).collect()))
+    }
+
+    /// The run's unit.
+    pub fn unit(&self) -> TimeUnit {
+        self.time_unit.unwrap_or_default()
+    }
+
+    fn convert(&self, time: f64, unit: TimeUnit) -> f64 {
+        time * (unit.in_nanoseconds() / self.unit().in_nanoseconds())
+    }
+
+    fn table(&self, text: &str, path: &Path, notes: &mut Vec<String>) -> Result<Table> {
+        let (format, mut rows, mut empty) =
+            (self.format.unwrap_or_else(|| detect(text, path)), Vec::new(), Vec::new());
+        let mut sensors = checks::SensorCount::default();
+        let mut take = |layout: &Layout, row: Row| {
+            let has_no_path = row.values[..3] == row.values[3..6];
+            if has_no_path
+                && (format == Format::Sgt || layout.has(Role::Time) && row.values[Role::Time as usize] == 0.0)
+            {
+                empty.push(row.line);
+                return Ok(());
+            }
+            rows.push(row);
+            checks::require_sound(&row, layout).and_then(|()| sensors.add(&row))
+        };
+        let (layout, line);
+        if format == Format::Sgt {
+            if self.columns.is_some() {
+                refuse!("{}: a unified file names its own columns; remove data.columns", path.display());
+            }
+            let file = Unified::parse(text, path)?;
+            line = file.line();
+            layout = self.layout(&file.headings(), format, notes).map_err(at_line(path, line))?;
+            notes.extend(dropped(file.read(&layout, |row| take(&layout, row))?, "marked as not valid"));
+        } else {
+            let head = self.head(text, format, path, notes)?;
+            line = head.line;
+            layout = self.layout(&head.headings, format, notes).map_err(at_line(path, line))?;
+            let lines = filled_lines(text).skip_while(|(line, _)| *line <= head.last_line);
+            layout.read(lines, head.delimiter, path, |row| take(&layout, row))?;
+        }
+        notes.extend(dropped(empty, "with the source on the receiver"));
+        Ok(Table { format, layout, line, rows })
+    }
+
+    fn head(&self, text: &str, format: Format, path: &Path, notes: &mut Vec<String>) -> Result<Head> {
+        let named = match format {
+            Format::Csv => formats::picks_header(text),
+            Format::Eas => Some(formats::geo_eas(text).ok_or_else(|| {
+                Error::input("a Geo-EAS file starts with a title, the number of columns and a line for each name, and its rows have that many cells; correct it or data.format").within(path.display())
+            })?),
+            _ => None,
+        };
+        let is_named = named.is_some();
+        let mut head =
+            named.map_or_else(|| formats::bare(text), Ok).map_err(|error| error.within(path.display()))?;
+        let width = head.headings.len();
+        match &self.columns {
+            Some(columns) if columns.len() != width => {
+                refuse!(
+                    "{}:{}: it has {width} columns, but data.columns lists {}; list each, with \"skip\" for those to leave out",
+                    path.display(),
+                    head.line,
+                    columns.len()
+                )
+            }
+            Some(columns) => {
+                let contradicts =
+                    |(ours, its): (&Heading, &Heading)| ours.role.zip(its.role).is_some_and(|(a, b)| a != b);
+                if format == Format::Csv && columns.iter().zip(&head.headings).any(contradicts) {
+                    notes.push(format!("data.columns overrides other names on line {}", head.line));
+                }
+                head.headings = columns.clone();
+            }
+            None if is_named => {}
+            None => {
+                head.headings = formats::fixed_headings(format, width).map_err(at_line(path, head.line))?
+            }
+        }
+        Ok(head)
+    }
+
+    fn layout(&self, headings: &[Heading], format: Format, notes: &mut Vec<String>) -> Result<Layout> {
+        let has = |role: Role| headings.iter().any(|heading| heading.role == Some(role));
+        let needed = [Role::Time, Role::Sx, Role::Sz, Role::Rx, Role::Rz].into_iter();
+        // A Geo-EAS header with no time may have its other names wrong too.
+        let mut needed = needed.skip(usize::from(
+            self.needs == Columns::Geometry && (format != Format::Eas || self.columns.is_some()),
+        ));
+        let unpaired =
+            (has(Role::Sy) != has(Role::Ry)).then(|| if has(Role::Sy) { Role::Ry } else { Role::Sy });
+        match needed.find(|&role| !has(role)).or(unpaired) {
+            Some(_) if format == Format::Sgt => {
+                refuse!("no comment below this count names a time column t; add one, such as # s g t")
+            }
+            Some(role) if self.columns.is_some() => refuse!("data.columns has no {:?}; add it", role.name()),
+            Some(role) => refuse!(
+                "no {} column is among the names; rename one, or under [data] list the columns in their true order, as in {}",
+                role.name(),
+                formats::columns_example(headings.len())
+            ),
+            None => {}
+        }
+        let layout = Layout::new(headings, |heading| match heading.role {
+            Some(Role::Time) => self.needs == Columns::Times,
+            Some(Role::Sigma) => heading.is_exact || !self.has_sigma,
+            _ => true,
+        })?;
+        if has(Role::Sigma) && !layout.has(Role::Sigma) && self.needs == Columns::Times {
+            notes.push(
+                "noise.sigma overrides its column of errors; remove that setting to use the column".into(),
+            );
+        }
+        Ok(layout)
+    }
+
+    fn vertical(&self, table: &Table, notes: &mut Vec<String>) -> Result<Vertical> {
+        let heights = || table.rows.iter().flat_map(|row| [row.values[2], row.values[5]]);
+        let is_negative = heights().all(|z| z <= 0.0) && heights().any(|z| z < 0.0);
+        Ok(match (self.z, table.layout.vertical()?, table.format) {
+            (Some(set), Some(stated), _) if set != stated => {
+                refuse!("these names contradict data.z; remove it, or rename the columns")
+            }
+            (Some(vertical), ..) | (_, Some(vertical), _) => vertical,
+            (.., Format::Sgt | Format::BhTomo) => Vertical::Elevation,
+            (.., Format::Tom) => {
+                let (vertical, name) = if is_negative {
+                    (Vertical::Elevation, "elevation, since none is above zero")
+                } else {
+                    (Vertical::Depth, "depth")
+                };
+                notes.push(format!(
+                    "Reflexw's z may be depth or elevation, and is taken as {name}; set data.z to settle it"
+                ));
+                vertical
+            }
+            _ => {
+                if is_negative && self.grid.is_none() {
+                    notes.push("no z is above zero, so as depths the section may be upside down; set data.z = \"elevation\" if they are elevations, or else \"depth\"".into());
+                }
+                Vertical::Depth
+            }
+        })
+    }
+
+    /// `speed` is the typical distance over time, in the file's own numbers.
+    fn file_unit(&self, table: &Table, speed: f64, notes: &mut Vec<String>) -> Result<TimeUnit> {
+        Ok(match (self.time_unit, table.layout.time_unit(Role::Time)?, table.format) {
+            (Some(set), Some(stated), _) if set != stated => refuse!(
+                "the time's name says {}, but data.time_unit says {}; correct one, or set data.columns to overrule the names",
+                stated.name(),
+                set.name()
+            ),
+            (Some(unit), ..) | (_, Some(unit), _) => unit,
+            (.., Format::Sgt) => TimeUnit::Second,
+            (.., Format::Tom)
+                if TimeUnit::Nanosecond.wave(speed).is_none()
+                    && TimeUnit::Millisecond.wave(speed).is_some() =>
+            {
+                notes.push("its times are taken as ms, since they cannot be radar's ns; set data.time_unit to settle it".into());
+                TimeUnit::Millisecond
+            }
+            _ => TimeUnit::Nanosecond,
+        })
+    }
+
+    /// Sigmas are in the times' unit unless they name their own, but a unified file's are in its default one.
+    fn sigmas(&self, table: &Table, time_unit: TimeUnit) -> Result<Vec<f64>> {
+        let default =
+            if table.format == Format::Sgt { self.time_unit.unwrap_or(TimeUnit::Second) } else { time_unit };
+        let unit = table.layout.time_unit(Role::Sigma)?.unwrap_or(default);
+        let rows = table.rows.iter().filter(|_| table.layout.has(Role::Sigma));
+        Ok(rows.map(|row| self.convert(row.values[Role::Sigma as usize], unit)).collect())
+    }
+}
+
+/// Only a file's structure or its extension tells the format; the number of columns never does.
+fn detect(text: &str, path: &Path) -> Format {
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    match extension.as_str() {
+        _ if formats::geo_eas(text).is_some() => Format::Eas,
+        _ if formats::picks_header(text).is_some() => Format::Csv,
+        _ if is_unified(text) => Format::Sgt,
+        "eas" => Format::Eas,
+        "sgt" => Format::Sgt,
+        "tom" => Format::Tom,
+        _ => Format::Csv,
+    }
+}
+
+fn dropped(lines: Vec<usize>, reason: &str) -> Option<String> {
+    let plural = if lines.len() == 1 { "" } else { "s" };
+    (!lines.is_empty())
+        .then(|| format!("dropped {} row{plural} {reason} ({})", lines.len(), checks::some_lines(&lines)))
+}
+
+/// An external model's data: the columns `value` and optionally `sigma`, in any unit.
+pub fn read_observations(path: &Path) -> Result<Survey> {
+    let text = read_text(path, MAX_BYTES)?;
+    let parse = |heading: &str| match name_and_unit(heading).0.as_str() {
+        "value" => Heading::of(Role::Time),
+        "sigma" => Heading::of(Role::Sigma),
+        _ => Heading::default(),
+    };
+    let Some(head) = formats::header_row(&text, parse, &[Role::Time]) else {
+        refuse!("{}: no header row names the columns; add one, such as value,sigma", path.display());
+    };
+    let (layout, mut survey) =
+        (Layout::new(&head.headings, |_| true).map_err(at_line(path, head.line))?, Survey::default());
+    layout.read(
+        filled_lines(&text).skip_while(|(line, _)| *line <= head.line),
+        head.delimiter,
+        path,
+        |row| {
+            survey.times.push(row.values[Role::Time as usize]);
+            survey.sigmas.extend(layout.has(Role::Sigma).then_some(row.values[Role::Sigma as usize]));
+            checks::require_positive(&row, &layout, Role::Sigma)
+        },
+    )?;
+    Ok(survey)
+}

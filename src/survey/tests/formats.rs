@@ -1,0 +1,198 @@
+//! The files under `tests/data/picks` hold one survey, in every format.
+
+use super::*;
+
+fn sample(name: &str) -> String {
+    std::fs::read_to_string(own("tests/data/picks").join(name)).unwrap()
+}
+
+fn reading_for(name: &str) -> Reading {
+    let columns = || ["sx", "sz", "rx", "rz", "time", "sigma"].map(Heading::parse).to_vec();
+    Reading {
+        format: name.contains("bh_tomo").then_some(Format::BhTomo),
+        columns: (name == "misnamed.eas").then(columns),
+        ..Reading::default()
+    }
+}
+
+const SAMPLES: [(&str, &[&str]); 9] = [
+    ("clean.csv", &[]),
+    ("named.eas", &[]),
+    ("misnamed.eas", &[]),
+    (
+        "flat.sgt",
+        &[
+            "dropped 1 row marked as not valid (line 14)",
+            "dropped 2 rows with the source on the receiver (lines 11, 13)",
+        ],
+    ),
+    ("topography.dat", &[]),
+    ("six.tom", &["taken as depth"]),
+    ("eight.TOM", &["taken as elevation"]),
+    ("along_y.bh_tomo.txt", &["the grid's x is the file's y"]),
+    ("oblique.bh_tomo.txt", &["projected on to a vertical plane"]),
+];
+
+fn refusal(reading: &Reading, name: &str, text: &str) -> String {
+    reading.parse(text, Path::new(name)).unwrap_err().to_string()
+}
+
+#[test]
+fn every_format_gives_the_same_survey_and_reports_what_it_did() {
+    for (name, expected) in SAMPLES {
+        let (survey, notes) = reading_for(name).parse(&sample(name), Path::new(name)).unwrap();
+        let positions: Vec<_> = survey.rays.iter().map(Ray::positions).collect();
+        assert_eq!(positions, [[0.0, 1.0, 5.0, 1.0], [0.0, 1.0, 5.0, 3.0], [0.0, 2.5, 5.0, 3.0]], "{name}");
+        assert!(rms_difference(&survey.times, &[40.0, 42.5, 39.0]) < 1e-12, "{name}");
+        assert!(
+            name.to_lowercase().ends_with(".tom")
+                || rms_difference(&survey.sigmas, &[0.5, 0.5, 0.75]) < 1e-12,
+            "{name}"
+        );
+        assert!(
+            notes.len() == expected.len()
+                && notes.iter().zip(expected).all(|(note, part)| note.contains(part)),
+            "{notes:?}"
+        );
+    }
+}
+
+#[test]
+fn a_format_that_cannot_be_told_names_the_key() {
+    for (sample_name, name, remedy) in [
+        ("misnamed.eas", "p.eas", "p.eas:2: no time column is among the names"),
+        ("misnamed.eas", "p.txt", r#"columns = ["sx", "sz", "rx", "rz", "time", "sigma"]"#),
+        ("eight.TOM", "p.txt", r#"data.format = "tom""#),
+        ("along_y.bh_tomo.txt", "p.txt", r#"data.format = "bh_tomo""#),
+    ] {
+        let message = refusal(&Reading::default(), name, &sample(sample_name));
+        assert!(message.contains(remedy), "{message}");
+    }
+    assert!(refusal(&reading_for("bh_tomo"), "p.txt", "1 40 0.5\n2 41 0.5").contains("no geometry"));
+    assert!(
+        refusal(&reading_for("misnamed.eas"), "p.tom", &sample("eight.TOM"))
+            .contains("it has 8 columns, but data.columns lists 6")
+    );
+}
+
+#[test]
+fn a_damaged_unified_file_names_the_line() {
+    for (old, new, message) in [
+        ("3\n# s g", "4\n# s g", "p:8: it states 4 picks, but only 3 follow"),
+        ("3\n# s g", "2\n# s g", "p:12: there are more picks than line 8 states"),
+        ("4\n# x y z", "3\n# x y z", "p:7: the number of picks should stand here alone"),
+        ("3\n# s g", "4000000000\n# s g", "p:8: it states 4000000000 picks, but there must be 1 to 1000000"),
+        ("1 3 40", "0 3 40", "p:10: there is no sensor 0"),
+        ("1 3 40", "1 5 40", "p:10: there is no sensor 5"),
+        ("1 3 40", "1 2.5 40", "p:10: there is no sensor 2.5"),
+        ("1 3 40", "1 3 NaN", "p:10: t: \"NaN\" is not a finite number"),
+        ("# s g t/ns err/ns\n", "", "p:8: no comment below this count names"),
+    ] {
+        let found = refusal(&Reading::default(), "p", &sample("topography.dat").replace(old, new));
+        assert!(found.starts_with(message), "{found}");
+    }
+}
+
+#[test]
+fn deviated_holes_are_projected_and_crossing_panels_are_refused() {
+    let mut stream = Stream::for_test(1);
+    for _ in 0..100 {
+        let ((sin, cos), tilt) = (stream.between(0.0, 7.0).sin_cos(), stream.between(-0.1, 0.1));
+        let sensor = |along: f64, off: f64, z: f64| {
+            format!("{},{},{z}", 1e5 + along * cos - off * sin, 7e6 + along * sin + off * cos)
+        };
+        let survey = |off: f64| {
+            let pairs = (0..25).map(|pair| (f64::from(pair / 5), f64::from(pair % 5)));
+            let row = |(s, r): (f64, f64)| {
+                format!("{},{},50\n", sensor(tilt * s, off * (s - 2.0), s), sensor(6.0, 0.0, r))
+            };
+            "sx,sy,sz,rx,ry,rz,time\n".to_owned() + &pairs.map(row).collect::<String>()
+        };
+        let rays = Reading::default().parse(&survey(0.02), Path::new("p")).unwrap().0.rays;
+        assert!(
+            rays.iter().all(|Ray { source, receiver }| (receiver.x - source.x - (6.0 - tilt * source.z))
+                .abs()
+                < 1e-3)
+        );
+        assert!(
+            refusal(&Reading::default(), "p", &survey(0.5)).contains("not planar: a sensor here lies 1.0")
+        );
+    }
+}
+
+#[test]
+fn units_come_from_the_heading_the_setting_or_the_format() {
+    let times = |text: &str, name: &str, time_unit| {
+        Reading { time_unit, ..Reading::default() }
+            .parse(text, Path::new(name))
+            .map(|(survey, _)| survey.times)
+    };
+    let seismic = |heading: &str| format!("sx,sz,rx,rz,{heading}\n0,0,20,0,12.5");
+    assert_eq!(times(&seismic("t_ms"), "p", None).unwrap(), [12.5e6]);
+    assert_eq!(times(&seismic("t"), "p", Some(TimeUnit::Millisecond)).unwrap(), [12.5]);
+    assert_eq!(times("12.5 0 0 0 20 0", "p.tom", None).unwrap(), [12.5e6]);
+    for (heading, unit, cause) in [
+        (
+            "t",
+            None,
+            r#"faster than light; check that positions are in metres and that each column is what it seems, or set data.time_unit = "ms" for seismic"#,
+        ),
+        ("t", Some(TimeUnit::Second), "absurd for both radar and seismics"),
+        ("t [us]", None, "absurd for both radar and seismics"),
+        ("t [ms]", Some(TimeUnit::Second), "the time's name says ms, but data.time_unit says s"),
+        ("t [samples]", None, "convert it to ns, us, ms or s"),
+    ] {
+        let message = times(&seismic(heading), "p", unit).unwrap_err().to_string();
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn a_flipped_z_and_steep_rays_are_reported() {
+    let (flipped, grid) =
+        (sample("clean.csv").replace("0,1,5,", "0,-1,5,-").replace("0,2.5,5,", "0,-2.5,5,-"), Some(GRID));
+    assert!(
+        refusal(&Reading { grid, ..Reading::default() }, "p", &flipped)
+            .ends_with("set data.z = \"elevation\"")
+    );
+    let elevation = Reading { grid, z: Some(Vertical::Elevation), ..Reading::default() };
+    assert!(refusal(&elevation, "p", &sample("clean.csv")).ends_with("set data.z = \"depth\""));
+    assert_eq!(elevation.parse(&flipped, Path::new("p")).unwrap().0, picks(&sample("clean.csv")).unwrap());
+    assert!(Reading::default().parse(&flipped, Path::new("p")).unwrap().1[0].contains("upside down"));
+
+    let pairs = (0..24 * 24)
+        .map(|pair| format!("0.1,{},5.9,{},80\n", f64::from(pair / 24) / 2.0, f64::from(pair % 24) / 2.0));
+    let text = "sx,sz,rx,rz,time\n".to_owned() + &pairs.collect::<String>();
+    // The counts of the paper's survey.
+    for (angle, kept) in [(46.0, 444), (45.0, 420)] {
+        let (survey, notes) =
+            Reading { max_angle: Some(angle), ..Reading::default() }.parse(&text, Path::new("p")).unwrap();
+        assert!(
+            survey.rays.len() == kept && notes[0].contains(&format!("dropped {} rows steeper", 576 - kept))
+        );
+    }
+}
+
+#[test]
+fn garbled_files_never_panic_or_give_an_unsound_survey() {
+    let (mut stream, alphabet) = (Stream::for_test(1), ",;\t \n\"#.-e0159µ(/x".chars().collect::<Vec<_>>());
+    let (texts, mut accepted) = (SAMPLES.map(|(name, _)| sample(name)), 0);
+    for _ in 0..20_000 {
+        let index = stream.below(SAMPLES.len());
+        let (name, mut text): (_, Vec<char>) = (SAMPLES[index].0, texts[index].chars().collect());
+        for _ in 0..1 + stream.below(3) {
+            let (place, letter) = (stream.below(text.len()), alphabet[stream.below(alphabet.len())]);
+            text.splice(place..place + stream.below(2), (stream.below(3) > 0).then_some(letter));
+        }
+        let Ok((survey, _)) = reading_for(name).parse(&String::from_iter(text), Path::new(name)) else {
+            continue;
+        };
+        assert!(
+            survey.times.len() == survey.rays.len() && [0, survey.rays.len()].contains(&survey.sigmas.len())
+        );
+        assert!(survey.times.iter().chain(&survey.sigmas).all(|value| value.is_finite() && *value > 0.0));
+        assert!(survey.rays.iter().all(|ray| ray.length().is_finite()));
+        accepted += 1;
+    }
+    assert!((1000..19_000).contains(&accepted), "{accepted}");
+}

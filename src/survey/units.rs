@@ -1,0 +1,53 @@
+//! The unit of time, and the speeds that waves can have.
+
+use std::ops::RangeInclusive;
+
+/// In m/ns.
+pub const SPEED_OF_LIGHT: f64 = 0.299_792_458;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum TimeUnit {
+    #[default]
+    Nanosecond,
+    Microsecond,
+    Millisecond,
+    Second,
+}
+
+impl TimeUnit {
+    /// With their names in a config.
+    pub const ALL: [(&str, Self); 4] =
+        [("ns", Self::Nanosecond), ("us", Self::Microsecond), ("ms", Self::Millisecond), ("s", Self::Second)];
+
+    /// As headings spell it, in lower case.
+    pub fn from_heading(word: &str) -> Option<Self> {
+        match word.trim_end_matches('.') {
+            "ns" | "nsec" | "nanoseconds" => Some(Self::Nanosecond),
+            "us" | "µs" | "μs" | "usec" | "µsec" | "microseconds" => Some(Self::Microsecond),
+            "ms" | "msec" | "milliseconds" => Some(Self::Millisecond),
+            "s" | "sec" | "seconds" => Some(Self::Second),
+            _ => None,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].0
+    }
+
+    pub fn in_nanoseconds(self) -> f64 {
+        [1.0, 1e3, 1e6, 1e9][self as usize]
+    }
+
+    /// Whether a velocity in metres per this unit lies between a third of a metre a second and light's.
+    pub fn allows_velocity(self, velocity: f64) -> bool {
+        (1e-9 * SPEED_OF_LIGHT..=0.3).contains(&(velocity / self.in_nanoseconds()))
+    }
+
+    /// The kind of wave that has this velocity, with a wide margin, if any does.
+    pub fn wave(self, velocity: f64) -> Option<&'static str> {
+        const WAVES: [(&str, RangeInclusive<f64>); 2] =
+            [("radar", 5e-3..=1.05 * SPEED_OF_LIGHT), ("seismic", 2e-8..=2e-5)];
+        let velocity = velocity / self.in_nanoseconds();
+        WAVES.into_iter().find(|(_, range)| range.contains(&velocity)).map(|(name, _)| name)
+    }
+}

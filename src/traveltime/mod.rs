@@ -1,0 +1,49 @@
+//! Travel times through a grid of cell slowness: first arrivals, or straight rays.
+
+mod eikonal;
+mod march;
+mod mesh;
+mod sensors;
+mod straight;
+#[cfg(test)]
+mod tests;
+
+pub use eikonal::Eikonal;
+pub use straight::StraightRays;
+
+pub enum Solver {
+    Eikonal(Eikonal),
+    Straight(StraightRays),
+}
+
+/// One thread's scratch space.
+#[derive(Default)]
+pub struct Workspace {
+    eikonal: Option<eikonal::Workspace>,
+    times: Vec<f64>,
+}
+
+pub fn slowness(velocity: f64) -> f32 {
+    (1.0 / velocity) as f32
+}
+
+impl Solver {
+    /// Each ray's time. `slowness` is positive and finite, in rows from the top.
+    pub fn solve<'a>(&self, slowness: &[f32], workspace: &'a mut Workspace) -> &'a [f64] {
+        match self {
+            Self::Eikonal(solver) => {
+                solver.solve(slowness, workspace.eikonal.get_or_insert_with(|| solver.workspace()))
+            }
+            Self::Straight(rays) => {
+                rays.solve(slowness, &mut workspace.times);
+                &workspace.times
+            }
+        }
+    }
+
+    /// For a single model, given as velocities.
+    pub fn times(&self, velocities: &[f64]) -> Vec<f64> {
+        let slowness: Vec<f32> = velocities.iter().copied().map(slowness).collect();
+        self.solve(&slowness, &mut Workspace::default()).to_vec()
+    }
+}

@@ -1,0 +1,125 @@
+import json
+import shutil
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import torch
+from asmc_sgan import export, gan, networks, patterns, window
+from asmc_sgan.metadata import Metadata
+from PIL import Image
+from torch import nn
+from trainer_case import TrainerCase, smooth_field
+
+QUICK = "image.tiff --out g.onnx --steps 2 --polish 2 --batch 2 --width 4"
+FIXTURES = Path(__file__).resolve().parents[1] / "data/onnx"
+
+
+class Training(TrainerCase):
+    def setUp(self):
+        super().setUp()
+        self.enterContext(patch.object(gan, "FINISHING_BATCHES", 6))
+        self.written = self.enterContext(patch.object(export, "write", wraps=export.write))
+        self.save(np.digitize(smooth_field(), [-0.05, 0.03]))
+
+    def save(self, values):
+        Image.fromarray(values.astype(np.float32)).save("image.tiff")
+
+    def train(self, options):
+        """Returns the network that was exported."""
+        self.sgan(f"train {QUICK} --force {options}")
+        return nn.Sequential(self.written.call_args.args[0], nn.Tanh())
+
+    def test_asmc_draws_what_pytorch_does_for_every_architecture_and_size(self):
+        for architecture in networks.ARCHITECTURES:
+            with self.subTest(architecture):
+                generator = self.train(f"--architecture {architecture} --reconstruction 20 --despeckle 30")
+                for shape in [(40, 70), (200, 31)]:
+                    self.assert_same_facies(generator, [0.06, 0.07, 0.08], shape)
+
+    def test_a_continuous_generator_maps_on_to_a_range_and_has_its_latent_distribution(self):
+        self.save(smooth_field())
+        generator = self.train(
+            "--continuous --latent-distribution normal --latent-channels 2 --credit 'A. N. Author'"
+        )
+        velocities, images = self.draw_both(generator, "velocity_range = [0.06, 0.1]")
+        np.testing.assert_allclose(velocities, 0.08 + 0.02 * images, atol=1e-6)
+        self.assertGreater(abs(np.load("d/latents.npy")).max(), 1)
+        Path("p.csv").write_text("sx,sz,rx,rz,time,sigma\n0,1,7,1,88,1\n0,3,7,1,90,1")
+        self.assertIn("A. N. Author", self.asmc("check c.toml --set data.file=p.csv"))
+        self.asmc("run c.toml --set data.file=p.csv --set sampler.particles=20 --set sampler.steps=1 --out r")
+        self.assertIn("pcn", Path("r/report.html").read_text())
+        for setting, cause in [
+            ("velocities=[0.06,0.1]", "continuous"),
+            ("latent_distribution=uniform", "another"),
+        ]:
+            self.assertIn(cause, self.asmc(f"draw c.toml --out d --set prior.{setting}", 2))
+
+    def test_asmc_checks_the_facies_against_the_file(self):
+        self.train("")
+        for prior in ["velocities = [0.06, 0.1]", "velocity_range = [0.06, 0.1]"]:
+            self.configure(prior)
+            self.assertIn("c.toml:8: g.onnx was trained on 3 facies", self.asmc("draw c.toml --out d", 2))
+
+    def test_a_seed_gives_one_file_with_or_without_a_stop(self):
+        self.train("")
+        whole = Path("g.onnx").read_bytes()
+        self.assertIn("--resume", self.sgan(f"train {QUICK}", 2))
+        self.sgan(f"train {QUICK} --force --stop-after 3", 75)
+        self.assertIn("seed was 1", self.sgan(f"train {QUICK} --resume --seed 2", 2))
+        self.assertIn("image_checksum was", self.sgan(f"train {QUICK} --resume --flip", 2))
+        Path("g.onnx").unlink()
+        self.sgan(f"train {QUICK} --resume")
+        self.assertEqual(Path("g.onnx").read_bytes(), whole)
+        first = self.train("--seed 2")[0][0].weight
+        self.assertFalse(torch.equal(first, self.train("")[0][0].weight))
+        Path("g.onnx.checkpoint").write_bytes(b"PK")
+        self.assertIn("damaged", self.sgan(f"train {QUICK} --resume", 2))
+
+    def test_a_window_is_that_part_of_the_whole_image(self):
+        random = np.random.default_rng(1)
+        for architecture in networks.ARCHITECTURES:
+            generator, latent = networks.generator(architecture, 2, 2).eval(), torch.randn(1, 2, 4, 6)
+            whole = generator(latent)
+            for _ in range(20):
+                starts = [int(random.integers(side - 7)) for side in whole.shape[2:]]
+                rows, columns = (slice(start, start + 8) for start in starts)
+                torch.testing.assert_close(
+                    window.generate(generator, latent, rows, columns), whole[..., rows, columns]
+                )
+
+    def test_the_sheet_fits_a_generators_own_image_and_takes_any_graph(self):
+        self.train("")
+        options = "--draws 8 --fits 2 --size 33 33 --force --out s.png"
+        figures = json.loads(self.sgan(f"quality g.onnx image.tiff --fit-steps 1 {options}"))
+        self.assertEqual((figures["fit_held_out"], figures["latent"]), (True, [1, 2, 2]))
+        self.assertTrue(Path("s.png").read_bytes().startswith(b"\x89PNG"))
+        self.assertIn("has 3 facies", self.sgan(f"quality g.onnx image.tiff --continuous {options}", 2))
+
+        torch.manual_seed(1)
+        linear = nn.Sequential(nn.ConvTranspose2d(1, 1, 33, 32, 16))
+        # Large weights make the image span the range from -1 to 1, so that it is read as it is.
+        nn.init.uniform_(linear[0].weight, -12, 12)
+        export.write(linear, Metadata(None), Path("g.onnx"))
+        shutil.copy(FIXTURES / "upsampling_torchscript_dynamic.onnx", "other.onnx")
+        self.save(torch.tanh(linear(torch.rand(1, 1, 2, 2) - 0.5))[0, 0].detach().numpy())
+        for name, method, share in [("g", "gradient descent", 0.3), ("other", "random search", 1)]:
+            first, last = (
+                json.loads(
+                    self.sgan(f"quality {name}.onnx image.tiff --continuous --fit-steps {steps} {options}")
+                )
+                for steps in (1, 60)
+            )
+            self.assertEqual((last["fit_method"], last["fit_held_out"]), (method, False))
+            self.assertLess(last["fit_error"], share * first["fit_error"])
+
+    def test_the_statistics_of_stripes(self):
+        stripes = np.broadcast_to((np.arange(400) % 8 < 2)[:, None], (2, 400, 12)).astype(np.uint8)
+        stripes[1, 5, 5] = 1
+        found = patterns.measure(stripes, 2, 8)
+        np.testing.assert_allclose(
+            found.two_point[0, 1], np.array([2, 1, 0, 0, 0, 0, 0, 1, 2]) / 8, atol=3e-3
+        )
+        np.testing.assert_allclose(found.two_point[1, 1], 0.25, atol=3e-3)
+        np.testing.assert_array_equal(found.connectivity[:, 1, [1, 8]], [[1, 0], [1, 1]])
+        self.assertEqual(found.specks_per_image, 0.5)
