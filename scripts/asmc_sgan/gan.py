@@ -88,7 +88,7 @@ class Gan:
 
     def restore(self, state: dict[str, Any]) -> None:
         self.done = state["done"]
-        self.bias.copy_(state.get("bias", self.bias))
+        self.bias.copy_(state["bias"])
         self.modules.load_state_dict(state["modules"])
         for name, optimiser in self.optimisers.items():
             optimiser.load_state_dict(state["optimisers"][name])

@@ -9,7 +9,19 @@ from numpy.typing import NDArray
 
 from .files import InputError
 
-SIZES = re.compile(r"(?<![\w.])(\d{1,9})\s*[x\s,;]\s*(\d{1,9})(?:\s*[x\s,;]\s*(\d{1,9}))?(?![\w.])", re.I)
+#: How programs mark a cell without a value; NaN and anything past LARGEST do so too.
+NO_DATA = frozenset({-999, -999.25, -9999, -32768, -99999, -9966699})
+LARGEST = 1e20
+#: In the order in which they are tried: SGeMS's "(250x200x1)", "nx=250 ny=200 nz=1", and plain numbers.
+SIZES = [
+    re.compile(rf"(?<![\w.]){first}(\d{{1,9}}){gap}(\d{{1,9}})(?:{gap}(\d{{1,9}}))?(?![\w.])", re.I)
+    for first, gap in (("", " ?x ?"), ("nx ?= ?", r"[\s,;]+n[yz] ?= ?"), ("", r"[\s,;]+"))
+]
+
+
+def find_sizes(line: str) -> list[int] | None:
+    found = next(filter(None, (pattern.search(line[:1000]) for pattern in SIZES)), None)
+    return [int(size or 1) for size in found.groups()] if found else None
 
 
 def decode(data: bytes) -> str:
@@ -26,12 +38,12 @@ def parse(path: Path, data: bytes, variable: str | None, max_cells: int) -> NDAr
     def fail(line: int, problem: str) -> InputError:
         return InputError(f"{path}, line {line}: {problem}")
 
-    number, title = next(lines, (1, ""))
-    # SGeMS writes a title such as "grid 2 (250x250x1)".
-    sizes = SIZES.search(title[:1000].rpartition("(")[2]) or SIZES.search(title[:1000])
-    if not sizes:
+    (number, title), (count_line, line) = next(lines, (1, "")), next(lines, (2, ""))
+    count = re.match(r"[1-9]\d{0,2}(?![\d.])", line)
+    # GSLIB's own programs write the sizes after the number of variables.
+    counts = find_sizes(line[count.end() :] if count else "") or find_sizes(title)
+    if not counts or "\0" in title:
         raise fail(number, "not a PNG, TIFF or GSLIB grid; a grid starts with its sizes, as in '250 200 1'")
-    counts = [int(size or 1) for size in sizes.groups()]
     shape = " x ".join(map(str, counts))
     if min(counts) > 1:
         raise fail(number, f"the grid is 3-D ({shape}), but generators are 2-D; save one section of it")
@@ -41,8 +53,7 @@ def parse(path: Path, data: bytes, variable: str | None, max_cells: int) -> NDAr
     if not 0 < min(counts) <= cells <= max_cells:
         raise fail(number, f"the grid is {shape}, but must have 1 to {max_cells:,} cells; crop it")
 
-    number, line = next(lines, (number + 1, ""))
-    count = re.match(r"[1-9]\d{0,2}(?![\d.])", line)
+    number = count_line
     if not count:
         raise fail(number, f"expected the number of variables, but found {line[:40]!r}; mend the header")
     names = [next(lines, (0, ""))[1] for _ in range(int(count[0]))]
@@ -71,8 +82,7 @@ def parse(path: Path, data: bytes, variable: str | None, max_cells: int) -> NDAr
             )
         except ValueError:
             raise fail(number, f"{fields[column][:40]!r} is not a number; mend it") from None
-        # GSLIB marks a missing value with -999 or less, and SGeMS with -9966699.
-        if not np.isfinite(values[filled]) or values[filled] in (-999, -9999, -99999, -9966699, -1e21):
+        if not abs(values[filled]) < LARGEST or values[filled] in NO_DATA:
             raise fail(number, f"{fields[column]} marks a cell without a value; fill it, or crop the grid")
         filled += 1
     if filled < cells:

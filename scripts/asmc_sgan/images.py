@@ -104,8 +104,9 @@ def read_picture(path: Path, data: bytes) -> NDArray[np.float64]:
             f"{path}: the image is cut short, damaged or of an unusual kind; copy it again, "
             "or save it as a PNG or as a TIFF of 8 bits or 32-bit floats"
         ) from error
-    if not np.isfinite(grid).all():
-        row, column = np.argwhere(~np.isfinite(grid))[0] + 1
+    missing = ~(abs(grid) < gslib.LARGEST) | np.isin(grid, list(gslib.NO_DATA))
+    if missing.any():
+        row, column = np.argwhere(missing)[0] + 1
         raise InputError(f"{path}: row {row}, column {column} has no value; fill it, or crop the image")
     return grid
 

@@ -1,5 +1,6 @@
 //! Builds each part of the tomography model from the sections that concern it.
 
+use super::truth;
 use crate::config::{Document, Forward, ModelKind};
 use crate::error::{Result, log};
 use crate::network;
@@ -31,7 +32,12 @@ pub fn survey_and_warnings(config: &Document, columns: Columns) -> Result<(Surve
             config.error("data.file", format!("there is no file {}; correct data.file", path.display()))
         );
     }
-    let (survey, mut warnings) = config.reading(columns)?.read(&path)?;
+    let mut reading = config.reading(columns)?;
+    // Picks from `simulate` are in our own table, whatever the file that they stand in for is.
+    if truth::is_simulated(&path) {
+        (reading.format, reading.columns) = (None, None);
+    }
+    let (survey, mut warnings) = reading.read(&path)?;
     if columns == Columns::Times {
         warnings.extend(odd_sigma(config, &survey)?);
     }
@@ -53,10 +59,15 @@ fn odd_sigma(config: &Document, survey: &Survey) -> Result<Option<String>> {
         None => return Ok(None),
     };
     let (time, unit) = (survey.mean_time(), config.time_unit()?.name());
-    let odd = (least > time).then_some(least).or((most < 2e-4 * time).then_some(most));
+    let Sharing { source_sigma, receiver_sigma, offset_sigma } = config.sharing()?;
+    let too_large = [Some(least), source_sigma, receiver_sigma, offset_sigma]
+        .into_iter()
+        .flatten()
+        .find(|&sigma| sigma > time);
+    let odd = too_large.or((most < 2e-4 * time).then_some(most));
     Ok(odd.map(|sigma| {
         format!(
-            "sigma is {} {unit}, out of all proportion to the mean time of {} {unit}; noise.sigma is in data.time_unit, which is ns unless set",
+            "a sigma of {} {unit} is out of all proportion to the mean time of {} {unit}; check the unit of the file's errors, and that [noise] is in data.time_unit, which is ns unless set",
             significant(sigma, 3),
             significant(time, 3)
         )

@@ -2,7 +2,7 @@
 
 use super::columns::{Layout, Row};
 use super::headings::{Role, Vertical};
-use super::{Grid, Point, Ray, SPEED_OF_LIGHT, Survey, TimeUnit};
+use super::{Grid, Point, Ray, SPEED_OF_LIGHT, TimeUnit};
 use crate::error::{Result, refuse};
 use crate::text::significant;
 use std::collections::HashSet;
@@ -94,10 +94,8 @@ pub fn require_inside(
     )
 }
 
-pub fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.collect();
-    let middle = values.len() / 2;
-    *values.select_nth_unstable_by(middle, f64::total_cmp).1
+pub fn median(values: &[f64]) -> Option<f64> {
+    (!values.is_empty()).then(|| *values.to_vec().select_nth_unstable_by(values.len() / 2, f64::total_cmp).1)
 }
 
 /// `speed` is the typical distance over time, with the times taken to be in `unit`.
@@ -127,17 +125,13 @@ pub fn require_a_wave(speed: f64, unit: TimeUnit) -> Result<()> {
     )
 }
 
-pub fn faster_than_light(survey: &Survey, lines: &[usize], unit: TimeUnit) -> Option<String> {
-    let limit = 1.05 * SPEED_OF_LIGHT * unit.in_nanoseconds();
-    let picks = survey.rays.iter().zip(&survey.times).zip(lines);
-    let fast: Vec<usize> =
-        picks.filter(|((ray, time), _)| ray.length() > limit * **time).map(|(_, &line)| line).collect();
-    (!fast.is_empty()).then(|| {
-        format!(
-            "{} of its picks would be faster than light ({}); correct or delete them",
-            fast.len(),
-            some_lines(&fast)
-        )
+/// Placeholders such as 9999, and rows in another unit.
+pub fn odd_picks(speeds: &[f64], typical: f64, lines: &[usize], unit: TimeUnit) -> Option<String> {
+    let usual = typical / 20.0..=(20.0 * typical).min(1.05 * SPEED_OF_LIGHT * unit.in_nanoseconds());
+    let odd: Vec<usize> =
+        speeds.iter().zip(lines).filter(|(speed, _)| !usual.contains(speed)).map(|(_, &line)| line).collect();
+    (!odd.is_empty()).then(|| {
+        format!("{} of its picks would be faster than light, or 20 times off the usual velocity ({}); correct or delete them", odd.len(), some_lines(&odd))
     })
 }
 

@@ -48,6 +48,21 @@ impl Layout {
         Ok(layout)
     }
 
+    /// A note for each column that was taken although another has a name for the same thing.
+    pub fn rivals(&self, headings: &[Heading]) -> impl Iterator<Item = String> {
+        self.columns.iter().zip(Role::ALL).filter_map(|(column, role)| {
+            let (taken, _) = column.as_ref()?;
+            let rival =
+                (0..headings.len()).find(|place| place != taken && headings[*place].role == Some(role))?;
+            Some(format!(
+                "column {} is read as {}, though column {} could be that too; set data.columns to settle it",
+                taken + 1,
+                role.name(),
+                rival + 1
+            ))
+        })
+    }
+
     fn heading(&self, role: Role) -> Option<&Heading> {
         self.columns[role as usize].as_ref().map(|(_, heading)| heading)
     }

@@ -2,7 +2,7 @@
 
 use super::Format;
 use super::headings::{Heading, Role};
-use super::table::{Delimiter, Line, MAX_TITLE_LINES, filled_lines, is_comment, leading_count};
+use super::table::{Delimiter, Line, MAX_TITLE_LINES, filled_lines, is_comment, leading_count, to_number};
 use crate::error::{Result, refuse};
 
 const POSITIONS: [Role; 4] = [Role::Sx, Role::Sz, Role::Rx, Role::Rz];
@@ -29,7 +29,18 @@ pub fn header_row(text: &str, parse: fn(&str) -> Heading, roles: &[Role]) -> Opt
 }
 
 pub fn picks_header(text: &str) -> Option<Head> {
-    header_row(text, Heading::parse, &POSITIONS)
+    let mut head = header_row(text, Heading::parse, &POSITIONS)?;
+    // NumPy writes a header as it is given, so its delimiter may not be that of the rows.
+    let mut rows =
+        filled_lines(text).skip_while(|(line, _)| *line <= head.line).filter(|(_, text)| !is_comment(text));
+    let first = rows
+        .next()
+        .filter(|(_, text)| head.delimiter.split(text).len() == 1)
+        .and_then(|(_, text)| Delimiter::of_row(text));
+    if let Some((delimiter, _)) = first.filter(|(_, width)| *width == head.headings.len()) {
+        head.delimiter = delimiter;
+    }
+    Some(head)
 }
 
 /// A count of columns, that many names, and then a row as wide.
@@ -55,10 +66,17 @@ pub fn geo_eas(text: &str) -> Option<Head> {
 pub fn bare(text: &str) -> Result<Head> {
     let mut lines = filled_lines(text).filter(|(_, text)| !is_comment(text)).take(MAX_TITLE_LINES);
     let Some((line, (delimiter, width))) =
-        lines.find_map(|(line, text)| Some((line, Delimiter::of_row(text)?)))
+        lines.clone().find_map(|(line, text)| Some((line, Delimiter::of_row(text)?)))
     else {
         refuse!("there is no header row and no row of numbers; it should start like sx,sz,rx,rz,time");
     };
+    // A first row with gaps in it is no title.
+    let is_row = |text| {
+        delimiter.numbers_in(text) >= 2
+            && delimiter.split(text).first().is_some_and(|cell| to_number(cell).is_some())
+    };
+    let line =
+        lines.find(|(earlier, text)| *earlier < line && is_row(text)).map_or(line, |(earlier, _)| earlier);
     Ok(Head { line, last_line: line - 1, delimiter, headings: vec![Heading::default(); width] })
 }
 

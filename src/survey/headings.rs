@@ -64,10 +64,21 @@ const TIMES: [&str; 11] = [
     "firstbreak",
 ];
 const SIGMAS: [&str; 9] =
-    ["sigma", "err", "error", "std", "stdev", "stddev", "sd", "uncertainty", "deviation"];
+    ["sigma", "err", "error", "std", "stdev", "stddev", "sd", "uncertainty", "standarddeviation"];
 /// Words that may stand beside those without changing the meaning, as "zero" or "static" would.
-const FILLERS: [&str; 12] = [
-    "data", "travel", "first", "break", "pick", "picked", "obs", "observed", "measured", "standard", "dev",
+const FILLERS: [&str; 13] = [
+    "data",
+    "travel",
+    "first",
+    "break",
+    "pick",
+    "picked",
+    "obs",
+    "observed",
+    "measured",
+    "standard",
+    "dev",
+    "deviation",
     "of",
 ];
 const LONGEST: usize = 100;
@@ -75,6 +86,13 @@ const LONGEST: usize = 100;
 impl Heading {
     pub fn of(role: Role) -> Self {
         Self { role: Some(role), is_exact: true, ..Self::default() }
+    }
+
+    /// This heading, with whatever unit and direction the one that it replaces states and it does not.
+    pub fn in_place_of(&self, other: &Self) -> Self {
+        let is_known = metres_in(&other.unit).is_some() || TimeUnit::from_heading(&other.unit).is_some();
+        let unit = if self.unit.is_empty() && is_known { &other.unit } else { &self.unit };
+        Self { unit: unit.clone(), vertical: self.vertical.or(other.vertical), ..*self }
     }
 
     pub fn parse(text: &str) -> Self {

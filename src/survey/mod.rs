@@ -3,6 +3,7 @@
 
 mod checks;
 mod columns;
+mod conventions;
 mod formats;
 mod grid;
 mod headings;

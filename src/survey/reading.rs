@@ -45,12 +45,14 @@ pub struct Reading {
 }
 
 /// What a file holds, before it is made sense of.
-struct Table {
-    format: Format,
-    layout: Layout,
+pub(super) struct Table {
+    pub format: Format,
+    pub layout: Layout,
+    /// What the time's heading says, even where the times are not read.
+    pub named_unit: Option<TimeUnit>,
     /// Of the headings.
     line: usize,
-    rows: Vec<Row>,
+    pub rows: Vec<Row>,
 }
 
 impl Reading {
@@ -91,19 +93,25 @@ impl Reading {
         if let Some(grid) = &self.grid {
             checks::require_inside(&survey.rays, &lines, grid, vertical, path)?;
         }
-        if table.layout.has(Role::Time) {
-            let column = |role: Role| table.rows.iter().map(move |row| row.values[role as usize]);
-            let speed = checks::median(
-                survey.rays.iter().zip(column(Role::Time)).map(|(ray, time)| ray.length() / time),
-            );
-            let unit = self.file_unit(&table, speed, &mut notes).map_err(at_line(path, table.line))?;
+        let column = |role: Role| {
+            table
+                .rows
+                .iter()
+                .filter(|_| table.layout.has(role))
+                .map(|row| row.values[role as usize])
+                .collect::<Vec<_>>()
+        };
+        let (times, sigmas) = (column(Role::Time), column(Role::Sigma));
+        let speeds: Vec<f64> =
+            survey.rays.iter().zip(&times).map(|(ray, time)| ray.length() / time).collect();
+        let speed = checks::median(&speeds);
+        let unit = self.file_unit(&table, speed, &mut notes);
+        if let Some(speed) = speed {
             checks::require_a_wave(speed, unit).map_err(|error| error.within(path.display()))?;
-            survey.times = column(Role::Time).map(|time| self.convert(time, unit)).collect();
-            notes.extend(checks::faster_than_light(&survey, &lines, self.unit()));
-            survey.sigmas = self.sigmas(&table, unit).map_err(at_line(path, table.line))?;
-        } else {
-            survey.sigmas = self.sigmas(&table, self.unit()).map_err(at_line(path, table.line))?;
+            notes.extend(checks::odd_picks(&speeds, speed, &lines, unit));
         }
+        let sigma_unit = Self::sigma_unit(&table, unit).map_err(at_line(path, table.line))?;
+        (survey.times, survey.sigmas) = (self.convert(times, unit), self.convert(sigmas, sigma_unit));
         Ok((survey, notes.into_iter().map(|note| format!("{}: {note}", path.display())).collect()))
     }
 
@@ -112,8 +120,8 @@ impl Reading {
         self.time_unit.unwrap_or_default()
     }
 
-    fn convert(&self, time: f64, unit: TimeUnit) -> f64 {
-        time * (unit.in_nanoseconds() / self.unit().in_nanoseconds())
+    fn convert(&self, times: Vec<f64>, unit: TimeUnit) -> Vec<f64> {
+        times.into_iter().map(|time| time * (unit.in_nanoseconds() / self.unit().in_nanoseconds())).collect()
     }
 
     fn table(&self, text: &str, path: &Path, notes: &mut Vec<String>) -> Result<Table> {
@@ -131,24 +139,35 @@ impl Reading {
             rows.push(row);
             checks::require_sound(&row, layout).and_then(|()| sensors.add(&row))
         };
-        let (layout, line);
+        let (headings, layout, line);
         if format == Format::Sgt {
             if self.columns.is_some() {
                 refuse!("{}: a unified file names its own columns; remove data.columns", path.display());
             }
             let file = Unified::parse(text, path)?;
-            line = file.line();
-            layout = self.layout(&file.headings(), format, notes).map_err(at_line(path, line))?;
+            (headings, line) = (file.headings(), file.line());
+            layout = self.layout(&headings, format, notes).map_err(at_line(path, line))?;
             notes.extend(dropped(file.read(&layout, |row| take(&layout, row))?, "marked as not valid"));
         } else {
             let head = self.head(text, format, path, notes)?;
-            line = head.line;
-            layout = self.layout(&head.headings, format, notes).map_err(at_line(path, line))?;
+            (headings, line) = (head.headings, head.line);
+            layout = self.layout(&headings, format, notes).map_err(at_line(path, line))?;
             let lines = filled_lines(text).skip_while(|(line, _)| *line <= head.last_line);
             layout.read(lines, head.delimiter, path, |row| take(&layout, row))?;
         }
         notes.extend(dropped(empty, "with the source on the receiver"));
-        Ok(Table { format, layout, line, rows })
+        let unread = || {
+            headings
+                .iter()
+                .filter(|heading| heading.role == Some(Role::Time))
+                .find_map(|heading| TimeUnit::from_heading(&heading.unit))
+        };
+        let named_unit = if layout.has(Role::Time) {
+            layout.time_unit(Role::Time).map_err(at_line(path, line))?
+        } else {
+            unread()
+        };
+        Ok(Table { format, layout, named_unit, line, rows })
     }
 
     fn head(&self, text: &str, format: Format, path: &Path, notes: &mut Vec<String>) -> Result<Head> {
@@ -178,7 +197,11 @@ impl Reading {
                 if format == Format::Csv && columns.iter().zip(&head.headings).any(contradicts) {
                     notes.push(format!("data.columns overrides other names on line {}", head.line));
                 }
-                head.headings = columns.clone();
+                // Geo-EAS names that need overruling have wrong units too.
+                let overruled = |(ours, its): (&Heading, &Heading)| {
+                    if format == Format::Csv { ours.in_place_of(its) } else { ours.clone() }
+                };
+                head.headings = columns.iter().zip(&head.headings).map(overruled).collect();
             }
             None if is_named => {}
             None => {
@@ -214,71 +237,13 @@ impl Reading {
             Some(Role::Sigma) => heading.is_exact || !self.has_sigma,
             _ => true,
         })?;
+        notes.extend(layout.rivals(headings));
         if has(Role::Sigma) && !layout.has(Role::Sigma) && self.needs == Columns::Times {
             notes.push(
                 "noise.sigma overrides its column of errors; remove that setting to use the column".into(),
             );
         }
         Ok(layout)
-    }
-
-    fn vertical(&self, table: &Table, notes: &mut Vec<String>) -> Result<Vertical> {
-        let heights = || table.rows.iter().flat_map(|row| [row.values[2], row.values[5]]);
-        let is_negative = heights().all(|z| z <= 0.0) && heights().any(|z| z < 0.0);
-        Ok(match (self.z, table.layout.vertical()?, table.format) {
-            (Some(set), Some(stated), _) if set != stated => {
-                refuse!("these names contradict data.z; remove it, or rename the columns")
-            }
-            (Some(vertical), ..) | (_, Some(vertical), _) => vertical,
-            (.., Format::Sgt | Format::BhTomo) => Vertical::Elevation,
-            (.., Format::Tom) => {
-                let (vertical, name) = if is_negative {
-                    (Vertical::Elevation, "elevation, since none is above zero")
-                } else {
-                    (Vertical::Depth, "depth")
-                };
-                notes.push(format!(
-                    "Reflexw's z may be depth or elevation, and is taken as {name}; set data.z to settle it"
-                ));
-                vertical
-            }
-            _ => {
-                if is_negative && self.grid.is_none() {
-                    notes.push("no z is above zero, so as depths the section may be upside down; set data.z = \"elevation\" if they are elevations, or else \"depth\"".into());
-                }
-                Vertical::Depth
-            }
-        })
-    }
-
-    /// `speed` is the typical distance over time, in the file's own numbers.
-    fn file_unit(&self, table: &Table, speed: f64, notes: &mut Vec<String>) -> Result<TimeUnit> {
-        Ok(match (self.time_unit, table.layout.time_unit(Role::Time)?, table.format) {
-            (Some(set), Some(stated), _) if set != stated => refuse!(
-                "the time's name says {}, but data.time_unit says {}; correct one, or set data.columns to overrule the names",
-                stated.name(),
-                set.name()
-            ),
-            (Some(unit), ..) | (_, Some(unit), _) => unit,
-            (.., Format::Sgt) => TimeUnit::Second,
-            (.., Format::Tom)
-                if TimeUnit::Nanosecond.wave(speed).is_none()
-                    && TimeUnit::Millisecond.wave(speed).is_some() =>
-            {
-                notes.push("its times are taken as ms, since they cannot be radar's ns; set data.time_unit to settle it".into());
-                TimeUnit::Millisecond
-            }
-            _ => TimeUnit::Nanosecond,
-        })
-    }
-
-    /// Sigmas are in the times' unit unless they name their own, but a unified file's are in its default one.
-    fn sigmas(&self, table: &Table, time_unit: TimeUnit) -> Result<Vec<f64>> {
-        let default =
-            if table.format == Format::Sgt { self.time_unit.unwrap_or(TimeUnit::Second) } else { time_unit };
-        let unit = table.layout.time_unit(Role::Sigma)?.unwrap_or(default);
-        let rows = table.rows.iter().filter(|_| table.layout.has(Role::Sigma));
-        Ok(rows.map(|row| self.convert(row.values[Role::Sigma as usize], unit)).collect())
     }
 }
 

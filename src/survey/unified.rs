@@ -198,7 +198,15 @@ fn positions(mut block: Block, path: &Path) -> Result<Vec<[f64; 3]>> {
         block.names =
             ["x", "y", "z"][..3 - usize::from(is_flat)].iter().map(|name| name_and_unit(name)).collect();
     }
-    let places = ["x", "y", "z"].map(|name| block.place(&[name]));
+    let places =
+        [&["x"][..], &["y"], &["z", "elevation", "elev", "height", "depth"]].map(|names| block.place(names));
+    if places[2].is_none() && places.iter().flatten().count() < block.names.len() {
+        refuse!(
+            "{}:{}: a column of the sensors has an unknown name; name them x and z, or x, y and z",
+            path.display(),
+            block.line
+        );
+    }
     let mut sensors = Vec::new();
     block.each_row(path, |_, cell| {
         let mut sensor = [0.0; 3];
@@ -208,7 +216,7 @@ fn positions(mut block: Block, path: &Path) -> Result<Vec<[f64; 3]>> {
             let Some(metres) = metres_in(unit) else {
                 refuse!("the column {name} is in {unit:?}; convert it to m")
             };
-            *value = metres * cell(place)?;
+            *value = metres * cell(place)? * if name == "depth" { -1.0 } else { 1.0 };
         }
         sensors.push(sensor);
         Ok(())

@@ -38,9 +38,11 @@ impl TimeUnit {
         [1.0, 1e3, 1e6, 1e9][self as usize]
     }
 
-    /// Whether a velocity in metres per this unit lies between a third of a metre a second and light's.
+    /// Whether a velocity in metres per this unit is one that a model may have.
     pub fn allows_velocity(self, velocity: f64) -> bool {
-        (1e-9 * SPEED_OF_LIGHT..=0.3).contains(&(velocity / self.in_nanoseconds()))
+        // In seconds, anything under 20 m/s is meant as km/s.
+        let slowest = if self == Self::Nanosecond { 1e-9 * SPEED_OF_LIGHT } else { 2e-8 };
+        (slowest..=0.3).contains(&(velocity / self.in_nanoseconds()))
     }
 
     /// The kind of wave that has this velocity, with a wide margin, if any does.

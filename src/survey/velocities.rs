@@ -23,9 +23,14 @@ pub fn parse(bytes: &[u8], path: &Path, grid: &Grid, unit: TimeUnit) -> Result<V
 }
 
 fn checked(velocity: f64, unit: TimeUnit) -> Result<f64> {
+    if !(velocity > 0.0 && velocity.is_finite()) {
+        refuse!(
+            "the velocity {velocity} is not a positive number; correct it, and leave out any row or column of labels"
+        );
+    }
     if !unit.allows_velocity(velocity) {
         refuse!(
-            "the velocity {velocity} is not between zero and light's; give it in m/{}, or set data.time_unit",
+            "the velocity {velocity} is one that no wave has; give it in m/{}, or set data.time_unit",
             unit.name()
         );
     }

@@ -143,7 +143,7 @@ fn seismic_picks_in_seconds_give_what_radar_picks_in_nanoseconds_do() {
 
     scratch.asmc("simulate seismic.toml --out again").exits(0);
     let check = |options: &str| scratch.asmc(&format!("check seismic.toml --json {options}")).json();
-    let (again, first) = (check("--set data.file=again/picks.csv"), check(""));
+    let (again, first) = (check("--set data.file=again/picks.csv --set data.format=bh_tomo"), check(""));
     assert!(
         (number(&again, "mean_time_ns") / number(&first, "mean_time_ns") - 1.0).abs() < 1e-6
             && again["depths"] == first["depths"]

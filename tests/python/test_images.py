@@ -26,6 +26,9 @@ class Images(TrainerCase):
             GRID,
             "\ufeff" + GRID.replace("\n", " \r\n\r\n"),
             GRID.encode("utf-16"),
+            GRID.replace("4 3 1\n1", "Realisation 7 of 9\n1 4 3 1"),
+            GRID.replace("4 3 1", "TI 2002, 4 x 3 x 1"),
+            GRID.replace("4 3 1", "nx=4 ny=3 nz=1"),
             "4 3 1 0.5 0.5 1.0 0.0 0.0 0.0\n1\nfaciès\n".encode("cp1252") + VALUES.encode(),
             "section 2 (4x1x3)\n1\nfacies\n" + VALUES.replace("\n", ".0000000e+000\n"),
             self.picture(np.array([7, 128, 255], np.uint8)[FACIES]),
@@ -63,6 +66,8 @@ class Images(TrainerCase):
                 self.picture(np.where(FACIES == 2, np.nan, FACIES).astype(np.float32), "tiff"),
                 "row 1, column 4",
             ),
+            (self.picture(np.where(FACIES == 2, -9999, FACIES).astype(np.float32), "tiff"), "no value"),
+            (GRID.replace("2\n2\n", "2\n-1e30\n"), "without a value"),
             (self.picture(np.zeros((3, 3), np.uint8)), "every cell holds 0"),
         ]:
             with self.assertRaisesRegex(InputError, f"^image.*{cause}"):

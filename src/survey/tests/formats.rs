@@ -27,8 +27,8 @@ const SAMPLES: [(&str, &[&str]); 9] = [
         ],
     ),
     ("topography.dat", &[]),
-    ("six.tom", &["taken as depth"]),
-    ("eight.TOM", &["taken as elevation"]),
+    ("six.tom", &["taken as depth", "taken as ns"]),
+    ("eight.TOM", &["taken as elevation", "taken as ns"]),
     ("along_y.bh_tomo.txt", &["the grid's x is the file's y"]),
     ("oblique.bh_tomo.txt", &["projected on to a vertical plane"]),
 ];
@@ -86,6 +86,7 @@ fn a_damaged_unified_file_names_the_line() {
         ("1 3 40", "1 5 40", "p:10: there is no sensor 5"),
         ("1 3 40", "1 2.5 40", "p:10: there is no sensor 2.5"),
         ("1 3 40", "1 3 NaN", "p:10: t: \"NaN\" is not a finite number"),
+        ("4\n# x y z", "4\n# x y level", "p:2: a column of the sensors has an unknown name"),
         ("# s g t/ns err/ns\n", "", "p:8: no comment below this count names"),
     ] {
         let found = refusal(&Reading::default(), "p", &sample("topography.dat").replace(old, new));
@@ -130,6 +131,9 @@ fn units_come_from_the_heading_the_setting_or_the_format() {
     let seismic = |heading: &str| format!("sx,sz,rx,rz,{heading}\n0,0,20,0,12.5");
     assert_eq!(times(&seismic("t_ms"), "p", None).unwrap(), [12.5e6]);
     assert_eq!(times(&seismic("t"), "p", Some(TimeUnit::Millisecond)).unwrap(), [12.5]);
+    // A name that fits is converted to the setting's unit, and a setting that fits overrules the name.
+    assert_eq!(times(&seismic("t [ms]"), "p", Some(TimeUnit::Second)).unwrap(), [0.0125]);
+    assert_eq!(times(&seismic("t [s]"), "p", Some(TimeUnit::Millisecond)).unwrap(), [12.5]);
     assert_eq!(times("12.5 0 0 0 20 0", "p.tom", None).unwrap(), [12.5e6]);
     for (heading, unit, cause) in [
         (
@@ -139,12 +143,42 @@ fn units_come_from_the_heading_the_setting_or_the_format() {
         ),
         ("t", Some(TimeUnit::Second), "absurd for both radar and seismics"),
         ("t [us]", None, "absurd for both radar and seismics"),
-        ("t [ms]", Some(TimeUnit::Second), "the time's name says ms, but data.time_unit says s"),
         ("t [samples]", None, "convert it to ns, us, ms or s"),
     ] {
         let message = times(&seismic(heading), "p", unit).unwrap_err().to_string();
         assert!(message.contains(cause), "{message}");
     }
+}
+
+#[test]
+fn what_a_header_states_holds_however_the_file_is_read() {
+    let read = |reading: Reading, text: &str| reading.parse(text, Path::new("p")).unwrap();
+    for needs in [Columns::Times, Columns::Geometry] {
+        assert_eq!(
+            read(Reading { needs, ..Reading::default() }, "sx,sz,rx,rz,t (ms),err\n0,0,20,0,12.5,0.5")
+                .0
+                .sigmas,
+            [0.5e6]
+        );
+    }
+    let feet = "sx [ft],source elevation [ft],rx [ft],receiver elevation [ft],pick (us),Deviation\n0,-10,10,-10,0.04,3";
+    let columns = Some(["sx", "sz", "rx", "rz", "time", "skip"].map(Heading::parse).to_vec());
+    let (survey, _) = read(Reading { columns, ..Reading::default() }, feet);
+    assert_eq!((survey.rays[0].positions(), survey.times), ([0.0, 3.048, 3.048, 3.048], vec![40.0]));
+    assert!(read(Reading::default(), &feet.replace("pick", "t")).0.sigmas.is_empty());
+    let depths = sample("topography.dat").replacen("x y z", "x y depth", 1).replace(" -", " ");
+    assert_eq!(read(Reading::default(), &depths).0.rays, picks(&sample("clean.csv")).unwrap().rays);
+}
+
+#[test]
+fn rival_columns_odd_picks_and_a_bad_first_row_are_reported() {
+    let note = |text: &str| Reading::default().parse(text, Path::new("p")).unwrap().1.concat();
+    assert!(note("Rx,sx,sz,Rx_x,rz,time\n7,0,1,5,1,40").contains("column 1 is read as rx, though column 4"));
+    for time in ["9999", "4"] {
+        assert!(note(&sample("clean.csv").replace("42.5", time)).contains("off the usual velocity (line 3)"));
+    }
+    let message = refusal(&reading_for("misnamed.eas"), "p", "Site 3\n0,1,5,NA,NA,NA\n0,1,5,3,42.5,0.5");
+    assert!(message.starts_with("p:2: rz: \"NA\""), "{message}");
 }
 
 #[test]

@@ -32,6 +32,7 @@ fn picks_are_read_however_they_were_saved() {
         "SrcX SrcZ x_rec z_rec Traveltime [ns]\n0.1 0.5 5.9 1 70.25\n0.1 1.5 5.9 4 80",
         "Source x (m),Source elevation (cm),Receiver x,Receiver elev,time zero,First break\n0.1,-50,5.9,-1,3,70.25\n0.1,-150,5.9,-4,3,80",
         "sx,sz,rx,rz,t,time\n0.1,0.5,5.9,1,a,70.25\n0.1,1.5,5.9,4,b,80\n",
+        "# sx sz rx rz time\n0.1,0.5,5.9,1,70.25\n0.1,1.5,5.9,4,80\n",
         &clean.to_csv(&Reading::default()),
     ] {
         assert_eq!(picks(text).unwrap(), clean, "{text}");
