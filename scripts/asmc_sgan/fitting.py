@@ -51,11 +51,11 @@ def descend(
         latents = scores if distribution == "normal" else torch.erf(scores / 2**0.5)
         optimiser.zero_grad()
         images = generator.differentiable_images(latents, softness ** max(0, 1 - 1.5 * step / steps))
-        (images - wanted).square().sum().backward()  # type: ignore[no-untyped-call]
+        (images - wanted).square().sum().backward()
         optimiser.param_groups[0]["lr"] = 0.4 * (1 - step / steps)
         optimiser.step()
         scores.detach().clamp_(-LARGEST_SCORE, LARGEST_SCORE)
-    return scores.detach().numpy()
+    return np.asarray(scores.detach())
 
 
 def search_at_random(

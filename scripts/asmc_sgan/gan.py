@@ -63,7 +63,7 @@ class Gan:
         self.encoder = networks.encoder(recipe.architecture, recipe.latent_channels)
         self.average = copy.deepcopy(self.generator).requires_grad_(False)
         self.modules = nn.ModuleDict({name: getattr(self, name) for name in (*LEARNING_RATES, "average")})
-        self.modules.to(device=device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.modules.to(device=device, memory_format=torch.channels_last)
         self.optimisers = {
             name: torch.optim.Adam(self.modules[name].parameters(), rate, betas=(0.0, 0.99), fused=True)
             for name, rate in LEARNING_RATES.items()
@@ -130,7 +130,7 @@ class Gan:
         return min(1, 2 - 2 * self.done / self.recipe.steps)
 
     def descend(self, loss: Tensor, *names: str) -> None:
-        loss.backward(inputs=[weight for name in names for weight in self.modules[name].parameters()])  # type: ignore[no-untyped-call]
+        loss.backward(inputs=[weight for name in names for weight in self.modules[name].parameters()])
         for name in names:
             optimiser = self.optimisers[name]
             optimiser.param_groups[0]["lr"] = LEARNING_RATES[name] * self.pace()
@@ -189,7 +189,6 @@ class Gan:
         spread = (fake.square().mean() - self.second_moment).square()
         return MEAN_IMAGE_WEIGHT * (first * second).mean() + SECOND_MOMENT_WEIGHT * spread
 
-    @torch.no_grad()
     def finish(self) -> nn.Sequential:
         """The average of the weights, with its own norm statistics and the image's facies shares."""
         self.reseed()

@@ -82,7 +82,7 @@ def load(path: Path, reading: Reading) -> TrainingImage:
             "without smoothing or JPEG compression"
         )
     # The middle of each part, but the ends for the outer two, where tanh is flat.
-    levels = (2 * np.arange(len(labels), dtype=np.float32) + 1) / len(labels) - 1
+    levels = ((2 * np.arange(len(labels)) + 1) / len(labels) - 1).astype(np.float32)
     levels[[0, -1]] = -1, 1
     return TrainingImage(levels[np.searchsorted(labels, grid)], labels.tolist(), len(labels))
 
@@ -116,4 +116,4 @@ def brightness(path: Path, picture: Image.Image) -> NDArray[np.float64]:
     if colours[..., 3].min() < 255:
         raise InputError(f"{path}: the image has transparent cells; fill them, or crop the image")
     # These weights, unlike rounded grey levels, keep apart all but freak pairs of colours.
-    return (colours[..., :3] @ np.array([298_936, 587_043, 114_021])).astype(np.float64) / 1e6
+    return np.asarray(colours[..., :3] @ np.array([298_936, 587_043, 114_021]) / 1e6)

@@ -23,7 +23,7 @@ class Patterns:
 
     @property
     def shares(self) -> NDArray[np.float64]:
-        return self.two_point[0, :, 0]  # type: ignore[no-any-return]
+        return self.two_point[0, :, 0]
 
 
 def pairs(stack: NDArray[Any], axis: int, lag: int) -> tuple[NDArray[Any], NDArray[Any]]:

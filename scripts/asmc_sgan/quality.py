@@ -41,7 +41,7 @@ def cut_patches(values: NDArray[np.float32], size: list[int], count: int) -> NDA
     tops, lefts = (
         torch.randint(n - part + 1, (count,)).numpy() for n, part in zip(values.shape, size, strict=True)
     )
-    return np.lib.stride_tricks.sliding_window_view(values, (size[0], size[1]))[tops, lefts]
+    return np.asarray(np.lib.stride_tricks.sliding_window_view(values, (size[0], size[1]))[tops, lefts])
 
 
 def checked_metadata(job: Job, generator: StoredGenerator, image: images.TrainingImage) -> Metadata:

@@ -29,7 +29,7 @@ def draw(
         heights = [strip_height] * (len(strips) // 2) + [5.5]
         figure = Figure(figsize=(13, sum(heights) + 0.4), layout="constrained")
         figure.suptitle(title, fontsize=12)
-        *bands, bottom = figure.subfigures(len(heights), 1, height_ratios=heights)
+        *bands, bottom = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
         panels = [panel for band in bands for panel in band.subplots(1, 2)]
         for axes, (name, stack) in zip(panels, strips.items(), strict=True):
             gapped = np.pad(

@@ -114,9 +114,9 @@ def run(job: Job, recipe: Recipe, reading: images.Reading) -> int:
     if not advance(gan, job.stop_after, lambda: save(checkpoint, gan, settings)):
         print(f"stopped at step {gan.done}; run the same command with --resume to go on", file=sys.stderr)
         return STOPPED
-    export.write(
-        gan.finish(), Metadata(image.facies, recipe.latent_distribution, job.credit, settings), job.out
-    )
+    with torch.no_grad():
+        generator = gan.finish()
+    export.write(generator, Metadata(image.facies, recipe.latent_distribution, job.credit, settings), job.out)
     print(job.out)
     return 0
 

@@ -19,7 +19,7 @@ def convolutions(generator: nn.Sequential) -> list[nn.ConvTranspose2d]:
 
 
 def reach(layer: nn.ConvTranspose2d) -> int:
-    return (layer.kernel_size[0] - 1) * layer.dilation[0] + 1
+    return int((layer.kernel_size[0] - 1) * layer.dilation[0] + 1)
 
 
 def pad(layer: nn.ConvTranspose2d) -> int:

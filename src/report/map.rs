@@ -61,7 +61,7 @@ impl Map<'_> {
                 "",
                 [Axis::linear(self.scale.label), Axis::default()],
                 [low..high, 0.0..1.0],
-                2 + width as usize / 100,
+                3 + width as usize / 100,
             )?;
             let ramp: Vec<f64> = (0..128).map(|step| low + (high - low) * f64::from(step) / 127.0).collect();
             Ok(self.image(area, self.values, self.columns)
