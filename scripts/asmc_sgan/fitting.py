@@ -33,7 +33,8 @@ def fit(
     if not generator.is_differentiable(from_scores(scores[0], distribution)):
         best_draws = scores[ranking[:, 0]]
         return search_at_random(generator, distribution, best_draws, patches, steps), "random search"
-    found = [
+    # The best draw stays a candidate, since a descent may end above its start.
+    found = [scores[ranking[:, 0]]] + [
         descend(generator, distribution, scores[ranking[:, rank]], patches, steps, softness)
         for rank, softness in enumerate(FIRST_SOFTNESS)
     ]

@@ -55,8 +55,12 @@ fn every_noise_model_and_proposal_gives_the_closed_form() {
     let scratch = with_field();
     let both = format!("{SHARED_ERRORS} {INFERRED}");
     let dream = "--set sampler.proposal=dream --set sampler.particles=300 --set sampler.steps=10 --set sampler.cess=0.98 --set sampler.scale=1";
-    for options in ["", SHARED_ERRORS, &both, dream] {
-        scratch.asmc(&format!("run field.toml --out r --force --replicates 8 {options}")).exits(0);
+    for options in [SHARED_ERRORS, &both, dream] {
+        scratch
+            .asmc(&format!(
+                "run field.toml --out r --force --replicates 8 --set sampler.particles=400 {options}"
+            ))
+            .exits(0);
         let Some(exact) = closed_form(&scratch, "r/seed-1") else { return };
         let summaries: Vec<_> = (1..=8).map(|seed| scratch.summary(&format!("r/seed-{seed}"))).collect();
         for field in
@@ -109,10 +113,7 @@ fn a_gaussian_run_has_the_same_bits_on_any_layout_and_its_report_and_exports() {
         scratch.asmc(&format!("forward field.toml --model one/velocity_mean.{file}")).exits(0).out
     };
     assert_eq!(forward("npy"), forward("csv"));
-    scratch
-        .asmc(&format!("run field.toml {SMALL} --set noise.sigma={{log_uniform=[0.01,0.1]}}"))
-        .exits(0)
-        .says("bound of 0.1");
+    scratch.asmc("run field.toml --set noise.sigma={log_uniform=[0.01,0.1]}").exits(0).says("bound of 0.1");
 }
 
 #[test]
@@ -244,12 +245,13 @@ fn assert_arrenaes(options: &str, log_evidence: f64) {
 
 #[test]
 fn arrenaes_with_shared_errors_gives_the_closed_form() {
-    assert_arrenaes(SHARED_ERRORS, -783.96);
+    assert_arrenaes(&format!("{SHARED_ERRORS} --set sampler.steps=5"), -783.96);
 }
 
 #[test]
-#[ignore = "takes a minute"]
-fn arrenaes_with_stated_and_inferred_noise_gives_the_closed_forms() {
+#[ignore = "takes minutes"]
+fn arrenaes_with_the_default_sampler_gives_all_three_closed_forms() {
+    assert_arrenaes(SHARED_ERRORS, -783.96);
     assert_arrenaes("", -650.39);
     assert_arrenaes(INFERRED, -317.66);
 }

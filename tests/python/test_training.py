@@ -98,20 +98,24 @@ class Training(TrainerCase):
 
         torch.manual_seed(1)
         linear = nn.Sequential(nn.ConvTranspose2d(1, 1, 33, 32, 16))
-        # Large weights make the image span the range from -1 to 1, so that it is read as it is.
-        nn.init.uniform_(linear[0].weight, -12, 12)
+        nn.init.uniform_(linear[0].weight, -1, 1)
         export.write(linear, Metadata(None), Path("g.onnx"))
         shutil.copy(FIXTURES / "upsampling_torchscript_dynamic.onnx", "other.onnx")
-        self.save(torch.tanh(linear(torch.rand(1, 1, 2, 2) - 0.5))[0, 0].detach().numpy())
-        for name, method, share in [("g", "gradient descent", 0.3), ("other", "random search", 1)]:
-            first, last = (
-                json.loads(
-                    self.sgan(f"quality {name}.onnx image.tiff --continuous --fit-steps {steps} {options}")
-                )
-                for steps in (1, 60)
-            )
-            self.assertEqual((last["fit_method"], last["fit_held_out"]), (method, False))
-            self.assertLess(last["fit_error"], share * first["fit_error"])
+        own = torch.tanh(linear(torch.rand(1, 1, 2, 2) - 0.5))[0, 0].detach().numpy()
+        # Two corners give the image a generator's range, and are all that a perfect fit misses.
+        marked = own.copy()
+        marked[0, 0], marked[-1, -1] = -1, 1
+        self.save(marked)
+        perfect = np.sqrt(np.square((marked - own) / 2).mean())
+
+        def fit_error(name, steps, method):
+            command = f"quality {name}.onnx image.tiff --continuous --fit-steps {steps} {options}"
+            figures = json.loads(self.sgan(command))
+            self.assertEqual((figures["fit_method"], figures["fit_held_out"]), (method, False))
+            return figures["fit_error"]
+
+        self.assertLess(fit_error("g", 60, "gradient descent"), 1.01 * perfect)
+        self.assertLess(fit_error("other", 60, "random search"), fit_error("other", 1, "random search"))
 
     def test_the_statistics_of_stripes(self):
         stripes = np.broadcast_to((np.arange(400) % 8 < 2)[:, None], (2, 400, 12)).astype(np.uint8)
