@@ -13,7 +13,7 @@ fn python_tests(module: &str, data: &Path) {
             .env("ASMC", ASMC)
             .env("ASMC_REFERENCE_DATA", data)
             .env("OMP_NUM_THREADS", "1");
-        Outcome::of(&mut command).exits(0).says("\nOK\n");
+        Outcome::of(command.env_remove("PYTHONDONTWRITEBYTECODE")).exits(0).says("\nOK\n");
     }
 }
 

@@ -77,7 +77,7 @@ wait_until has_ended "$cancelled"
 if [[ -n ${TRAINER_PYTHON:-} ]]; then
     echo "$SECONDS s: a training that is signalled requeues and writes its generator"
     "$TRAINER_PYTHON" -c 'print("100 100 1\n1\nfacies", *(cell // 700 % 2 for cell in range(10000)), sep="\n")' >image.gslib
-    job=$("$root/jobs/submit" --cpus-per-task=1 train image.gslib --out g.onnx --width 2 --batch 2 --steps 300 --polish 0)
+    job=$("$root/jobs/submit" --cpus-per-task=1 train image.gslib --out g.onnx --width 2 --batch 2 --steps 150 --polish 0)
     wait_until grep -qs '^step 1 of' "train-$job.log"
     scancel --batch --signal=USR1 "$job"
     wait_until has_ended "$job"
