@@ -3,8 +3,8 @@
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from scipy.special import erf
 
+from . import networks
 from .stored import StoredGenerator
 
 Images = NDArray[np.float32]
@@ -17,8 +17,7 @@ LARGEST_SCORE = 3.0
 
 
 def from_scores(scores: Images, distribution: str) -> Images:
-    """The latents that have these normal scores."""
-    return scores if distribution == "normal" else np.asarray(erf(scores / 2**0.5), np.float32)
+    return np.asarray(networks.from_scores(torch.from_numpy(scores), distribution))
 
 
 def errors(images: Images, patches: Images) -> Images:
@@ -49,7 +48,7 @@ def descend(
     scores, wanted = torch.tensor(start, requires_grad=True), torch.from_numpy(patches)
     optimiser = torch.optim.Adam([scores])
     for step in range(steps):
-        latents = scores if distribution == "normal" else torch.erf(scores / 2**0.5)
+        latents = networks.from_scores(scores, distribution)
         optimiser.zero_grad()
         images = generator.differentiable_images(latents, softness ** max(0, 1 - 1.5 * step / steps))
         (images - wanted).square().sum().backward()

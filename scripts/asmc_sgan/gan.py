@@ -97,13 +97,9 @@ class Gan:
         """Each step has its own stream, so a resumed run needs no stored one."""
         torch.manual_seed(int(np.random.SeedSequence([self.recipe.seed, self.done]).generate_state(1)[0]))
 
-    def from_scores(self, scores: Tensor) -> Tensor:
-        """The latent that has these normal scores."""
-        return scores if self.recipe.latent_distribution == "normal" else torch.erf(scores / 2**0.5)
-
     def draw_latent(self) -> Tensor:
         shape = (self.recipe.batch, self.recipe.latent_channels, self.latent_side, self.latent_side)
-        return self.from_scores(torch.randn(shape, device=self.device))
+        return networks.from_scores(torch.randn(shape, device=self.device), self.recipe.latent_distribution)
 
     def draw_span(self) -> slice:
         """A random crop keeps features from sticking to one place. The edges get more than their share."""
@@ -180,7 +176,8 @@ class Gan:
         """As in a variational autoencoder: each patch's latent, and its divergence from the prior a pixel."""
         mean, log_sd = self.encoder(patches)[..., : self.latent_side, : self.latent_side].chunk(2, dim=1)
         divergence = (mean.square() + (2 * log_sd).exp() - 1).sum() / 2 - log_sd.sum()
-        latent = self.from_scores(mean + log_sd.exp() * torch.randn_like(mean))
+        scores = mean + log_sd.exp() * torch.randn_like(mean)
+        latent = networks.from_scores(scores, self.recipe.latent_distribution)
         return latent, DIVERGENCE_WEIGHT * divergence / patches.numel()
 
     def moment_penalties(self, fake: Tensor) -> Tensor:

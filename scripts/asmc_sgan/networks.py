@@ -2,11 +2,17 @@
 
 from itertools import pairwise
 
-from torch import nn
+import torch
+from torch import Tensor, nn
 from torch.nn.utils.parametrizations import spectral_norm
 
 #: Each architecture's default latent channels and width.
 ARCHITECTURES = {"compact": (1, 16), "fine": (2, 16), "paper-cm1": (1, 64), "paper-cm2": (3, 64)}
+
+
+def from_scores(scores: Tensor, distribution: str) -> Tensor:
+    """The latent that has these normal scores."""
+    return scores if distribution == "normal" else torch.erf(scores / 2**0.5)
 
 
 def generator(architecture: str, latent_channels: int, width: int) -> nn.Sequential:
