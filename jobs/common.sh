@@ -18,6 +18,8 @@ launch() {
     shift
     case $LAUNCHER in
     srun)
+        # Slurm's other fence can let a rank out of MPI_Init early, and its first message then crashes a peer.
+        export SLURM_PMIX_FENCE=${SLURM_PMIX_FENCE:-ring}
         # --wait ends the job when a rank dies, yet unlike --kill-on-bad-exit lets all ranks exit with 75.
         local nodes=$(((ranks * SLURM_JOB_NUM_NODES + SLURM_NTASKS - 1) / SLURM_NTASKS))
         exec srun --mpi="$SRUN_MPI" --wait=30 --nodes="$nodes" --ntasks="$ranks" \

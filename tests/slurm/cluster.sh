@@ -46,5 +46,3 @@ slurmd -N n2
 
 # Shared memory crashes when two nodes are one host.
 export OMPI_MCA_btl=self,tcp OMPI_MCA_btl_tcp_if_include=lo
-# By default all ranks race for the same low ports; this lets the kernel hand out free ones.
-export OMPI_MCA_btl_tcp_port_min_v4=0

@@ -59,16 +59,12 @@ same_bits unbroken array/seed-1
 
 echo "$SECONDS s: priors are compared; scaling is measured; a job with no progress gives up; a cancelled one stays so"
 collector=$(submit compare channels.toml braided.toml --out priors --set sampler.min_increment=0.5 --set sampler.steps=1 | tail -n 1)
-# In turn, since Open MPI jobs that start together on one host have failed to connect their ranks.
-wait_until has_ended "$collector"
 scaling=$(STAGES=3 submit scaling target.toml --out scaling)
-wait_until has_ended "$scaling"
 idle=$(submit run target.toml --out idle --walltime 0s)
-wait_until has_ended "$idle"
 cancelled=$(submit run target.toml --out cancelled --set sampler.max_increment=1e-7)
 wait_until is_working "cancelled/job-$cancelled.log" 1
 scancel "$cancelled"
-wait_until has_ended "$cancelled"
+wait_until has_ended "$cancelled,$collector,$scaling,$idle"
 [[ $(count '^priors/' priors/comparison.txt) == 2 ]]
 [[ $(cut -d, -f1-3 scaling/scaling.csv | tail -n +2 | xargs) == "strong,1,32 strong,2,32 strong,4,32 weak,1,8 weak,2,16 weak,4,32" ]]
 [[ $(state_of "$idle") == FAILED && $(count ', start ' idle/*.log) == 3 && $(count 'completed no stage' idle/*.log) == 1 ]]
@@ -84,6 +80,10 @@ if [[ -n ${TRAINER_PYTHON:-} ]]; then
     [[ $(state_of "$job") == COMPLETED && $(count requeueing "train-$job.log") == 1 && $(count 'from step 0' "train-$job.log") == 1 ]]
     "$ASMC" check channels.toml --set prior.generator=g.onnx >/dev/null
 fi
+
+echo "$SECONDS s: srun gets the ring fence"
+[[ $(ASMC_JOBS=$root/jobs salloc --quiet --ntasks=1 bash -c \
+    "source '$root/jobs/common.sh' && launch 1 printenv SLURM_PMIX_FENCE") == ring ]]
 
 echo "$SECONDS s: a bad config is refused before it is queued"
 submit run target.toml --set sampler.stepz=1 2>refusal && false
