@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::files;
-use crate::sampler::{Parameter, Particle, Record};
+use crate::sampler::{Method, Parameter, Particle, Record};
 use crate::store::{Contents, Folder, Reader, Variable, write_netcdf};
 use crate::survey::velocities_to_csv;
 use ndarray::ArrayViewD;
@@ -48,7 +48,7 @@ impl Export {
         let contents = reader.contents()?;
         Ok(Self {
             parameters: contents.inputs.parameters()?,
-            count: contents.inputs.config()?.sampler()?.particles,
+            count: contents.inputs.sampler()?.slots(),
             reader,
             contents,
         })
@@ -67,14 +67,34 @@ impl Export {
         self.parameters.iter().map(distinct).collect()
     }
 
+    /// Equal-weight draws with their numbers of copies, and how many chains they make.
+    fn chains(&self) -> Result<(Vec<(Particle, usize)>, usize)> {
+        let settings = self.contents.inputs.sampler()?;
+        if settings.method != Method::Mcmc {
+            return Ok((self.reader.draws(self.count.max(LEAST_DRAWS))?, 1));
+        }
+        let (kept, length) = (settings.kept_draws(self.contents.common.stage), settings.slots_per_walker());
+        let slots = self.reader.particles(0..self.count)?.into_iter().enumerate();
+        Ok((
+            slots.filter(|(slot, _)| kept.contains(&(slot % length))).map(|(_, draw)| (draw, 1)).collect(),
+            settings.particles,
+        ))
+    }
+
+    /// With R-hat where there is one.
+    fn stage_columns(&self) -> Vec<Column<Record>> {
+        let r_hat: Column<Record> = ("r_hat", |stage| stage.r_hat.unwrap_or(f64::NAN));
+        STAGE_COLUMNS.into_iter().chain((!self.contents.common.r_hat.is_empty()).then_some(r_hat)).collect()
+    }
+
     pub fn arviz(&self, path: &Path) -> Result<Vec<PathBuf>> {
-        let draws = self.reader.draws(self.count.max(LEAST_DRAWS))?;
+        let (draws, chains) = self.chains()?;
         let per_draw = |group, name, value: &dyn Fn(&Particle) -> f64| {
             let values: Vec<f64> = draws
                 .iter()
                 .flat_map(|(particle, copies)| std::iter::repeat_n(value(particle), *copies))
                 .collect();
-            Variable { group, name, axes: vec![("chain", 1), ("draw", values.len())], values }
+            Variable { group, name, axes: vec![("chain", chains), ("draw", values.len() / chains)], values }
         };
         // In HDF5 a slash parts groups, and a lone dot is the group itself.
         let names = self.names(&["chain", "draw", "."], |name| name.replace('/', "_"));
@@ -121,7 +141,7 @@ impl Export {
         for (name, value) in PARTICLE_COLUMNS {
             write(name, &[self.count], particles.iter().map(value).collect())?;
         }
-        for (name, value) in STAGE_COLUMNS {
+        for (name, value) in self.stage_columns() {
             write(&format!("stages_{name}"), &[stages.len()], stages.iter().map(value).collect())?;
         }
         if let Some(posterior) = self.reader.posterior()? {
@@ -148,9 +168,10 @@ impl Export {
             headings.collect(),
             self.reader.particles(0..self.count)?.into_iter().map(row),
         )?;
+        let columns = self.stage_columns();
         let rows =
-            self.contents.records.iter().map(|stage| STAGE_COLUMNS.map(|(_, value)| value(stage)).to_vec());
-        write_table(&written[1], STAGE_COLUMNS.map(|(name, _)| name.to_owned()).to_vec(), rows)?;
+            self.contents.records.iter().map(|stage| columns.iter().map(|(_, value)| value(stage)).collect());
+        write_table(&written[1], columns.iter().map(|&(name, _)| name.to_owned()).collect(), rows)?;
         if let (Some(posterior), Some(grid)) =
             (self.reader.posterior()?, self.contents.inputs.config()?.stated_grid()?)
         {

@@ -28,3 +28,9 @@ pub fn symmetric_eigen(size: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<
     pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
     pairs
 }
+
+/// `None` unless the symmetric matrix is positive definite.
+pub fn log_determinant(size: usize, entry: impl Fn(usize, usize) -> f64) -> Option<f64> {
+    let factor = DMatrix::from_fn(size, size, entry).cholesky()?;
+    Some(factor.l_dirty().diagonal().iter().map(|&pivot| 2.0 * libm::log(pivot)).sum())
+}

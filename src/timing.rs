@@ -1,10 +1,12 @@
 //! Times evaluations on one core, and estimates what a run will cost.
 
 use crate::error::Result;
-use crate::prior;
+use crate::prior::{self, Prior};
 use crate::random::{Purpose, Stream};
-use crate::sampler::{self, BatchModel, Model, Settings};
+use crate::sampler::{self, BatchModel, Settings, Stakes};
+use crate::simd::VectorPath;
 use crate::tomography::Tomography;
+use crate::traveltime;
 use serde::Serialize;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
@@ -17,13 +19,21 @@ pub struct PartTimes {
     pub solver_ms: f64,
     pub likelihood_ms: f64,
     pub evaluation_ms: f64,
+    /// Multiply-adds in registers alone, at two operations each.
+    pub peak_gflops: f64,
+    /// Those that the generator's tuned kernels do, which leaves out zeros.
+    pub generator_gflops: Option<f64>,
 }
 
 fn prior_draws(model: &dyn BatchModel) -> impl Iterator<Item = Vec<f64>> {
     (0..).map(|slot| sampler::draw(model.priors(), &mut Stream::new(0, Purpose::Draw, 0, slot)))
 }
 
-pub fn time_parts(model: &Tomography, duration: Duration) -> Result<PartTimes> {
+/// The solver gets any `velocities` in place of each draw.
+pub fn time_parts(model: &Tomography, velocities: Option<&[f64]>, duration: Duration) -> Result<PartTimes> {
+    let slowness: Option<Vec<f32>> =
+        velocities.map(|grid| grid.iter().copied().map(traveltime::slowness).collect());
+    let (path, mut solver, mut peaks) = (VectorPath::choose()?, traveltime::Workspace::default(), Vec::new());
     let (mut workspace, mut draws) = (model.workspace(), prior_draws(model));
     // The first evaluation pays for fresh memory.
     let mut tries = 0;
@@ -34,13 +44,21 @@ pub fn time_parts(model: &Tomography, duration: Duration) -> Result<PartTimes> {
         }
     }
     model.solve(&mut workspace);
+    slowness.iter().for_each(|slowness| _ = model.solver.solve(slowness, &mut solver));
     let (mut totals, mut evaluations) = ([Duration::ZERO; 3], 0);
     for latent in draws {
+        // Between the evaluations, it meets the same load and clock speed.
+        if evaluations % 16 == 0 {
+            peaks.push(path.peak_rate());
+        }
         let start = Instant::now();
         // A draw that is not positive leaves the last one to be solved again.
         model.generate(&latent, &mut workspace)?;
         let generated = Instant::now();
-        let times = model.solve(&mut workspace);
+        let times = match &slowness {
+            Some(slowness) => model.solver.solve(slowness, &mut solver),
+            None => model.solve(&mut workspace),
+        };
         let solved = Instant::now();
         black_box(model.compare(&latent, times));
         totals =
@@ -52,7 +70,14 @@ pub fn time_parts(model: &Tomography, duration: Duration) -> Result<PartTimes> {
     }
     let [generator_ms, solver_ms, likelihood_ms] =
         totals.map(|total| 1e3 * total.as_secs_f64() / evaluations as f64);
+    let counts = prior_draws(model).take(evaluations.min(16)).map(|values| match &model.prior {
+        Prior::Sgan(sgan) => sgan.multiply_adds(model.latent(&values)),
+        Prior::Gaussian(_) => None,
+    });
+    let multiply_adds = counts.sum::<Option<u64>>().map(|sum| sum as f64 / evaluations.min(16) as f64);
     Ok(PartTimes {
+        peak_gflops: 2e-9 * peaks.iter().sum::<f64>() / peaks.len() as f64,
+        generator_gflops: multiply_adds.map(|count| 2e-6 * count / generator_ms),
         evaluations,
         generator_ms,
         solver_ms,
@@ -76,7 +101,7 @@ pub fn estimate_cost(model: &dyn BatchModel, settings: &Settings) -> Result<Cost
     for latent in prior_draws(model).take(200) {
         let before = Instant::now();
         let point = [latent];
-        evaluate(&point, &mut values, &|| false)?;
+        evaluate(&point, &[Stakes::NONE], &mut values, &|| false)?;
         sampler::require_legal(&values[values.len() - 1..], &point)?;
         times.push(before.elapsed().as_secs_f64());
         if values.len() >= 3 && start.elapsed() > Duration::from_secs(1) {
@@ -89,8 +114,9 @@ pub fn estimate_cost(model: &dyn BatchModel, settings: &Settings) -> Result<Cost
     let mean = values.iter().sum::<f64>() / count;
     let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0);
     let increment = (-settings.cess.ln() / variance).sqrt().min(1.0);
-    let stages = sampler::stages_left(settings, model.priors().len(), 0.0, increment);
-    let evaluations = settings.particles as f64 * (1.0 + stages * settings.steps as f64);
+    let adaptive = || sampler::stages_left(settings, model.priors().len(), 0.0, increment);
+    let stages = settings.planned_stages().map_or_else(adaptive, |stages| stages as f64);
+    let evaluations = settings.evaluations(stages);
     Ok(Cost {
         evaluation_ms: 1e3 * seconds,
         estimated_stages: stages as u64,

@@ -5,15 +5,20 @@ use crate::error::{Result, log};
 use crate::noise::{GaussianNoise, Sigma};
 use crate::problem::parts;
 use crate::simd::VectorPath;
+use crate::survey::read_velocities;
 use crate::timing::{self, PartTimes};
 use crate::tomography::Tomography;
 use serde::Serialize;
+use std::path::PathBuf;
 use std::time::Duration;
 
 #[derive(clap::Args)]
 pub struct Bench {
     #[command(flatten)]
     config: ConfigArguments,
+    /// Time the solver on this grid of velocities, and not on prior draws
+    #[arg(long, value_name = "GRID")]
+    model: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -44,23 +49,34 @@ impl Bench {
         );
         let prior = parts::prior(&config, &parts::weights(&config, grid)?, grid)?;
         let model = Tomography::new(grid, unit, prior, parts::default_solver(&config, &survey, grid)?, noise);
+        let velocities = self.model.map(|path| read_velocities(&path, &grid, unit)).transpose()?;
         let notice = model.prior.notice().inspect(|notice| log!("notice: {notice}"));
         let report = Report {
             vector_path: VectorPath::choose()?.name(),
             generator_runtime: if notice.is_some() { "library" } else { "tuned" },
-            times: timing::time_parts(&model, Duration::from_secs(1))?,
+            times: timing::time_parts(&model, velocities.as_deref(), Duration::from_secs(1))?,
         };
         if self.json {
             return print_json(&report);
         }
         let Report { vector_path, generator_runtime, times } = report;
+        let share = |gflops: f64| {
+            format!(", of which the generator reaches {:.0}%", 100.0 * gflops / times.peak_gflops)
+        };
         print(&format!(
             "vector path  {vector_path}\n\
              generator    {:.3} ms ({generator_runtime})\n\
              solver       {:.3} ms\n\
              likelihood   {:.3} ms\n\
-             evaluation   {:.3} ms, the mean of {} prior draws on one core\n",
-            times.generator_ms, times.solver_ms, times.likelihood_ms, times.evaluation_ms, times.evaluations
+             evaluation   {:.3} ms, the mean of {} prior draws on one core\n\
+             core's peak  {:.1} GFLOPS{}\n",
+            times.generator_ms,
+            times.solver_ms,
+            times.likelihood_ms,
+            times.evaluation_ms,
+            times.evaluations,
+            times.peak_gflops,
+            times.generator_gflops.map(share).unwrap_or_default()
         ))
     }
 }

@@ -63,3 +63,14 @@ pub fn total(world: &World, terms: impl Iterator<Item = f64> + Clone) -> f64 {
     sum(world, &mut fixed);
     to_float(fixed[0]) * peak[0]
 }
+
+/// For each of `columns`, the sum over all ranks' items of `term(item, column)`, which is finite.
+pub fn totals<T>(world: &World, items: &[T], columns: usize, term: impl Fn(&T, usize) -> f64) -> Vec<f64> {
+    let peak = |column| items.iter().fold(f64::MIN_POSITIVE, |peak, item| peak.max(term(item, column).abs()));
+    let mut peaks: Vec<f64> = (0..columns).map(peak).collect();
+    world.max(&mut peaks);
+    let own = |column: usize| items.iter().map(|item| to_fixed(term(item, column) / peaks[column])).sum();
+    let mut sums: Vec<i128> = (0..columns).map(own).collect();
+    sum(world, &mut sums);
+    sums.into_iter().zip(peaks).map(|(sum, peak)| to_float(sum) * peak).collect()
+}

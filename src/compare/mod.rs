@@ -5,7 +5,7 @@ mod pooling;
 use crate::error::{Result, refuse};
 use crate::problem::Inputs;
 use crate::run::doubt_about_error;
-use crate::sampler::Record;
+use crate::sampler::{Method, Record};
 use crate::store::{Contents, Folder};
 use pooling::Pooled;
 use serde::Serialize;
@@ -41,6 +41,8 @@ pub struct Replicate {
     pub log_evidence_sd: f64,
     #[serde(skip)]
     pub is_doubtful: bool,
+    #[serde(skip)]
+    pub method: Method,
     #[serde(skip)]
     pub stages: Vec<Record>,
 }
@@ -131,6 +133,13 @@ impl Comparison {
 
 fn read(folder: &Path) -> Result<(Inputs, Replicate)> {
     let contents = Folder::new(folder).finished()?.contents()?;
+    if !(contents.common.log_evidence + contents.log_evidence_sd).is_finite() {
+        refuse!(
+            "{}: its chains are too short to give an evidence with an error; leave it out, or run longer ones",
+            folder.display()
+        );
+    }
+    let method = contents.inputs.sampler()?.method;
     let is_doubtful = doubt_about_error(&contents)?.is_some();
     let Contents { inputs, common, log_evidence_sd, records, .. } = contents;
     let run = Replicate {
@@ -140,6 +149,7 @@ fn read(folder: &Path) -> Result<(Inputs, Replicate)> {
         log_evidence_sd,
         stages: records.into_iter().map(|record| Record { traces: Vec::new(), ..record }).collect(),
         is_doubtful,
+        method,
     };
     Ok((inputs, run))
 }
@@ -210,6 +220,11 @@ fn doubts(models: &[Ranked]) -> Vec<String> {
         )
     });
     let errors = models.iter().filter_map(|Ranked { name, runs, evidence, .. }| match evidence.replicate_sd {
+        _ if runs[0].method == Method::Mcmc => Some(if runs.iter().any(|run| run.is_doubtful) {
+            format!("the chains of {name} have not converged, so its Laplace-Metropolis evidence is unreliable; use the method asmc")
+        } else {
+            format!("the evidence of {name} is by Laplace-Metropolis, and its error leaves out how far the posterior is from a Gaussian")
+        }),
         None if runs[0].is_doubtful => Some(format!("{name} rests on few particles, so its error may be far too small; add replicates")),
         Some(spread) if spread > 2.0 * evidence.single_run_sd => {
             Some(format!("the replicates of {name} spread over twice as much as single runs claim; raise sampler.steps or sampler.cess"))

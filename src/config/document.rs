@@ -17,28 +17,13 @@ const KEYS: [(&str, &[&str]); 13] = [
     ("prior", &["kind"]),
     ("prior", &SGAN_KEYS),
     ("prior", &GAUSSIAN_KEYS),
-    ("forward", &["kind", "refine"]),
+    ("forward", &["kind", "refine", "scheme"]),
     ("noise", &["sigma", "source_sigma", "receiver_sigma", "offset_sigma"]),
     ("model", &["command", "directory", "timeout", "batch", "fingerprint", "linked"]),
     // Its keys are the user's own names.
     ("parameters", &[]),
     ("target", &["name", "dimensions", "rate"]),
-    (
-        "sampler",
-        &[
-            "method",
-            "particles",
-            "steps",
-            "cess",
-            "ess",
-            "proposal",
-            "scale",
-            "min_acceptance",
-            "scale_decrease",
-            "min_increment",
-            "max_increment",
-        ],
-    ),
+    ("sampler", &super::sampler::KEYS),
     ("checkpoint", &["every"]),
 ];
 

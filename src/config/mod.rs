@@ -4,27 +4,26 @@ mod data;
 mod document;
 mod own_model;
 mod prior;
+mod sampler;
 #[cfg(test)]
 mod tests;
 mod values;
 
 pub use document::Document;
 pub use own_model::parameters_table;
+pub use sampler::sampler_table;
 
 use crate::error::Result;
 use crate::prior::MAX_PARAMETERS;
-use crate::sampler::{self, Proposal};
 use crate::survey::{Grid, MAX_CELLS, Ray};
 use crate::targets;
+use crate::traveltime::Scheme;
 use std::time::Duration;
-use values::{ANY, Allowed, POSITIVE, SHARE};
-
-const MAX_PARTICLES: usize = 100_000_000;
-const MAX_STEPS: usize = 1_000_000;
+use values::{ANY, POSITIVE};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Forward {
-    Eikonal { refine: usize },
+    Eikonal { refine: usize, scheme: Scheme },
     Straight,
 }
 
@@ -84,9 +83,13 @@ impl Document {
 
     pub fn forward(&self, grid: Grid) -> Result<Forward> {
         let refine = self.count("forward.refine", 1..=100)?.unwrap_or(1);
+        let schemes = [("standard", Scheme::Standard), ("accurate", Scheme::Accurate)];
+        let scheme = self.choice("forward.scheme", &schemes)?.unwrap_or(Scheme::Standard);
         match self.choice("forward.kind", &[("eikonal", false), ("straight", true)])? {
             Some(true) => Ok(Forward::Straight),
-            _ => self.within_limit(grid, refine, "forward.refine").map(|_| Forward::Eikonal { refine }),
+            _ => {
+                self.within_limit(grid, refine, "forward.refine").map(|_| Forward::Eikonal { refine, scheme })
+            }
         }
     }
 
@@ -109,51 +112,6 @@ impl Document {
             self.count("target.dimensions", if name == EggBox { 2..=2 } else { 1..=MAX_PARAMETERS })?;
         let rate = self.number("target.rate", POSITIVE)?.unwrap_or(10.0);
         Ok(targets::Settings { name, dimensions: dimensions.unwrap_or(2), rate })
-    }
-
-    /// For a stored run's settings, which leave nothing to the defaults.
-    pub fn sampler(&self) -> Result<sampler::Settings> {
-        self.sampler_for(0, Proposal::Dream)
-    }
-
-    /// The defaults go by the model's number of parameters, and by the proposal that suits it.
-    pub fn sampler_for(&self, dimensions: usize, suited: Proposal) -> Result<sampler::Settings> {
-        self.only("sampler.method", "asmc")?;
-        let proposals = [("dream", Proposal::Dream), ("gauss", Proposal::Gauss), ("pcn", Proposal::Pcn)];
-        let proposal = self.choice("sampler.proposal", &proposals)?.unwrap_or(suited);
-        let (particles, steps, cess, scale) = match proposal {
-            Proposal::Dream => (80, 8, 0.9997, 10.0),
-            Proposal::Gauss => (80, 8, 0.9997, 1.0),
-            // Each half of the particles has to estimate a covariance.
-            Proposal::Pcn => ((20 * dimensions).clamp(1000, 5000), 10, 0.8, 1.0),
-        };
-        let scales = if proposal == Proposal::Pcn {
-            Allowed("above 0 and, for pCN, at most 1", |x| (1e-9..=1.0).contains(&x))
-        } else {
-            POSITIVE
-        };
-        let near_one = Allowed("above 0 and at most 0.999999999", |x| x > 0.0 && x <= 0.999_999_999);
-        let below_one = Allowed("from 0 to below 1, such as 0.2", |x| (0.0..1.0).contains(&x));
-        let increment = Allowed("from 1e-9 to 1", |x| (1e-9..=1.0).contains(&x));
-        let settings = sampler::Settings {
-            particles: self.count("sampler.particles", 2..=MAX_PARTICLES)?.unwrap_or(particles),
-            steps: self.count("sampler.steps", 1..=MAX_STEPS)?.unwrap_or(steps),
-            cess: self.number("sampler.cess", near_one)?.unwrap_or(cess),
-            ess: self.number("sampler.ess", SHARE)?.unwrap_or(0.5),
-            proposal,
-            scale: self.number("sampler.scale", scales)?.unwrap_or(scale),
-            min_acceptance: self.number("sampler.min_acceptance", SHARE)?.unwrap_or(0.25),
-            scale_decrease: self.number("sampler.scale_decrease", below_one)?.unwrap_or(0.2),
-            min_increment: self.number("sampler.min_increment", SHARE)?.unwrap_or(0.0),
-            max_increment: self.number("sampler.max_increment", increment)?.unwrap_or(1.0),
-        };
-        if settings.min_increment > settings.max_increment {
-            return Err(self.error(
-                "sampler.min_increment",
-                "sampler.min_increment is above sampler.max_increment; lower it",
-            ));
-        }
-        Ok(settings)
     }
 
     pub fn checkpoint_every(&self) -> Result<Duration> {

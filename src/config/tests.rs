@@ -28,6 +28,12 @@ fn mistakes_name_the_line_and_the_remedy() {
         ),
         ("[sampler]\nsteps = 2\nSTEPS = 3", "sampler.steps is also set at"),
         ("[sampler]\nmin_increment = 0.2\nmax_increment = 0.1", "c.toml:2: sampler.min_increment is above"),
+        (
+            "[sampler]\nmethod = \"mcmc\"\nsteps = 5000",
+            "c.toml:3: sampler.iterations (10000) is a chain's length",
+        ),
+        ("[sampler]\nmethod = \"mcmc\"\nproposal = \"pcn\"", "c.toml:3: pCN needs a population"),
+        ("[sampler]\nburn_in = 500", "as a share of the chain"),
         ("[grid]\nnx = 60\ncell = 0.1", "grid.nz is missing; under [grid], add nz ="),
         ("[grid]\nnx = 9000\nnz = 9000\ncell = 0.1", "use larger cells"),
         ("[checkpoint]\nevery = 5", "a duration such as"),

@@ -75,7 +75,7 @@ impl BatchModel for External {
 
     fn evaluator(&self) -> Evaluator<'_> {
         let (mut running, mut id): (Option<Process>, u64) = (None, 0);
-        Box::new(move |points, results, interrupt| {
+        Box::new(move |points, _, results, interrupt| {
             let mut process = running.take().map_or_else(|| Process::start(&self.settings), Ok)?;
             let (noise, timeout) = (self.noise.as_ref(), self.settings.timeout);
             id += 1;

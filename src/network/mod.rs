@@ -11,6 +11,7 @@ mod scatter;
 #[cfg(test)]
 mod tests;
 mod tiling;
+mod unfolding;
 
 pub use onnx::{properties, read_self_contained};
 
@@ -136,13 +137,28 @@ impl Network {
         }
     }
 
+    /// From now on only these rows and columns of the image are right, which may save work.
+    pub fn crop(&mut self, window: [std::ops::Range<usize>; 2]) {
+        if let Engine::Fused(network) = &mut self.engine {
+            network.crop(window);
+        }
+    }
+
+    /// Those that our own kernels do for this latent, without zeros and padding.
+    pub fn multiply_adds(&self, latent: &[f64]) -> Option<u64> {
+        let Engine::Fused(network) = &self.engine else { return None };
+        let mut tally = 0;
+        network.generate(latent, &mut network.workspace(), &mut [], Some(&mut tally));
+        Some(tally)
+    }
+
     /// The image, row by row. `latent` runs channel by channel, then row by row.
     pub fn generate<'a>(&self, latent: &[f64], workspace: &'a mut Workspace) -> Result<&'a [f32]> {
         let Workspace { fused, library, image } = workspace;
         match &self.engine {
             Engine::Fused(network) => {
                 image.resize(self.image_shape[0] * self.image_shape[1], 0.0);
-                network.generate(latent, fused.get_or_insert_with(|| network.workspace()), image);
+                network.generate(latent, fused.get_or_insert_with(|| network.workspace()), image, None);
             }
             Engine::Library { network, .. } => {
                 let (shape, values) =

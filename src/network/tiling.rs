@@ -4,7 +4,7 @@
 //! pieces of a vector's length, and pieces are grouped into tiles that fit the registers. The tiles
 //! are the same on every vector path, which fixes the order of each sum.
 
-use super::chain::Convolution;
+use super::chain::{Axis, Convolution};
 use super::layout::{BLOCK, Layout};
 use crate::error::{Result, refuse};
 use crate::simd::AlignedBuffer;
@@ -17,9 +17,13 @@ const MAX_FLOATS: usize = 1 << 27;
 pub struct Tile {
     /// Where each run of eight floats goes, counted from the pixel's first output.
     pub destinations: Vec<u32>,
-    /// The input pixels that reach the image, not just its margin.
+    /// The input pixels that reach the wanted part of the image.
     pub rows: Range<usize>,
     pub columns: Range<usize>,
+    /// Along each axis, the least and the greatest distance from a pixel's first output.
+    shifts: [[usize; 2]; 2],
+    /// How many of its places hold a weight and not padding.
+    pub filled: usize,
     /// Indexed by input channel, padded to whole blocks, then by place in the tile.
     pub weights: AlignedBuffer,
 }
@@ -27,6 +31,7 @@ pub struct Tile {
 pub struct TiledConvolution {
     pub input: Layout,
     pub output: Layout,
+    axes: [Axis; 2],
     pub tiles: Vec<Tile>,
     /// One output row of bias.
     pub bias_row: Vec<f32>,
@@ -55,9 +60,10 @@ impl TiledConvolution {
         // A tile within one tap skips the most pixels at the border.
         let tile_length = if channels.is_multiple_of(64) { 64 } else { MAX_TILE };
         let per_tile = pieces.len().div_ceil(pieces.len().div_ceil(tile_length / length));
-        Ok(Self {
+        let mut layer = Self {
             input,
             output,
+            axes: convolution.axes,
             tiles: pieces
                 .chunks(per_tile)
                 .map(|pieces| Tile::new(convolution, pieces, input, output))
@@ -65,11 +71,27 @@ impl TiledConvolution {
             bias_row: convolution.bias.repeat(output.row_pitch / channels),
             steps: [down.stride * output.row_pitch, across.stride * channels],
             wide,
-        })
+        };
+        layer.crop(&[0..output.rows, 0..output.columns]);
+        Ok(layer)
+    }
+
+    /// Keeps the input pixels that reach these rows and columns of the output, and returns their span.
+    pub fn crop(&mut self, window: &[Range<usize>; 2]) -> [Range<usize>; 2] {
+        let reaching = |axis: usize, [least, most]: [usize; 2]| {
+            let (Axis { pad_before, stride, .. }, Range { start, end }) = (self.axes[axis], &window[axis]);
+            let last = (pad_before + end).saturating_sub(least).div_ceil(stride);
+            (pad_before + start).saturating_sub(most).div_ceil(stride)
+                ..last.min([self.input.rows, self.input.columns][axis])
+        };
+        for tile in &mut self.tiles {
+            [tile.rows, tile.columns] = [0, 1].map(|axis| reaching(axis, tile.shifts[axis]));
+        }
+        [0, 1].map(|axis| reaching(axis, [0, self.axes[axis].reach() - 1]))
     }
 }
 
-fn output_layout(convolution: &Convolution, input: Layout) -> Result<Layout> {
+pub fn output_layout(convolution: &Convolution, input: Layout) -> Result<Layout> {
     let [down, across] = convolution.axes;
     let (rows, columns, channels) =
         (down.output(input.rows), across.output(input.columns), convolution.outputs);
@@ -92,9 +114,11 @@ impl Tile {
         let places: Vec<(usize, usize)> =
             pieces.iter().flat_map(|(row, floats)| floats.clone().map(|float| (*row, float))).collect();
         let mut weights = AlignedBuffer::filled(0.0, input.channels.next_multiple_of(BLOCK) * places.len());
+        let mut filled = 0;
         for (place, &(row, float)) in places.iter().enumerate() {
             let (shift, to) = (float / channels, float % channels);
             if shift.is_multiple_of(across.dilation) && shift < across.reach() {
+                filled += 1;
                 for from in 0..input.channels {
                     let tap = ((from * channels + to) * down.kernel + row) * across.kernel
                         + shift / across.dilation;
@@ -102,19 +126,18 @@ impl Tile {
                 }
             }
         }
-        let reaching = |axis: usize, inputs: usize, outputs: usize| {
+        let shifts = [0, 1].map(|axis| {
             let shifts = places.iter().map(|&(row, float)| [row * down.dilation, float / channels][axis]);
-            let (least, most) = (shifts.clone().min().unwrap_or(0), shifts.max().unwrap_or(0));
-            let (before, stride) = (convolution.axes[axis].pad_before, convolution.axes[axis].stride);
-            before.saturating_sub(most).div_ceil(stride)
-                ..(before + outputs).saturating_sub(least).div_ceil(stride).min(inputs)
-        };
+            [shifts.clone().min().unwrap_or(0), shifts.max().unwrap_or(0)]
+        });
         let destination =
             |&(row, float): &(usize, usize)| (row * down.dilation * output.row_pitch + float) as u32;
         Self {
             destinations: places.iter().step_by(8).map(destination).collect(),
-            rows: reaching(0, input.rows, output.rows),
-            columns: reaching(1, input.columns, output.columns),
+            rows: 0..0,
+            columns: 0..0,
+            shifts,
+            filled,
             weights,
         }
     }

@@ -75,15 +75,15 @@ impl GaussianNoise {
     pub fn information(&self, columns: impl Iterator<Item = Vec<f64>>) -> impl Fn(usize, usize) -> f64 {
         let parts = |column: Vec<f64>| {
             let pairs = || column.iter().zip(&self.precisions);
-            let projections = self
-                .shared
-                .iter()
-                .flat_map(|shared| shared.project(pairs().map(|(value, precision)| value * precision)));
-            let own: Vec<f64> = pairs().map(|(value, precision)| value * precision.sqrt()).collect();
-            (
-                own,
-                projections.map(|(along, eigenvalue)| along / (1.0 + eigenvalue).sqrt()).collect::<Vec<_>>(),
-            )
+            let projections = self.shared.as_ref().map_or(Vec::new(), |shared| {
+                let (weighted, mut scratch) =
+                    (pairs().map(|(value, precision)| value * precision), Vec::new());
+                shared
+                    .project(weighted, &mut scratch)
+                    .map(|(along, eigenvalue)| along / (1.0 + eigenvalue).sqrt())
+                    .collect()
+            });
+            (pairs().map(|(value, precision)| value * precision.sqrt()).collect::<Vec<_>>(), projections)
         };
         let parts: Vec<_> = columns.map(parts).collect();
         move |a, b| dot(&parts[a].0, &parts[b].0) - dot(&parts[a].1, &parts[b].1)
@@ -91,6 +91,31 @@ impl GaussianNoise {
 
     /// `sigma` is given exactly where it is inferred.
     pub fn log_likelihood(&self, predicted: &[f64], sigma: Option<f64>) -> f64 {
+        self.score(predicted, sigma, &mut Vec::new())
+    }
+
+    /// The weighted squares of these picks' residuals.
+    pub fn squares(&self, picks: &[usize], predicted: &[f64]) -> f64 {
+        picks
+            .iter()
+            .map(|&pick| (self.observed[pick] - predicted[pick]).powi(2) * self.precisions[pick])
+            .sum()
+    }
+
+    /// The log-likelihood is below this, once some of the picks have these `squares`. A shared error could
+    /// explain any of them.
+    pub fn ceiling(&self, squares: f64, sigma: Option<f64>) -> f64 {
+        // Sums in another order round otherwise.
+        if self.shared.is_some() { f64::INFINITY } else { self.of_squares(squares * (1.0 - 1e-9), sigma) }
+    }
+
+    fn of_squares(&self, squares: f64, sigma: Option<f64>) -> f64 {
+        let variance = sigma.map_or(1.0, |sigma| sigma * sigma);
+        self.constant - 0.5 * (squares / variance + self.len() as f64 * libm::log(variance))
+    }
+
+    /// The log-likelihood, with no allocation once `scratch` has grown.
+    pub fn score(&self, predicted: &[f64], sigma: Option<f64>, scratch: &mut Vec<f64>) -> f64 {
         let residuals = self
             .observed
             .iter()
@@ -100,10 +125,9 @@ impl GaussianNoise {
         let variance = sigma.map_or(1.0, |sigma| sigma * sigma);
         let squares = residuals.clone().map(|(r, precision)| r * r * precision).sum::<f64>();
         let correction = |shared: &SharedErrors| {
-            shared.correction(residuals.map(|(r, precision)| r * precision), variance)
+            shared.correction(residuals.map(|(r, precision)| r * precision), variance, scratch)
         };
-        self.constant - 0.5 * (squares / variance + self.len() as f64 * libm::log(variance))
-            + self.shared.as_ref().map_or(0.0, correction)
+        self.of_squares(squares, sigma) + self.shared.as_ref().map_or(0.0, correction)
     }
 }
 

@@ -86,20 +86,30 @@ impl SharedErrors {
     }
 
     /// `Uᵀ D⁻¹ r` along each eigenvector, with its eigenvalue. `weighted` is `D⁻¹ r`.
-    pub fn project(&self, weighted: impl Iterator<Item = f64> + Clone) -> impl Iterator<Item = (f64, f64)> {
-        let mut sums = vec![0.0; self.errors.sigmas.len()];
+    pub fn project(
+        &self,
+        weighted: impl Iterator<Item = f64> + Clone,
+        sums: &mut Vec<f64>,
+    ) -> impl Iterator<Item = (f64, f64)> {
+        sums.clear();
+        sums.resize(self.errors.sigmas.len(), 0.0);
         for numbers in &self.errors.of_pick {
             weighted.clone().zip(numbers).for_each(|(residual, &number)| sums[number] += residual);
         }
         sums.iter_mut().zip(&self.errors.sigmas).for_each(|(sum, sigma)| *sum *= sigma);
-        self.eigenpairs.iter().map(move |(eigenvalue, vector)| (dot(vector, &sums), *eigenvalue))
+        self.eigenpairs.iter().map(move |(eigenvalue, vector)| (dot(vector, sums), *eigenvalue))
     }
 
     /// What sharing adds to the log-likelihood of independent errors, determinant and all. `variance` is `v`.
-    pub fn correction(&self, weighted: impl Iterator<Item = f64> + Clone, variance: f64) -> f64 {
+    pub fn correction(
+        &self,
+        weighted: impl Iterator<Item = f64> + Clone,
+        variance: f64,
+        scratch: &mut Vec<f64>,
+    ) -> f64 {
         let term = |(along, eigenvalue): (f64, f64)| {
             along * along / (variance * (variance + eigenvalue)) - libm::log1p(eigenvalue / variance)
         };
-        0.5 * self.project(weighted).map(term).sum::<f64>()
+        0.5 * self.project(weighted, scratch).map(term).sum::<f64>()
     }
 }

@@ -56,7 +56,7 @@ impl Sgan {
     pub fn new(onnx: &[u8], settings: &Settings, grid: Grid, path: VectorPath) -> Result<Self> {
         let [top, left] = settings.offset.unwrap_or_default();
         let cover = [top + grid.nz, left + grid.nx];
-        let network = Network::load(onnx, settings.latent.as_deref(), cover, path)?;
+        let mut network = Network::load(onnx, settings.latent.as_deref(), cover, path)?;
         let (latent, image) = (network.latent_shape(), network.image_shape());
         if image[0] < cover[0] || image[1] < cover[1] {
             refuse!(
@@ -80,7 +80,12 @@ impl Sgan {
             offset: Some(offset),
             ..settings.clone()
         };
+        network.crop([offset[0]..offset[0] + grid.nz, offset[1]..offset[1] + grid.nx]);
         Ok(Self { network, grid, settings, offset })
+    }
+
+    pub fn multiply_adds(&self, latent: &[f64]) -> Option<u64> {
+        self.network.multiply_adds(latent)
     }
 
     pub fn settings(&self) -> &Settings {

@@ -7,9 +7,15 @@ use crate::prior::{Settings, sgan};
 use crate::survey::Survey;
 use std::collections::BTreeSet;
 
-/// These do not bear on the result; the generator is compared by content, since files move.
-const FREE_KEYS: [&str; 5] =
-    ["checkpoint.every", "prior.generator", "model.directory", "model.timeout", "model.batch"];
+/// These do not bear on the result; a generator and a schedule are compared by content, since files move.
+const FREE_KEYS: [&str; 6] = [
+    "checkpoint.every",
+    "prior.generator",
+    "sampler.schedule",
+    "model.directory",
+    "model.timeout",
+    "model.batch",
+];
 
 pub struct Change {
     pub key: String,
@@ -65,6 +71,9 @@ impl Inputs {
             && before.iter().all(|parameter| now.contains(parameter))
         {
             changes.push(change("parameters", "are in another order".into()));
+        }
+        if stored.schedule != self.schedule {
+            changes.push(change("sampler.schedule", "has other alphas".into()));
         }
         if stored.from_receivers != self.from_receivers {
             changes.push(change("forward", "solves from the other side".into()));

@@ -1,14 +1,16 @@
 //! All that a run reads, as one rank sends it to the others and as a checkpoint holds it.
 
 use super::{Linked, alignment, parts, truth};
-use crate::config::{Document, Forward, ModelKind, parameters_table};
+use crate::config::{Document, Forward, ModelKind, parameters_table, sampler_table};
 use crate::error::{Result, log, refuse};
 use crate::noise::GaussianNoise;
 use crate::prior::{self, Distribution, Weights};
-use crate::sampler::{BatchModel, Parameter, Proposal};
+use crate::sampler::{self, BatchModel, Method, Parameter, Proposal};
+use crate::store::Folder;
 use crate::survey::{Columns, Survey, TimeUnit, read_observations};
 use crate::targets::Target;
 use crate::tomography::Tomography;
+use crate::traveltime::Scheme;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 use toml::{Table, Value, toml};
@@ -23,6 +25,8 @@ pub struct Inputs {
     pub from_receivers: bool,
     /// The velocities behind synthetic picks, for the report; empty if unknown.
     pub true_velocity: Vec<f64>,
+    /// The alphas of the run that `sampler.schedule` names.
+    pub schedule: Vec<f64>,
 }
 
 fn value(settings: impl Serialize) -> Value {
@@ -52,7 +56,18 @@ impl Inputs {
         let dimensions = inputs.parameters()?.len();
         let is_normal = inputs.prior()?.is_some_and(|prior| prior.distribution() == Distribution::Normal);
         let sampler =
-            value(config.sampler_for(dimensions, if is_normal { Proposal::Pcn } else { Proposal::Dream })?);
+            config.sampler_for(dimensions, if is_normal { Proposal::Pcn } else { Proposal::Dream })?;
+        warnings.extend(config.unheeded_keys(&sampler));
+        if let (Method::Ais, Some(folder)) = (sampler.method, &sampler.schedule) {
+            inputs.schedule =
+                earlier_alphas(&config.resolve("sampler.schedule", folder)?).map_err(|error| {
+                    config.error(
+                        "sampler.schedule",
+                        format!("sampler.schedule must be the folder of a finished asmc or ais run: {error}"),
+                    )
+                })?;
+        }
+        let sampler = sampler_table(&sampler);
         let (seed, every) =
             (value(config.seed()?), humantime::format_duration(config.checkpoint_every()?).to_string());
         table.extend(toml! { seed = seed sampler = sampler [checkpoint] every = every });
@@ -65,7 +80,10 @@ impl Inputs {
         let grid = config.grid(&self.survey.rays)?;
         let _ = (config.sigma(&self.survey)?, parts::sharing(config, &self.survey)?);
         let forward = match config.forward(grid)? {
-            Forward::Eikonal { refine } => toml! { refine = (value(refine)) },
+            Forward::Eikonal { refine, scheme: Scheme::Standard } => toml! { refine = (value(refine)) },
+            Forward::Eikonal { refine, scheme } => {
+                toml! { refine = (value(refine)) scheme = (value(scheme)) }
+            }
             Forward::Straight => {
                 parts::require_few_pieces(config, grid, &self.survey.rays)?;
                 toml! { kind = "straight" }
@@ -126,6 +144,10 @@ impl Inputs {
         Document::parse(&self.settings, Path::new("the run's settings"))
     }
 
+    pub fn sampler(&self) -> Result<sampler::Settings> {
+        Ok(sampler::Settings { earlier_alphas: self.schedule.clone(), ..self.config()?.sampler()? })
+    }
+
     /// `None` for a model that is no tomography.
     pub fn prior(&self) -> Result<Option<prior::Settings>> {
         let config = self.config()?;
@@ -176,6 +198,14 @@ impl Inputs {
             parts::noise(&config, &self.survey)?,
         )))
     }
+}
+
+fn earlier_alphas(folder: &Path) -> Result<Vec<f64>> {
+    let contents = Folder::new(folder).finished()?.contents()?;
+    if !contents.inputs.sampler()?.anneals() {
+        refuse!("{} has no stages below alpha = 1", folder.display());
+    }
+    Ok(contents.records.iter().map(|record| record.alpha).collect())
 }
 
 fn linked_sections(config: &Document, model: &dyn BatchModel) -> Result<Table> {

@@ -59,7 +59,7 @@ impl<'a> Problem<'a> {
         };
         Ok(Self {
             seed: config.seed()?,
-            sampler: config.sampler()?,
+            sampler: inputs.sampler()?,
             vector_path: VectorPath::choose()?,
             model,
         })

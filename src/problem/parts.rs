@@ -150,10 +150,10 @@ pub fn solver(config: &Document, grid: Grid, rays: &[Ray], from_receivers: bool)
         Forward::Straight => {
             require_few_pieces(config, grid, rays).map(|()| Solver::Straight(StraightRays::new(grid, rays)))
         }
-        Forward::Eikonal { refine } => {
+        Forward::Eikonal { refine, scheme } => {
             let rays: Vec<_> =
                 rays.iter().map(|ray| if from_receivers { ray.reversed() } else { *ray }).collect();
-            Ok(Solver::Eikonal(Eikonal::new(grid, refine, &rays, VectorPath::choose()?)))
+            Ok(Solver::Eikonal(Eikonal::new(grid, refine, scheme, &rays, VectorPath::choose()?)))
         }
     }
 }

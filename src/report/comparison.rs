@@ -6,7 +6,7 @@ use super::page::{Captions, Figure, Page};
 use super::plot::{Line, Plot, Stroke};
 use crate::compare::{Comparison, Ranked};
 use crate::error::Result;
-use crate::sampler::Record;
+use crate::sampler::{Method, Record};
 
 const SHOWN_REPLICATES: usize = 20;
 /// Curves are compared from this alpha on; below it they all cross, whatever the runs' quality.
@@ -75,7 +75,11 @@ pub fn of_comparison(comparison: &Comparison) -> Result<Page> {
     ];
     page.figures(Captions::Shown, figures);
 
-    let replicated = (1..).zip(&models[..shown]).filter(|(_, model)| model.runs.len() > 1);
+    let anneals = |model: &Ranked| matches!(model.runs[0].method, Method::Asmc | Method::Ais);
+    if !models.iter().any(anneals) {
+        return Ok(page);
+    }
+    let replicated = (1..).zip(&models[..shown]).filter(|(_, model)| model.runs.len() > 1 && anneals(model));
     let figures: Vec<_> = replicated.map(|(rank, model)| crossings(rank, model)).collect::<Result<_>>()?;
     let introduction = if figures.is_empty() {
         "This check needs replicates: add --replicates to asmc run."

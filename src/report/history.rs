@@ -4,7 +4,7 @@ use super::canvas::{Axis, BLUE, GREY, MAX_POINTS, one_of, thinned};
 use super::page::{Captions, Figure, Page};
 use super::plot::{Line, Plot, Stroke};
 use crate::error::Result;
-use crate::sampler::{Record, Trace};
+use crate::sampler::{Method, Record, Trace};
 use crate::store::Contents;
 use plotters::style::{BLACK, RGBColor};
 
@@ -12,25 +12,26 @@ pub fn against_alpha(records: &[Record], value: impl Fn(&Record) -> f64) -> Vec<
     thinned(records.len(), MAX_POINTS).map(|index| (records[index].alpha, value(&records[index]))).collect()
 }
 
-struct History<'a>(&'a [Record]);
+/// The records, and how many units of the horizontal axis a stage is.
+pub struct History<'a>(pub &'a [Record], pub f64);
 
 impl History<'_> {
     /// A run of one stage has only a point to show.
-    fn line(&self, stroke: Stroke, colour: RGBColor, value: impl Fn(&Record) -> f64) -> Line {
-        let points =
-            thinned(self.0.len(), MAX_POINTS).map(|index| ((index + 1) as f64, value(&self.0[index])));
+    pub fn line(&self, stroke: Stroke, colour: RGBColor, value: impl Fn(&Record) -> f64) -> Line {
+        let points = thinned(self.0.len(), MAX_POINTS)
+            .map(|index| ((index + 1) as f64 * self.1, value(&self.0[index])));
         Line::new(if self.0.len() == 1 { Stroke::Dots } else { stroke }, colour, points)
     }
 
-    fn bold(&self, value: impl Fn(&Record) -> f64) -> Line {
+    pub fn bold(&self, value: impl Fn(&Record) -> f64) -> Line {
         self.line(Stroke::Bold, BLUE, value)
     }
 
-    fn level(&self, value: f64, label: &str) -> Line {
+    pub fn level(&self, value: f64, label: &str) -> Line {
         self.line(Stroke::Dashed, GREY, |_| value).labelled(label)
     }
 
-    fn each_particle(&self, value: impl Fn(&Record, Trace) -> f64) -> Vec<Line> {
+    pub fn each_particle(&self, value: impl Fn(&Record, Trace) -> f64) -> Vec<Line> {
         let count = self.0[0].traces.len();
         (0..count)
             .map(|slot| {
@@ -57,9 +58,8 @@ impl History<'_> {
 }
 
 pub fn add(page: &mut Page, contents: &Contents, true_log_likelihood: Option<f64>) -> Result<()> {
-    let (records, settings) = (&contents.records[..], contents.inputs.config()?.sampler()?);
-    let Some(first) = records.first() else { return Ok(()) };
-    let history = History(records);
+    let (records, settings) = (&contents.records[..], contents.inputs.sampler()?);
+    let history = History(records, 1.0);
     let resamplings: Vec<f64> = (1..)
         .zip(records)
         .filter(|(_, record)| record.resampled)
@@ -84,13 +84,15 @@ pub fn add(page: &mut Page, contents: &Contents, true_log_likelihood: Option<f64
         history.bold(|record| record.acceptance),
         history.level(settings.min_acceptance, "min_acceptance"),
     ];
-    let ess = vec![history.bold(|record| record.ess), history.level(settings.ess, "threshold")];
+    let resamples = settings.method == Method::Asmc;
+    let mut ess = vec![history.bold(|record| record.ess)];
+    ess.extend(resamples.then(|| history.level(settings.ess, "threshold")));
     let weights = history.each_particle(|_, trace| f64::from(trace.log_weight));
     let survivors = vec![history.bold(|record| record.eve_survivors as f64)];
     let evidence =
         Line { points: against_alpha(records, |record| record.log_evidence), ..history.bold(|_| 0.0) };
     let evidence = Plot { x: Axis::log("α"), y: Axis::linear("log Z"), lines: vec![evidence], marks: &[] };
-    let figures = vec![
+    let mut figures = vec![
         by_stage(
             "tempered-likelihood",
             "The tempered log-likelihood of each particle.",
@@ -160,12 +162,18 @@ pub fn add(page: &mut Page, contents: &Contents, true_log_likelihood: Option<f64
             evidence.full()?,
         ),
     ];
-    let shown = if first.traces.len() < settings.particles {
-        format!(" Single particles are shown for {} of {}.", first.traces.len(), settings.particles)
+    figures.retain(|figure| resamples || !figure.name.starts_with("eve-"));
+    let lead = if resamples {
+        "Orange lines mark resamplings."
     } else {
-        String::new()
+        "Annealed importance sampling: a fixed schedule, and no resampling."
     };
-    page.section("The sampler", &format!("Orange lines mark resamplings.{shown}"));
+    page.section("The sampler", &format!("{lead}{}", share_shown(records, "particles", settings.particles)));
     page.figures(Captions::Shown, figures);
     Ok(())
+}
+
+pub fn share_shown(records: &[Record], what: &str, count: usize) -> String {
+    let traced = records[0].traces.len();
+    if traced < count { format!(" Single {what} are shown for {traced} of {count}.") } else { String::new() }
 }

@@ -1,5 +1,6 @@
 //! Figures and the page that shows them, for one run or for a comparison.
 
+mod baselines;
 mod canvas;
 mod comparison;
 mod history;
@@ -13,6 +14,7 @@ pub use comparison::of_comparison;
 
 use crate::error::{Result, refuse};
 use crate::run::Summary;
+use crate::sampler::Method;
 use crate::store::{Contents, Folder, Status};
 use crate::survey::read_velocities;
 use page::Page;
@@ -46,7 +48,12 @@ pub fn of_run(folder: &Path, true_model: Option<&Path>) -> Result<Page> {
         true_log_likelihood = known.map(|truth| model.noise.log_likelihood(&model.solver.times(truth), None));
         sections::add(&mut page, &latest.reader, model, &contents.inputs.survey, truth)?;
     }
-    history::add(&mut page, &contents, true_log_likelihood)?;
+    match summary.method {
+        _ if contents.records.is_empty() => {}
+        Method::Asmc | Method::Ais => history::add(&mut page, &contents, true_log_likelihood)?,
+        Method::Mcmc => baselines::add_chains(&mut page, &contents, true_log_likelihood)?,
+        Method::BruteForce => baselines::add_brute_force(&mut page, &contents)?,
+    }
     marginals::add(&mut page, &latest.reader, &contents.inputs.parameters()?, contents.sigma.is_some())?;
     page.section("The run", "What it cost, and its settings with every default written out.");
     page.table(&[], summary.rows().into_iter().map(|(label, value)| vec![label.to_owned(), value]));
@@ -55,11 +62,11 @@ pub fn of_run(folder: &Path, true_model: Option<&Path>) -> Result<Page> {
 }
 
 fn answer(page: &mut Page, contents: &Contents, summary: &Summary) {
-    let so_far = if summary.status == Status::Finished { "" } else { " so far" };
-    page.answer(
-        &format!("log Z = {:.2} ± {:.2}{so_far}", contents.common.log_evidence, contents.log_evidence_sd)
-            .replace('-', "\u{2212}"),
-    );
+    page.answer(&format!("log Z = {}", summary.evidence()).replace("+/-", "±").replacen(
+        "= -",
+        "= \u{2212}",
+        1,
+    ));
     if let Some(last) = contents.records.last() {
         let mean = format!("{:.1}", last.mean_log_likelihood).replace('-', "\u{2212}");
         page.paragraph(&match (summary.misfit, summary.inferred_sigma()) {
@@ -69,6 +76,11 @@ fn answer(page: &mut Page, contents: &Contents, summary: &Summary) {
         });
     }
     let verdict = match summary.status {
+        Status::Finished if summary.warnings.is_empty() && summary.method == Method::Mcmc => {
+            "The chains agree, though all may have missed a mode. The evidence takes the posterior for a Gaussian, and its error \
+             does not cover that: use the method asmc for a ranking."
+                .to_owned()
+        }
         Status::Finished if summary.warnings.is_empty() => {
             "No warning signs. The error is one run's own estimate, and cannot see a mode that the run has missed: \
              confirm a close ranking with replicates."
@@ -76,9 +88,9 @@ fn answer(page: &mut Page, contents: &Contents, summary: &Summary) {
         }
         Status::Finished => "Take this result with care:".to_owned(),
         status => format!(
-            "Not an answer yet: the run is {} at α = {:.2e}. The figures show that tempered distribution, not the posterior.",
+            "Not an answer yet: the run is {} at {}. The figures show where it stands, not the posterior.",
             if status == Status::Running { "running, with its last checkpoint" } else { "stopped" },
-            summary.alpha
+            summary.place.replace("alpha", "α")
         ),
     };
     page.verdict(

@@ -120,7 +120,7 @@ fn positions(survey: &Survey, sensor: fn(&Ray) -> Point) -> Vec<(f64, f64)> {
 /// Each pick less the posterior mean of its predicted time.
 fn mean_residuals(model: &Tomography, survey: &Survey, sample: &[(Particle, usize)]) -> Result<Vec<f64>> {
     let (mut sums, mut total) = (vec![0.0; survey.times.len()], 0.0);
-    let mut workspace = crate::sampler::Model::workspace(model);
+    let mut workspace = model.workspace();
     for (particle, copies) in sample {
         if model.generate(&particle.latent, &mut workspace)? {
             add_scaled(&mut sums, *copies as f64, model.solve(&mut workspace));

@@ -1,10 +1,13 @@
 //! Signs that a run should not be trusted, each with the setting to change.
 
 use crate::error::Result;
+use crate::sampler::{CONVERGED, Method};
 use crate::store::Contents;
 
 /// In the paper, sigma_r held with 15 ancestors of 40 and was too small with 8.
 const FEW_ANCESTORS: u64 = 10;
+/// With fewer, the standard error is above 0.1 and is itself uncertain.
+const FEW_DRAWS: f64 = 100.0;
 const COLLAPSED_ACCEPTANCE: f64 = 0.05;
 /// Acceptance is judged over this many stages, or over all of a shorter finished run.
 const WINDOW: usize = 10;
@@ -18,22 +21,38 @@ pub fn misfit(contents: &Contents) -> Result<Option<f64>> {
         .and_then(|(noise, last)| noise.misfit(last.mean_log_likelihood)))
 }
 
-/// Why the single-run error of log Z cannot be trusted, if it cannot.
+/// How many equal draws would carry as much as brute force's do.
+pub fn effective_draws(contents: &Contents) -> Option<f64> {
+    contents.records.last().map(|last| last.ess * contents.common.evaluations as f64)
+}
+
+/// Why the run's own log Z or its error cannot be trusted, if they cannot.
 pub fn doubt_about_error(contents: &Contents) -> Result<Option<String>> {
-    let (particles, survivors) =
-        (contents.inputs.config()?.sampler()?.particles, contents.common.eve_survivors);
-    let least_ess = contents.records.iter().map(|record| record.ess).fold(1.0, f64::min);
-    let effective = least_ess * particles as f64;
-    Ok(if survivors < FEW_ANCESTORS {
-        Some(format!(
-            "the surviving ancestors are only {survivors} of {particles}, so the error of log Z may be far too small; raise \
-             sampler.particles, sampler.steps or sampler.cess, or add --replicates"
-        ))
-    } else {
+    let (settings, survivors) = (contents.inputs.sampler()?, contents.common.eve_survivors);
+    let Some(last) = contents.records.last() else { return Ok(None) };
+    let collapsed = |remedy: &str| {
+        let least_ess = contents.records.iter().map(|record| record.ess).fold(1.0, f64::min);
+        let effective = least_ess * settings.particles as f64;
         (least_ess < 0.25 && effective < FEW_ANCESTORS as f64).then(|| format!(
-            "the weights collapsed on to {effective:.1} effective particles, so the error of log Z may be far too small; raise \
-             sampler.ess or sampler.cess, or lower sampler.min_increment"
+            "the weights collapsed on to {effective:.1} effective particles, so the error of log Z may be far too small; {remedy}"
         ))
+    };
+    Ok(match settings.method {
+        Method::Asmc if survivors < FEW_ANCESTORS => Some(format!(
+            "the surviving ancestors are only {survivors} of {}, so the error of log Z may be far too small; raise \
+             sampler.particles, sampler.steps or sampler.cess, or add --replicates",
+            settings.particles
+        )),
+        Method::Asmc => collapsed("raise sampler.ess or sampler.cess, or lower sampler.min_increment"),
+        Method::Ais => collapsed("raise sampler.steps or the number of stages, or use the method asmc"),
+        Method::Mcmc => last.r_hat.filter(|&r_hat| r_hat >= CONVERGED).map(|r_hat| format!(
+            "the chains have not converged: R-hat is {r_hat:.2} and must be below {CONVERGED}, so the posterior and the \
+             Laplace-Metropolis evidence are unreliable; raise sampler.iterations, or use the method asmc"
+        )),
+        Method::BruteForce => effective_draws(contents).filter(|&draws| draws < FEW_DRAWS && last.ess < 0.25).map(|draws| format!(
+            "a few draws carry the sum, as {draws:.1} equal ones would, so log Z may be far too low and its error far too small; \
+             raise sampler.particles, or use the method asmc"
+        )),
     })
 }
 
@@ -44,10 +63,8 @@ fn sigma_at_bound(contents: &Contents) -> Result<Option<String>> {
         return Ok(None);
     };
     // Against a bound the mean lies at most 1.3 sd away, and in a flat posterior 1.7.
-    let bound = prior
-        .numbers
-        .into_iter()
-        .find(|bound| (mean - bound).abs() < 1.5 * sd && contents.common.alpha == 1.0);
+    let is_finished = contents.inputs.sampler()?.is_finished(&contents.common);
+    let bound = prior.numbers.into_iter().find(|bound| (mean - bound).abs() < 1.5 * sd && is_finished);
     Ok(bound.map(|bound| {
         format!(
             "the inferred sigma lies against its prior's bound of {bound}; widen the range in noise.sigma"
@@ -56,8 +73,9 @@ fn sigma_at_bound(contents: &Contents) -> Result<Option<String>> {
 }
 
 pub fn advise(contents: &Contents, misfit: Option<f64>) -> Result<Vec<String>> {
-    let Contents { inputs, common, records, .. } = contents;
-    let particles = inputs.config()?.sampler()?.particles as u64;
+    let Contents { inputs, common, .. } = contents;
+    let settings = inputs.sampler()?;
+    let (particles, is_finished) = (settings.particles as u64, settings.is_finished(common));
     let mut advice = Vec::from_iter(doubt_about_error(contents)?);
     advice.extend(sigma_at_bound(contents)?);
     if 2 * common.resamplings > particles {
@@ -66,18 +84,32 @@ pub fn advise(contents: &Contents, misfit: Option<f64>) -> Result<Vec<String>> {
             common.resamplings
         ));
     }
-    if let Some(misfit) = misfit.filter(|_| common.alpha == 1.0) {
+    if let Some(misfit) = misfit.filter(|_| is_finished) {
         // Noise alone moves the misfit by 1 / sqrt(2 n).
         let margin = (5.0 / (2.0 * inputs.survey.times.len() as f64).sqrt()).max(0.1);
         if misfit > 1.0 + margin {
+            let longer = match settings.method {
+                Method::Asmc | Method::Ais => "steps",
+                Method::Mcmc => "iterations",
+                Method::BruteForce => "particles",
+            };
             advice.push(format!(
                 "the misfit is {misfit:.2} times the noise level, so the model does not fit the data; try another prior, raise \
-                 sampler.steps in case the run is stuck, or raise noise.sigma if the data are noisier than stated"
+                 sampler.{longer} in case the run is stuck, or raise noise.sigma if the data are noisier than stated"
             ));
         } else if misfit < 1.0 - margin {
             advice.push(format!("the misfit is only {misfit:.2} times the noise level, so the data are better than stated; lower noise.sigma"));
         }
     }
+    if settings.anneals() {
+        advice.extend(about_steps(contents, settings.method));
+    }
+    Ok(advice)
+}
+
+fn about_steps(Contents { common, records, .. }: &Contents, method: Method) -> Vec<String> {
+    let (mut advice, stages) =
+        (Vec::new(), if method == Method::Asmc { "sampler.cess" } else { "the number of stages" });
     let window = if common.alpha == 1.0 { WINDOW.min(records.len()).max(1) } else { WINDOW };
     let mut means = records.windows(window).map(|stages| {
         (stages.iter().map(|stage| stage.acceptance).sum::<f64>() / window as f64, stages[0].alpha)
@@ -87,7 +119,7 @@ pub fn advise(contents: &Contents, misfit: Option<f64>) -> Result<Vec<String>> {
     {
         advice.push(format!(
             "acceptance collapsed to {:.1}% from alpha = {alpha:.1e}, so the particles hardly moved; lower sampler.scale, or raise \
-             sampler.scale_decrease or sampler.cess",
+             sampler.scale_decrease or {stages}",
             100.0 * acceptance
         ));
     }
@@ -95,5 +127,5 @@ pub fn advise(contents: &Contents, misfit: Option<f64>) -> Result<Vec<String>> {
     if let Some((acceptance, _)) = means.next_back().filter(|last| last.0 > 0.7 && common.scale < 0.01) {
         advice.push(format!("the steps are too small to mix: {:.0}% were accepted, at a scale of {:.1e}; raise sampler.scale, or lower sampler.min_acceptance", 100.0 * acceptance, common.scale));
     }
-    Ok(advice)
+    advice
 }

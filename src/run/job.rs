@@ -41,7 +41,7 @@ impl<'a> Job<'a> {
             Some(common) => {
                 let reader = desk.as_mut().and_then(|desk| desk.checkpoint.take());
                 let load =
-                    || transfer::load(world, sampler.partition(), problem.dimensions(), reader.as_ref());
+                    || transfer::load(world, &sampler.partition(), problem.dimensions(), reader.as_ref());
                 State { common, particles: meter.io(world, load)? }
             }
         };
@@ -57,13 +57,17 @@ impl<'a> Job<'a> {
         self.advance(stop)?;
         // The final state is stored before anything is made of it.
         let contents = self.checkpoint()?;
-        if self.state.common.alpha < 1.0 {
+        if !self.is_finished() {
             return Ok((
                 Status::Stopped,
                 contents.map(|contents| Summary::new(&contents, Status::Stopped)).transpose()?,
             ));
         }
         Ok((Status::Finished, self.finish()?))
+    }
+
+    fn is_finished(&self) -> bool {
+        self.problem.sampler.is_finished(&self.state.common)
     }
 
     fn advance(&mut self, stop: &StopRequests) -> Result<()> {
@@ -73,7 +77,7 @@ impl<'a> Job<'a> {
             .is_root()
             .then(|| Progress::new(&problem.sampler, problem.dimensions(), &self.state.common));
         let (first_stage, mut last_checkpoint) = (self.state.common.stage, Instant::now());
-        while self.state.common.alpha < 1.0 && !stop.is_enough(self.state.common.stage - first_stage) {
+        while !self.is_finished() && !stop.is_enough(self.state.common.stage - first_stage) {
             // Clocks differ, so the ranks go by the root's. A rank with no particles has no other say in stopping.
             let is_due = world.is_root() && last_checkpoint.elapsed() >= every;
             let mut votes = [stop.is_urgent(), is_due].map(u64::from);
@@ -94,7 +98,7 @@ impl<'a> Job<'a> {
         }
         if world.is_root()
             && self.state.common.stage == first_stage
-            && self.state.common.alpha < 1.0
+            && !self.is_finished()
             && stop.is_urgent()
         {
             log!("warning: no stage was completed before the stop; allow more time or more ranks");
@@ -134,16 +138,16 @@ impl<'a> Job<'a> {
     fn write_particles(&mut self) -> Result<Option<(Writer, Contents)>> {
         let Self { world, problem, sampler, state, desk, meter, .. } = self;
         let dimensions = problem.dimensions();
-        let log_evidence_sd = meter.compute(world, || sampler.log_evidence_sd(state));
+        let log_evidence_sd = meter.compute(world, || sampler.settle(state));
         let infers_sigma = problem.tomography().is_some_and(|model| model.noise.inferred().is_some());
         let sigma =
             infers_sigma.then(|| meter.compute(world, || sampler.moments(&state.particles, dimensions - 1)));
         let writer = meter.io(world, || {
             let writer = desk
                 .as_ref()
-                .map(|desk| desk.claim.writer(problem.sampler.particles, dimensions))
+                .map(|desk| desk.claim.writer(problem.sampler.slots(), dimensions))
                 .transpose()?;
-            transfer::store(world, sampler.partition(), dimensions, &state.particles, writer.as_ref())
+            transfer::store(world, &sampler.partition(), dimensions, &state.particles, writer.as_ref())
                 .map(|()| writer)
         })?;
         let earlier = desk.as_ref().map_or(Usage::default(), |desk| desk.earlier.clone());

@@ -19,6 +19,7 @@ pub use summary::Summary;
 use crate::cluster::{self, World};
 use crate::error::{Result, log};
 use crate::problem::{Linked, Problem};
+use crate::sampler::Method;
 use crate::store::Status;
 use job::Job;
 use meter::Meter;
@@ -78,12 +79,17 @@ impl Runner<'_> {
             model.warnings(&plan.inputs.survey).iter().for_each(|warning| log!("warning: {warning}"));
         }
         log!(
-            "{} {}: {} particles of {} parameters, ranks x threads {} x {threads} ({})",
+            "{} {}: {} {} of {} parameters, ranks x threads {} x {threads} ({})",
             plan.resume_from
                 .as_ref()
                 .map_or("starting".into(), |common| format!("resuming after stage {} in", common.stage)),
             folder.display(),
             problem.sampler.particles,
+            match problem.sampler.method {
+                Method::Asmc | Method::Ais => "particles",
+                Method::Mcmc => "chains",
+                Method::BruteForce => "prior draws",
+            },
             problem.dimensions(),
             self.world.size(),
             problem.vector_path.name()

@@ -1,7 +1,7 @@
 //! Progress on standard error: a bar on a terminal, timed lines in a log.
 
 use crate::error::log;
-use crate::sampler::{self, Common, Record, Settings};
+use crate::sampler::{self, Common, Method, Record, Settings};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::IsTerminal;
 use std::time::{Duration, Instant, SystemTime};
@@ -36,7 +36,7 @@ impl<'a> Progress<'a> {
 
     pub fn show(&mut self, common: &Common, records: &[Record]) {
         let elapsed = self.start.elapsed();
-        if self.bar.is_none() && elapsed < self.next_line && common.alpha < 1.0 {
+        if self.bar.is_none() && elapsed < self.next_line && !self.settings.is_finished(common) {
             return;
         }
         // Single stages are noisy, so look back over several.
@@ -45,16 +45,25 @@ impl<'a> Progress<'a> {
             records.len().checked_sub(recent.len() + 1).map_or(0.0, |index| records[index].alpha);
         let increment = (common.alpha - alpha_before) / recent.len() as f64;
         let acceptance = recent.iter().map(|record| record.acceptance).sum::<f64>() / recent.len() as f64;
-        let stages_left = sampler::stages_left(self.settings, self.dimensions, common.alpha, increment);
+        let stages_left = match self.settings.planned_stages() {
+            Some(stages) => (stages - common.stage) as f64,
+            None => sampler::stages_left(self.settings, self.dimensions, common.alpha, increment),
+        };
         let rate = (common.evaluations - self.evaluations_before) as f64 / elapsed.as_secs_f64();
-        let seconds_left = stages_left * (self.settings.particles * self.settings.steps) as f64 / rate;
-        let message = format!(
-            "alpha {:.2e}  log Z {:.2}  acceptance {:.0}%  {rate:.0} eval/s  {} left",
-            common.alpha,
-            common.log_evidence,
-            100.0 * acceptance,
-            rough_duration(seconds_left)
-        );
+        let evaluations = self.settings.evaluations(common.stage as f64 + stages_left);
+        let seconds_left = (evaluations - common.evaluations as f64).max(0.0) / rate;
+        let (log_evidence, percent) = (common.log_evidence, 100.0 * acceptance);
+        let state = match self.settings.method {
+            Method::Asmc | Method::Ais => {
+                format!("alpha {:.2e}  log Z {log_evidence:.2}  acceptance {percent:.0}%", common.alpha)
+            }
+            Method::Mcmc => format!(
+                "R-hat {:.2}  acceptance {percent:.0}%",
+                common.r_hat.iter().copied().fold(0.0, f64::max)
+            ),
+            Method::BruteForce => format!("log Z {log_evidence:.2}"),
+        };
+        let message = format!("{state}  {rate:.0} eval/s  {} left", rough_duration(seconds_left));
         if let Some(bar) = &self.bar {
             bar.set_position(
                 (BAR_LENGTH as f64 * common.stage as f64 / (common.stage as f64 + stages_left)) as u64,

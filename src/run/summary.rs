@@ -2,6 +2,7 @@
 
 use super::{advice, rough_duration};
 use crate::error::Result;
+use crate::sampler::{CONVERGED, Method};
 use crate::store::{Contents, Folder, Status, Usage};
 use crate::survey::TimeUnit;
 use crate::text::significant;
@@ -12,8 +13,9 @@ use std::path::Path;
 #[derive(Serialize)]
 pub struct Summary {
     pub status: Status,
-    method: &'static str,
-    pub alpha: f64,
+    pub method: Method,
+    alpha: f64,
+    /// These two are NaN, and null in JSON, while chains are too short to give them.
     log_evidence: f64,
     log_evidence_sd: f64,
     /// `None` before the first stage.
@@ -26,6 +28,15 @@ pub struct Summary {
     sigma_sd: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     variance_kept: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    r_hat: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    converged: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    effective_draws: Option<f64>,
+    /// How far an unfinished run has come.
+    #[serde(skip)]
+    pub place: String,
     #[serde(skip)]
     unit: TimeUnit,
     stages: u64,
@@ -43,17 +54,26 @@ impl Summary {
     pub fn new(contents: &Contents, status: Status) -> Result<Self> {
         let Contents { inputs, common, records, log_evidence_sd, sigma, usage } = contents;
         let misfit = advice::misfit(contents)?;
-        let config = inputs.config()?;
+        let (config, settings) = (inputs.config()?, inputs.sampler()?);
+        let r_hat = records.last().and_then(|last| last.r_hat);
         Ok(Self {
             status,
-            method: "asmc",
+            method: settings.method,
+            r_hat,
+            converged: r_hat.map(|r_hat| r_hat < CONVERGED),
+            effective_draws: advice::effective_draws(contents)
+                .filter(|_| settings.method == Method::BruteForce),
+            place: match settings.planned_stages() {
+                Some(stages) if !settings.anneals() => format!("stage {} of {stages}", common.stage),
+                _ => format!("alpha = {:.3e}", common.alpha),
+            },
             alpha: common.alpha,
             log_evidence: common.log_evidence,
             log_evidence_sd: *log_evidence_sd,
             mean_log_likelihood: records.last().map(|record| record.mean_log_likelihood),
             stages: common.stage,
             resamplings: common.resamplings,
-            particles: config.sampler()?.particles as u64,
+            particles: settings.particles as u64,
             misfit,
             sigma_mean: sigma.map(|[mean, _]| mean),
             sigma_sd: sigma.map(|[_, sd]| sd),
@@ -83,18 +103,34 @@ impl Summary {
         Some(format!("{} +/- {} {}", significant(mean, 3), significant(sd, 1), self.unit.name()))
     }
 
+    /// Log Z with its error, and what qualifies it.
+    pub fn evidence(&self) -> String {
+        if !self.log_evidence.is_finite() {
+            return "none, for lack of draws".into();
+        }
+        let error = if self.log_evidence_sd.is_finite() {
+            format!(" +/- {:.2}", self.log_evidence_sd)
+        } else {
+            String::new()
+        };
+        let so_far = if self.status == Status::Finished { "" } else { " so far" };
+        let kind = match self.converged {
+            Some(true) => " (Laplace-Metropolis)",
+            Some(false) => " (Laplace-Metropolis, unreliable)",
+            None => "",
+        };
+        format!("{:.2}{error}{so_far}{kind}", self.log_evidence)
+    }
+
     /// Labels and values, for the terminal and the report.
     pub fn rows(&self) -> Vec<(&'static str, String)> {
-        let Self { alpha, usage, .. } = self;
-        let (status, so_far) = match self.status {
-            Status::Finished => ("finished".to_owned(), ""),
-            Status::Stopped => (format!("stopped at alpha = {alpha:.3e}"), " so far"),
-            Status::Running => (format!("running; its last checkpoint is at alpha = {alpha:.3e}"), " so far"),
+        let Self { place, usage, .. } = self;
+        let status = match self.status {
+            Status::Finished => "finished".to_owned(),
+            Status::Stopped => format!("stopped at {place}"),
+            Status::Running => format!("running; its last checkpoint is at {place}"),
         };
-        let mut rows = vec![
-            ("status", status),
-            ("log evidence", format!("{:.2} +/- {:.2}{so_far}", self.log_evidence, self.log_evidence_sd)),
-        ];
+        let mut rows = vec![("status", status), ("log evidence", self.evidence())];
         rows.extend(self.mean_log_likelihood.map(|mean| ("mean log-likelihood", format!("{mean:.2}"))));
         rows.extend(self.misfit.map(|misfit| ("misfit", format!("{misfit:.2} times the noise level"))));
         rows.extend(self.inferred_sigma().map(|sigma| ("inferred sigma", sigma)));
@@ -111,9 +147,19 @@ impl Summary {
             ..
         } = usage;
         let megabytes = usage.peak_memory_max as f64 / 1e6;
+        rows.extend(
+            self.r_hat.map(|r_hat| ("largest R-hat", format!("{r_hat:.3}, over {} chains", self.particles))),
+        );
+        rows.extend(self.effective_draws.map(|draws| ("effective draws", format!("{draws:.1}"))));
+        match self.method {
+            Method::Asmc => rows.extend([
+                ("stages", format!("{}, with resampling in {}", self.stages, self.resamplings)),
+                ("surviving ancestors", format!("{} of {}", self.eve_survivors, self.particles)),
+            ]),
+            Method::Ais => rows.push(("stages", format!("{}, on a fixed schedule", self.stages))),
+            Method::Mcmc | Method::BruteForce => {}
+        }
         rows.extend([
-            ("stages", format!("{}, with resampling in {}", self.stages, self.resamplings)),
-            ("surviving ancestors", format!("{} of {}", self.eve_survivors, self.particles)),
             ("evaluations", format!("{} in {}", self.evaluations, rough_duration(usage.seconds))),
             ("seconds a rank", format!("compute {compute:.1} (model {model:.1}), waiting {waiting:.1}, communication {talk:.1}, I/O {io:.1}")),
             ("bytes migrated", usage.bytes_migrated.to_string()),

@@ -1,11 +1,16 @@
-//! Adaptive sequential Monte Carlo: Algorithm 1 of Amaya, Linde and Laloy (2021), in log space.
+//! Adaptive sequential Monte Carlo and its baselines, each as a sequence of stages.
 
+mod annealing;
 mod archive;
+mod brute_force;
+mod chains;
 mod model;
+mod moves;
 mod parameter;
 mod pcn;
 mod proposal;
 mod resampling;
+mod settings;
 mod state;
 mod tempering;
 #[cfg(test)]
@@ -15,22 +20,19 @@ mod variance;
 mod worker;
 
 pub use archive::Archive;
-pub use model::{BatchModel, Evaluator, Interrupt, Model, ModelError, require_legal};
+pub use chains::CONVERGED;
+pub use model::{BatchModel, Evaluator, Interrupt, Model, ModelError, Stakes, failure_at, require_legal};
 pub use parameter::{Family, Parameter, draw};
-pub use state::{Common, Particle, Proposal, Record, Settings, State};
+pub use settings::{Method, Proposal, Settings};
+pub use state::{Common, Particle, Record, State};
 pub use tempering::stages_left;
 pub use traces::{Trace, traced_slots};
 
-use crate::cluster::{Partition, World, exact, threads};
-use crate::error::Result;
+use crate::cluster::{Partition, World, exact};
+use crate::error::{Error, Result};
 use crate::random::{Purpose, Stream};
-use pcn::Pcn;
-use proposal::Proposer;
-use resampling::IntegerWeights;
 use std::ops::Range;
 use std::time::Duration;
-use tempering::Tempering;
-use variance::Lineage;
 use worker::Worker;
 
 pub struct Sampler<'a> {
@@ -38,14 +40,13 @@ pub struct Sampler<'a> {
     model: &'a dyn BatchModel,
     settings: &'a Settings,
     seed: u64,
-    partition: Partition,
+    walkers: Partition,
     workers: Vec<Worker<'a>>,
 }
 
-/// What all ranks' workers have done.
-struct Tally {
-    accepted: u64,
-    traces: Vec<Trace>,
+fn all_zero() -> Error {
+    Error::failure("every prior draw has zero likelihood; check the model, or raise sampler.particles")
+        .on_every_rank()
 }
 
 impl<'a> Sampler<'a> {
@@ -56,18 +57,20 @@ impl<'a> Sampler<'a> {
         seed: u64,
         threads: usize,
     ) -> Self {
-        let partition = Partition::even(settings.particles, world.size());
-        let threads = threads.min(partition.block(world.rank()).len()).max(1);
+        let walkers = Partition::even(settings.walkers(), world.size());
+        let threads = threads.min(walkers.block(world.rank()).len()).max(1);
         let workers = (0..threads).map(|_| Worker::new(model.evaluator())).collect();
-        Self { world, model, settings, seed, partition, workers }
+        Self { world, model, settings, seed, walkers, workers }
     }
 
-    pub fn partition(&self) -> &Partition {
-        &self.partition
+    /// Which rank holds which of the state's particles.
+    pub fn partition(&self) -> Partition {
+        let size = |rank| self.walkers.block(rank).len() * self.settings.slots_per_walker();
+        Partition::with_sizes((0..self.world.size()).map(size))
     }
 
     fn block(&self) -> Range<usize> {
-        self.partition.block(self.world.rank())
+        self.walkers.block(self.world.rank())
     }
 
     /// The time spent in the model, as a mean over this rank's threads.
@@ -75,145 +78,58 @@ impl<'a> Sampler<'a> {
         self.workers.iter().map(|worker| worker.model_time).sum::<Duration>() / self.workers.len() as u32
     }
 
+    fn prior_draw(&self, round: u64, walker: usize) -> Particle {
+        Particle {
+            latent: draw(self.model.priors(), &mut Stream::new(self.seed, Purpose::Start, round, walker)),
+            log_likelihood: 0.0,
+            log_weight: -libm::log(self.settings.walkers() as f64),
+            eve: walker as u64,
+        }
+    }
+
     /// Stage 0: prior draws. The first stage evaluates them, so there is a whole state to store from the start.
     pub fn start(&self) -> State {
-        let priors = self.model.priors();
-        let particles = self.block().map(|slot| Particle {
-            latent: draw(priors, &mut Stream::new(self.seed, Purpose::Start, 0, slot)),
-            log_likelihood: 0.0,
-            log_weight: -libm::log(self.settings.particles as f64),
-            eve: slot as u64,
-        });
+        let Self { settings, seed, model, .. } = *self;
+        let particles = self
+            .block()
+            .flat_map(|walker| std::iter::repeat_n(self.prior_draw(0, walker), settings.slots_per_walker()));
+        let has_archive = settings.proposal == Proposal::Dream && settings.method != Method::BruteForce;
         let common = Common {
             stage: 0,
             alpha: 0.0,
             log_evidence: 0.0,
-            scale: self.settings.scale,
+            scale: settings.scale,
             resamplings: 0,
             settled_variance: 0.0,
-            eve_survivors: self.settings.particles as u64,
+            eve_survivors: settings.walkers() as u64,
             evaluations: 0,
-            archive: match self.settings.proposal {
-                Proposal::Dream => Archive::from_prior(priors, self.seed),
-                Proposal::Gauss | Proposal::Pcn => Archive::default(),
-            },
+            archive: if has_archive { Archive::from_prior(model.priors(), seed) } else { Archive::default() },
+            r_hat: Vec::new(),
         };
         State { common, particles: particles.collect() }
     }
 
     /// Does one stage. If any rank is interrupted, all return `None` and `state` stays as it was.
     pub fn advance(&mut self, state: &mut State, interrupt: Interrupt) -> Result<Option<Record>> {
-        let (world, settings, seed) = (self.world, self.settings, self.seed);
-        let (count, steps) = (settings.particles as u64, settings.steps as u64);
-        let (common, block) = (&mut state.common, self.block());
-        let stage = common.stage + 1;
-        let mut particles = state.particles.clone();
-        if stage == 1
-            && self
-                .in_batches(&mut particles, |worker, _, batch| worker.evaluate(batch, interrupt))?
-                .is_none()
-        {
-            return Ok(None);
+        match self.settings.method {
+            Method::Asmc | Method::Ais => self.anneal(state, interrupt),
+            Method::Mcmc => self.extend_chains(state, interrupt),
+            Method::BruteForce => self.add_draws(state, interrupt),
         }
+    }
 
-        let tempering = Tempering::new(world, &mut particles)?;
-        let alpha = tempering.next_alpha(common.alpha, settings);
-        let reweighting = tempering.reweight(alpha - common.alpha);
-        let ess = reweighting.ess / count as f64;
-        let resampled = ess < settings.ess || settings.ess == 1.0;
-        let (mut variance, mut eve_survivors) = (0.0, common.eve_survivors);
-        if resampled {
-            let weights = IntegerWeights::new(world, &particles);
-            variance = variance::lineage(world, &particles, &weights, settings.particles, common.resamplings)
-                .variance;
-            let offset = Stream::new(seed, Purpose::Resample, stage, 0).uniform();
-            particles = resampling::resample(world, &self.partition, particles, &weights, offset);
-            eve_survivors = self.lineage(&particles, 0).survivors;
+    /// Brings up to date what is too dear for every stage, and returns the error of log Z. It changes no later stage.
+    pub fn settle(&self, state: &mut State) -> f64 {
+        match self.settings.method {
+            Method::Asmc | Method::Ais => self.sigma_r(state),
+            Method::Mcmc => self.settle_chains(state),
+            Method::BruteForce => brute_force::standard_error(&state.common),
         }
+    }
 
-        let scale = common.scale;
-        let proposer = Proposer {
-            kind: settings.proposal,
-            scale,
-            priors: self.model.priors(),
-            archive: &common.archive,
-            pcn: (settings.proposal == Proposal::Pcn)
-                .then(|| Pcn::new(world, self.model.priors(), &particles, block, settings.particles)),
-        };
-        let moves = |worker: &mut Worker, slots: Range<usize>, batch: &mut [Particle]| {
-            let mut streams: Vec<_> =
-                slots.clone().map(|slot| Stream::new(seed, Purpose::Move, stage, slot)).collect();
-            for _ in 0..steps {
-                if !worker.gave_up {
-                    worker.step(slots.start, batch, &mut streams, &proposer, alpha, interrupt)?;
-                }
-            }
-            Ok(())
-        };
-        let Some(Tally { accepted, traces }) = self.in_batches(&mut particles, moves)? else {
-            return Ok(None);
-        };
-        let acceptance = accepted as f64 / (count * steps) as f64;
-
-        if settings.proposal == Proposal::Dream && (stage * steps) % archive::STEPS_BETWEEN_UPDATES < steps {
-            let stream = Stream::new(seed, Purpose::ArchiveUpdate, stage, 0);
-            common.archive.update(world, &particles, self.block(), settings.particles, stream);
-        }
-        common.scale = proposal::next_scale(settings, scale, acceptance);
-        common.stage = stage;
-        common.alpha = alpha;
-        common.log_evidence += reweighting.log_evidence_gain;
-        common.resamplings += u64::from(resampled);
-        common.settled_variance += variance;
-        common.eve_survivors = eve_survivors;
-        common.evaluations += count * (steps + u64::from(stage == 1));
+    fn mean_log_likelihood(&self, particles: &[Particle]) -> f64 {
         let living = particles.iter().filter(|particle| particle.log_weight > f64::NEG_INFINITY);
-        let mean_log_likelihood =
-            exact::total(world, living.map(|particle| particle.weight() * particle.log_likelihood));
-        state.particles = particles;
-        let (log_evidence, cess) = (common.log_evidence, reweighting.cess);
-        Ok(Some(Record {
-            alpha,
-            log_evidence,
-            cess,
-            ess,
-            acceptance,
-            scale,
-            resampled,
-            mean_log_likelihood,
-            eve_survivors,
-            traces,
-        }))
-    }
-
-    /// Gives the workers batches of particles with their slots, and sends no message until all are done.
-    /// `None` means that some rank was interrupted.
-    fn in_batches(
-        &mut self,
-        particles: &mut [Particle],
-        work: impl Fn(&mut Worker, Range<usize>, &mut [Particle]) -> Result<()> + Sync,
-    ) -> Result<Option<Tally>> {
-        let block = self.block();
-        let size = self.model.batch_size().min(particles.len().div_ceil(self.workers.len())).max(1);
-        threads::for_each_batch(&mut self.workers, particles, size, |worker, index, batch| {
-            if worker.gave_up {
-                return Ok(());
-            }
-            work(worker, block.start + index..block.start + index + batch.len(), batch)
-        })?;
-        let mut words = vec![0; 2];
-        for worker in &mut self.workers {
-            words[0] += std::mem::take(&mut worker.accepted);
-            words[1] += u64::from(std::mem::take(&mut worker.gave_up));
-        }
-        words.extend(traces::pack(particles, block, self.settings.particles));
-        self.world.wait_and_sum(&mut words);
-        Ok((words[1] == 0).then(|| Tally { accepted: words[0], traces: traces::unpack(&words[2..]) }))
-    }
-
-    fn lineage(&self, particles: &[Particle], resamplings: u64) -> Lineage {
-        let weights = IntegerWeights::new(self.world, particles);
-        variance::lineage(self.world, particles, &weights, self.settings.particles, resamplings)
+        exact::total(self.world, living.map(|particle| particle.weight() * particle.log_likelihood))
     }
 
     /// The weighted mean and standard deviation of one parameter.
@@ -226,10 +142,5 @@ impl<'a> Sampler<'a> {
         };
         let mean = mean_of(&|value| value);
         [mean, mean_of(&|value| (value - mean) * (value - mean)).sqrt()]
-    }
-
-    /// The paper's sigma_r so far: the relative standard deviation of Z, and so about that of log Z.
-    pub fn log_evidence_sd(&self, State { common, particles }: &State) -> f64 {
-        (common.settled_variance + self.lineage(particles, common.resamplings).variance).sqrt()
     }
 }

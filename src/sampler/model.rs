@@ -25,8 +25,22 @@ pub trait Model: Sync {
 /// Asked between evaluations; `true` gives the stage up.
 pub type Interrupt<'a> = &'a (dyn Fn() -> bool + Sync);
 
+/// What the sampler will do with a point's log-likelihood, which may spare a model some work.
+#[derive(Clone, Copy, Debug)]
+pub struct Stakes {
+    /// That of the particle that proposes the point.
+    pub current: f64,
+    /// Any value below this is rejected, and may be given as negative infinity.
+    pub floor: f64,
+}
+
+impl Stakes {
+    pub const NONE: Self = Self { current: f64::NAN, floor: f64::NEG_INFINITY };
+}
+
 /// One thread's way to the likelihood: it appends the value at each point. Once interrupted, it may fail.
-pub type Evaluator<'a> = Box<dyn FnMut(&[Vec<f64>], &mut Vec<f64>, Interrupt) -> Result<()> + Send + 'a>;
+pub type Evaluator<'a> =
+    Box<dyn FnMut(&[Vec<f64>], &[Stakes], &mut Vec<f64>, Interrupt) -> Result<()> + Send + 'a>;
 
 /// A model as the sampler drives it. This stays private, so that it can grow without breaking users' models.
 pub trait BatchModel: Sync {
@@ -49,7 +63,7 @@ impl<M: Model> BatchModel for M {
 
     fn evaluator(&self) -> Evaluator<'_> {
         let mut workspace = self.workspace();
-        Box::new(move |points, results, _| {
+        Box::new(move |points, _, results, _| {
             for point in points {
                 results.push(
                     self.log_likelihood(point, &mut workspace).map_err(|error| failure_at(point, error))?,
@@ -68,6 +82,6 @@ pub fn require_legal(log_likelihoods: &[f64], points: &[Vec<f64>]) -> Result<()>
     }
 }
 
-fn failure_at(point: &[f64], problem: impl std::fmt::Display) -> Error {
+pub fn failure_at(point: &[f64], problem: impl std::fmt::Display) -> Error {
     Error::failure(format!("{problem} at the parameters {point:?}"))
 }

@@ -71,6 +71,17 @@ impl Parameter {
         (self.family != Family::Normal).then(|| self.numbers.map(|bound| self.coordinate(bound)))
     }
 
+    /// The prior's, along that axis.
+    pub(crate) fn log_density(&self, value: f64) -> f64 {
+        match self.bounds() {
+            Some([low, high]) => -libm::log(high - low),
+            None => {
+                self.log_free_density(self.free(value))
+                    - libm::log(self.numbers[1] * std::f64::consts::TAU.sqrt())
+            }
+        }
+    }
+
     /// The unit of a proposal's step: half the range, or the standard deviation.
     pub(crate) fn spread(&self) -> f64 {
         self.bounds().map_or(self.numbers[1], |[low, high]| 0.5 * (high - low))

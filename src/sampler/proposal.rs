@@ -2,7 +2,7 @@
 
 use super::archive::Archive;
 use super::pcn::{self, Pcn};
-use super::{Parameter, Proposal, Settings};
+use super::{Method, Parameter, Proposal, Settings};
 use crate::random::Stream;
 
 /// The share of DREAM proposals that jump by a whole difference, to cross between modes.
@@ -11,8 +11,8 @@ const WHOLE_JUMPS: f64 = 0.2;
 const JITTER: f64 = 0.05;
 /// Zeta's standard deviation.
 const NOISE: f64 = 1e-6;
-/// How far above `min_acceptance` pCN takes longer steps.
-const PCN_ACCEPTANCE_BAND: f64 = 0.15;
+/// How far above `min_acceptance` a scale may rise.
+const ACCEPTANCE_BAND: f64 = 0.15;
 
 /// Fixed for a whole stage.
 pub struct Proposer<'a> {
@@ -29,14 +29,19 @@ pub struct Scratch {
     pcn: pcn::Scratch,
 }
 
-/// The scale for the next stage. The paper's only falls; pCN's also rises, since its Gaussian shrinks by itself.
+/// The scale for the next stage. The paper's only falls. That of pCN also rises, since its Gaussian shrinks by
+/// itself, and so does that of chains, whose archive does.
 pub fn next_scale(settings: &Settings, scale: f64, acceptance: f64) -> f64 {
     let factor = 1.0 - settings.scale_decrease;
+    let highest = match (settings.proposal, settings.method) {
+        (Proposal::Pcn, _) => 1.0,
+        (_, Method::Mcmc) => settings.scale,
+        _ => scale,
+    };
     if acceptance < settings.min_acceptance {
         scale * factor
-    } else if settings.proposal == Proposal::Pcn && acceptance > settings.min_acceptance + PCN_ACCEPTANCE_BAND
-    {
-        (scale / factor).min(1.0)
+    } else if acceptance > settings.min_acceptance + ACCEPTANCE_BAND {
+        (scale / factor).min(highest)
     } else {
         scale
     }

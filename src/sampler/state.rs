@@ -1,30 +1,7 @@
-//! The sampler's settings, its state between stages, and the record that a stage leaves.
+//! The sampler's state between stages, and the record that a stage leaves.
 
 use super::{Archive, Trace};
 use serde::{Deserialize, Serialize};
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Proposal {
-    Dream,
-    Gauss,
-    Pcn,
-}
-
-/// The fields are the keys of `[sampler]`.
-#[derive(Clone, Debug, Serialize)]
-pub struct Settings {
-    pub particles: usize,
-    pub steps: usize,
-    pub cess: f64,
-    pub ess: f64,
-    pub proposal: Proposal,
-    pub scale: f64,
-    pub min_acceptance: f64,
-    pub scale_decrease: f64,
-    pub min_increment: f64,
-    pub max_increment: f64,
-}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Particle {
@@ -57,6 +34,8 @@ pub struct Common {
     pub eve_survivors: u64,
     pub evaluations: u64,
     pub archive: Archive,
+    /// For each parameter of chains; else empty.
+    pub r_hat: Vec<f64>,
 }
 
 pub struct State {
@@ -79,5 +58,7 @@ pub struct Record {
     pub resampled: bool,
     pub mean_log_likelihood: f64,
     pub eve_survivors: u64,
+    /// The largest over the parameters, for chains.
+    pub r_hat: Option<f64>,
     pub traces: Vec<Trace>,
 }

@@ -1,8 +1,8 @@
 //! The next power of the likelihood, and the weights that go with it.
 
-use super::{Particle, Settings};
+use super::{Particle, Settings, all_zero};
 use crate::cluster::{World, exact};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 /// Increments tried in one reduction. Two rounds then replace a bisection's thirty.
 const CANDIDATES: usize = 32;
@@ -44,8 +44,7 @@ impl<'a> Tempering<'a> {
         let mut best = [living.map(|particle| particle.log_likelihood).fold(f64::NEG_INFINITY, f64::max)];
         world.max(&mut best);
         if best[0] == f64::NEG_INFINITY {
-            let message = "every prior draw has zero likelihood; check the model, or raise sampler.particles";
-            return Err(Error::failure(message).on_every_rank());
+            return Err(all_zero());
         }
         Ok(Self { world, particles, best: best[0] })
     }

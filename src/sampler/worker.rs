@@ -1,6 +1,6 @@
 //! One thread's share of a stage: evaluations and Metropolis steps, a batch of particles at a time.
 
-use super::model::{Evaluator, require_legal};
+use super::model::{Evaluator, Stakes, require_legal};
 use super::proposal::{Proposer, Scratch};
 use super::{Interrupt, Particle};
 use crate::error::Result;
@@ -10,7 +10,9 @@ use std::time::{Duration, Instant};
 pub struct Worker<'a> {
     evaluator: Evaluator<'a>,
     candidates: Vec<Vec<f64>>,
-    log_prior_ratios: Vec<f64>,
+    /// For each candidate, the log of its prior ratio, and of the uniform number that decides its step.
+    odds: Vec<[f64; 2]>,
+    stakes: Vec<Stakes>,
     log_likelihoods: Vec<f64>,
     scratch: Scratch,
     /// These two hold what has happened since they were last taken.
@@ -21,22 +23,14 @@ pub struct Worker<'a> {
 
 impl<'a> Worker<'a> {
     pub fn new(evaluator: Evaluator<'a>) -> Self {
-        let (candidates, log_prior_ratios, log_likelihoods, scratch, accepted, gave_up, model_time) =
+        let (candidates, odds, stakes, log_likelihoods, scratch, accepted, gave_up, model_time) =
             Default::default();
-        Self {
-            evaluator,
-            candidates,
-            log_prior_ratios,
-            log_likelihoods,
-            scratch,
-            accepted,
-            gave_up,
-            model_time,
-        }
+        Self { evaluator, candidates, odds, stakes, log_likelihoods, scratch, accepted, gave_up, model_time }
     }
 
     pub fn evaluate(&mut self, particles: &mut [Particle], interrupt: Interrupt) -> Result<()> {
         self.copy_in(particles);
+        self.stakes.resize(particles.len(), Stakes::NONE);
         self.evaluate_candidates(interrupt)?;
         particles
             .iter_mut()
@@ -56,16 +50,22 @@ impl<'a> Worker<'a> {
         interrupt: Interrupt,
     ) -> Result<()> {
         self.copy_in(particles);
-        self.log_prior_ratios.clear();
-        for (slot, (candidate, stream)) in (first_slot..).zip(self.candidates.iter_mut().zip(&mut *streams)) {
-            self.log_prior_ratios.push(proposer.propose(slot, candidate, &mut self.scratch, stream));
+        self.odds.clear();
+        for (index, (candidate, stream)) in self.candidates.iter_mut().zip(streams).enumerate() {
+            let log_prior_ratio = proposer.propose(first_slot + index, candidate, &mut self.scratch, stream);
+            let (log_uniform, current) = (libm::log(stream.uniform()), particles[index].log_likelihood);
+            let drop = (log_uniform - log_prior_ratio) / alpha;
+            // The margin keeps rounding from making the floor stricter than the test below.
+            let floor =
+                current + drop - 1e-9 * (current.abs() + (log_uniform.abs() + log_prior_ratio.abs()) / alpha);
+            self.odds.push([log_prior_ratio, log_uniform]);
+            self.stakes.push(Stakes { current, floor });
         }
         self.evaluate_candidates(interrupt)?;
         for (index, &log_likelihood) in self.log_likelihoods.iter().enumerate() {
-            let particle = &mut particles[index];
+            let (particle, [log_prior_ratio, log_uniform]) = (&mut particles[index], self.odds[index]);
             // From -inf to -inf this is NaN, and the step is rejected.
-            let log_ratio = self.log_prior_ratios[index] + alpha * (log_likelihood - particle.log_likelihood);
-            if libm::log(streams[index].uniform()) < log_ratio {
+            if log_uniform < log_prior_ratio + alpha * (log_likelihood - particle.log_likelihood) {
                 std::mem::swap(&mut particle.latent, &mut self.candidates[index]);
                 particle.log_likelihood = log_likelihood;
                 self.accepted += 1;
@@ -75,6 +75,7 @@ impl<'a> Worker<'a> {
     }
 
     fn copy_in(&mut self, particles: &[Particle]) {
+        self.stakes.clear();
         self.candidates.resize_with(particles.len(), Vec::new);
         self.candidates
             .iter_mut()
@@ -90,7 +91,7 @@ impl<'a> Worker<'a> {
             return Ok(());
         }
         let start = Instant::now();
-        let outcome = (self.evaluator)(&self.candidates, &mut self.log_likelihoods, interrupt);
+        let outcome = (self.evaluator)(&self.candidates, &self.stakes, &mut self.log_likelihoods, interrupt);
         self.model_time += start.elapsed();
         // The signal that stops the job may also have ended an external program.
         if outcome.is_err() && interrupt() {

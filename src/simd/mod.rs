@@ -3,11 +3,19 @@
 //! Every operation is correctly rounded and means the same on each path, so a kernel that keeps its
 //! order of operations gives the same bits on any processor.
 
+mod peak;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 use crate::error::{Result, refuse};
+
+/// Asks for the value's cache line ahead of its use.
+#[inline(always)]
+pub fn prefetch(_value: &f32) {
+    #[cfg(target_arch = "x86_64")]
+    x86::prefetch(_value);
+}
 
 pub trait Vector: Copy {
     const LANES: usize;

@@ -121,3 +121,9 @@ impl Vector for Avx512 {
         Self(unsafe { _mm512_mask_blend_ps(self.less_bits(bound) as u16, otherwise.0, self.0) })
     }
 }
+
+#[inline(always)]
+pub fn prefetch(value: &f32) {
+    // SAFETY: every x86-64 processor has the instruction, which reads nothing.
+    unsafe { _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(value).cast()) }
+}

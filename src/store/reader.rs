@@ -122,6 +122,11 @@ fn values<T: H5Type>(group: &Group, name: &str) -> hdf5::Result<Vec<T>> {
     if dataset.size() == 0 { Ok(Vec::new()) } else { dataset.read_raw() }
 }
 
+/// For a dataset that older files lack.
+fn any_values<T: H5Type>(group: &Group, name: &str) -> hdf5::Result<Vec<T>> {
+    if group.link_exists(name) { values(group, name) } else { Ok(Vec::new()) }
+}
+
 fn optional<T: H5Type>(group: &Group, attribute: &str) -> hdf5::Result<Option<T>> {
     group.attr(attribute).ok().map(|found| found.read_scalar()).transpose()
 }
@@ -138,13 +143,10 @@ fn inputs(group: &Group) -> hdf5::Result<Inputs> {
             times: values(group, "observed")?,
             sigmas: values(group, "sigma")?,
         },
-        // Version 1 has neither modes nor this attribute.
-        weights: Weights {
-            generator: values(group, "generator")?,
-            modes: if group.link_exists("modes") { values(group, "modes")? } else { Vec::new() },
-        },
+        weights: Weights { generator: values(group, "generator")?, modes: any_values(group, "modes")? },
         from_receivers: optional::<u8>(group, "from_receivers")? == Some(1),
         true_velocity: values(group, "true_velocity")?,
+        schedule: any_values(group, "schedule")?,
     })
 }
 
@@ -152,8 +154,9 @@ fn common(group: &Group) -> hdf5::Result<Common> {
     let dimensions = group.dataset("archive")?.shape().last().copied().unwrap_or(0);
     let states = values(group, "archive")?.chunks(dimensions.max(1)).map(<[f64]>::to_vec).collect();
     let archive = Archive { states, offered: group.attr("archive_offered")?.read_scalar()? };
+    let r_hat = any_values(group, "r_hat")?;
     macro_rules! common {
-        ($($name:ident),*) => { Common { $($name: group.attr(stringify!($name))?.read_scalar()?,)* archive } };
+        ($($name:ident),*) => { Common { $($name: group.attr(stringify!($name))?.read_scalar()?,)* archive, r_hat } };
     }
     Ok(stored_numbers!(Common, common))
 }
@@ -168,6 +171,10 @@ fn records(group: &Group, traces: &Group) -> hdf5::Result<Vec<Record>> {
         };
     }
     stored_numbers!(Record, fill);
+    records
+        .iter_mut()
+        .zip(any_values(group, "r_hat")?)
+        .for_each(|(record, value)| record.r_hat = Some(value));
     let traced = traces.dataset("slot")?.size();
     let mut all = values(traces, "log_likelihood")?
         .into_iter()

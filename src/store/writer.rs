@@ -94,6 +94,7 @@ fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior
     attribute(&group, "archive_offered", common.archive.offered)?;
     let states = &common.archive.states;
     dataset(&group, "archive", &[states.len(), states.first().map_or(0, Vec::len)], states.concat())?;
+    list(&group, "r_hat", common.r_hat.clone())?;
 
     let group = file.create_group("stages")?;
     macro_rules! records {
@@ -101,12 +102,16 @@ fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior
     }
     stored_numbers!(Record, records);
     dataset(&group, "resampled", &[records.len()], records.iter().map(|record| u8::from(record.resampled)))?;
+    // h5diff cannot compare empty datasets.
+    if !common.r_hat.is_empty() {
+        list(&group, "r_hat", records.iter().filter_map(|record| record.r_hat).collect())?;
+    }
 
     let group = file.create_group("traces")?;
-    let slots: Vec<u64> =
-        traced_slots(file.dataset("particles/eve")?.size()).map(|slot| slot as u64).collect();
+    let traceable = inputs.sampler().map_err(|error| error.to_string())?.traceable();
+    let slots: Vec<u64> = traced_slots(traceable).map(|slot| slot as u64).collect();
     let (shape, traces) = ([records.len(), slots.len()], || records.iter().flat_map(|record| &record.traces));
-    dataset(&group, "slot", &[slots.len()], slots)?;
+    list(&group, "slot", slots)?;
     dataset(&group, "log_likelihood", &shape, traces().map(|trace| trace.log_likelihood))?;
     dataset(&group, "log_weight", &shape, traces().map(|trace| trace.log_weight))?;
     dataset(&group, "eve", &shape, traces().map(|trace| trace.eve))?;
@@ -123,13 +128,14 @@ fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior
     group.new_dataset::<VarLenUnicode>().create("settings")?.write_scalar(&text(&inputs.settings)?)?;
     let positions = survey.rays.iter().flat_map(|ray| ray.positions());
     dataset(&group, "geometry", &[survey.rays.len(), 4], positions)?;
-    dataset(&group, "observed", &[survey.times.len()], survey.times.iter().copied())?;
-    dataset(&group, "sigma", &[survey.sigmas.len()], survey.sigmas.iter().copied())?;
-    let Weights { generator, modes } = &inputs.weights;
-    dataset(&group, "generator", &[generator.len()], generator.iter().copied())?;
-    dataset(&group, "modes", &[modes.len()], modes.iter().copied())?;
+    list(&group, "observed", survey.times.clone())?;
+    list(&group, "sigma", survey.sigmas.clone())?;
+    let Weights { generator, modes } = inputs.weights.clone();
+    list(&group, "generator", generator)?;
+    list(&group, "modes", modes)?;
     attribute(&group, "from_receivers", u8::from(inputs.from_receivers))?;
-    dataset(&group, "true_velocity", &[inputs.true_velocity.len()], inputs.true_velocity.iter().copied())?;
+    list(&group, "true_velocity", inputs.true_velocity.clone())?;
+    list(&group, "schedule", inputs.schedule.clone())?;
 
     if let Some(Posterior { shape, velocity_mean, velocity_sd, facies_probability }) = posterior {
         let group = file.create_group("posterior")?;
@@ -147,6 +153,10 @@ fn text(value: &str) -> hdf5::Result<VarLenUnicode> {
 
 pub(super) fn attribute<T: H5Type>(location: &Location, name: &str, value: T) -> hdf5::Result<()> {
     location.new_attr::<T>().create(name)?.write_scalar(&value)
+}
+
+fn list<T: H5Type>(group: &Group, name: &str, values: Vec<T>) -> hdf5::Result<()> {
+    dataset(group, name, &[values.len()], values)
 }
 
 fn dataset<T: H5Type>(

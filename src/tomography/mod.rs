@@ -1,13 +1,16 @@
 //! The model of this field: prior, velocity grid, travel times, noise.
 
 mod posterior;
+mod shortcuts;
+#[cfg(test)]
+mod tests;
 
 pub use posterior::Posterior;
 
 use crate::error::Result;
 use crate::noise::GaussianNoise;
 use crate::prior::{self, Prior};
-use crate::sampler::{Model, ModelError, Parameter};
+use crate::sampler::{BatchModel, Evaluator, Parameter, failure_at};
 use crate::survey::{Grid, Survey, TimeUnit};
 use crate::text::significant;
 use crate::traveltime::{self, Solver};
@@ -26,12 +29,19 @@ pub struct Workspace {
     prior: prior::Workspace,
     solver: traveltime::Workspace,
     slowness: Vec<f32>,
+    noise: Vec<f64>,
+    memory: shortcuts::Memory,
 }
 
 impl Tomography {
     pub fn new(grid: Grid, unit: TimeUnit, prior: Prior, solver: Solver, noise: GaussianNoise) -> Self {
         let parameters = prior.settings().parameters().into_iter().chain(noise.inferred().cloned()).collect();
         Self { grid, unit, prior, solver, noise, parameters }
+    }
+
+    pub fn workspace(&self) -> Workspace {
+        let (prior, solver, noise, memory) = Default::default();
+        Workspace { prior, solver, slowness: vec![0.0; self.grid.cells()], noise, memory }
     }
 
     /// The prior's share of the parameters' values.
@@ -50,7 +60,11 @@ impl Tomography {
 
     /// The last part of an evaluation.
     pub fn compare(&self, values: &[f64], times: &[f64]) -> f64 {
-        self.noise.log_likelihood(times, self.noise.inferred().and(values.last().copied()))
+        self.noise.log_likelihood(times, self.sigma(values))
+    }
+
+    fn sigma(&self, values: &[f64]) -> Option<f64> {
+        self.noise.inferred().and(values.last().copied())
     }
 
     /// Signs that the picks and the prior do not belong together.
@@ -70,26 +84,24 @@ impl Tomography {
     }
 }
 
-impl Model for Tomography {
-    type Workspace = Workspace;
-
-    fn parameters(&self) -> &[Parameter] {
+impl BatchModel for Tomography {
+    fn priors(&self) -> &[Parameter] {
         &self.parameters
     }
 
-    fn workspace(&self) -> Workspace {
-        Workspace {
-            prior: prior::Workspace::default(),
-            solver: traveltime::Workspace::default(),
-            slowness: vec![0.0; self.grid.cells()],
-        }
+    fn batch_size(&self) -> usize {
+        1
     }
 
-    fn log_likelihood(&self, values: &[f64], workspace: &mut Workspace) -> Result<f64, ModelError> {
-        Ok(if self.generate(values, workspace)? {
-            self.compare(values, self.solve(workspace))
-        } else {
-            f64::NEG_INFINITY
+    fn evaluator(&self) -> Evaluator<'_> {
+        let mut workspace = self.workspace();
+        Box::new(move |points, stakes, results, _| {
+            for (point, &stakes) in points.iter().zip(stakes) {
+                let (value, _) =
+                    self.evaluate(point, stakes, &mut workspace).map_err(|error| failure_at(point, error))?;
+                results.push(value);
+            }
+            Ok(())
         })
     }
 }

@@ -31,7 +31,7 @@ fn exact_sums(
     let threads = threads.min(particles.len()).max(1);
     let mut workers: Vec<_> = (0..threads).map(|_| (prior::Workspace::default(), vec![0; length])).collect();
     threads::for_each_batch(&mut workers, particles, 1, |(workspace, sums), _, batch| {
-        add(&batch[0], workspace, sums)
+        if batch[0].log_weight == f64::NEG_INFINITY { Ok(()) } else { add(&batch[0], workspace, sums) }
     })?;
     let mut sums: Vec<i128> =
         (0..length).map(|index| workers.iter().map(|(_, own)| own[index]).sum()).collect();

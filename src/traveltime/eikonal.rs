@@ -1,8 +1,10 @@
 //! First arrivals: the sources in groups, each marched across the mesh together.
 
+use super::GoOn;
 use super::march::March;
 use super::mesh::{GHOST_COST, Mesh, StraightPaths};
-use super::sensors::{self, Receiver, Seed};
+use super::sensors::{self, Reach, Receiver, Seed};
+use super::stencil::Scheme;
 use crate::simd::{AlignedBuffer, VectorPath};
 use crate::survey::{Grid, Point, Ray};
 use std::collections::BTreeMap;
@@ -14,6 +16,7 @@ const LARGE_MESH: usize = 500_000;
 
 pub struct Eikonal {
     pub(super) path: VectorPath,
+    pub(super) scheme: Scheme,
     /// For the sources in the left half, then mirrored for those in the right half.
     pub(super) sides: [Side; 2],
     /// `TOLERANCE` times the mesh cell's size.
@@ -32,6 +35,8 @@ pub(super) struct Group {
     seeds: Vec<Seed>,
     receivers: Vec<Receiver>,
     paths: StraightPaths,
+    picks: Vec<usize>,
+    reaches: Vec<Reach>,
 }
 
 /// One thread's scratch space.
@@ -40,12 +45,13 @@ pub struct Workspace {
     pub(super) field: AlignedBuffer,
     flags: Vec<u8>,
     column_flags: Vec<u8>,
+    horizons: Vec<f32>,
     times: Vec<f64>,
 }
 
 impl Eikonal {
     /// All sensors must lie in the grid.
-    pub fn new(grid: Grid, refine: usize, rays: &[Ray], path: VectorPath) -> Self {
+    pub fn new(grid: Grid, refine: usize, scheme: Scheme, rays: &[Ray], path: VectorPath) -> Self {
         let sides = [false, true].map(|mirrored| {
             let mesh = Mesh::new(grid, refine, mirrored);
             let mut picks_by_source: BTreeMap<_, (Point, Vec<usize>)> = BTreeMap::new();
@@ -61,7 +67,13 @@ impl Eikonal {
                 sources.chunks(vectors * path.lanes()).map(|sources| Group::new(&mesh, sources, rays, path));
             Side { mesh, groups: groups.collect() }
         });
-        Self { path, sides, tolerance: TOLERANCE * (grid.cell / refine as f64) as f32, picks: rays.len() }
+        Self {
+            path,
+            scheme,
+            sides,
+            tolerance: TOLERANCE * (grid.cell / refine as f64) as f32,
+            picks: rays.len(),
+        }
     }
 
     pub fn workspace(&self) -> Workspace {
@@ -73,36 +85,63 @@ impl Eikonal {
             field: AlignedBuffer::filled(0.0, mesh.nodes() * width),
             flags: vec![0; mesh.nodes()],
             column_flags: vec![0; mesh.nx + 3],
+            horizons: vec![0.0; (mesh.nx + 1) * width],
             times: vec![0.0; self.picks],
         }
     }
 
-    /// Each ray's time. `slowness` is positive and finite, in rows from the top.
-    pub fn solve<'a>(&self, slowness: &[f32], workspace: &'a mut Workspace) -> &'a [f64] {
-        let Workspace { costs, field, flags, column_flags, times } = workspace;
+    /// Each ray's time, unless `go_on` ends the work. `slowness` is positive and finite, in rows from the top.
+    pub fn solve<'a>(
+        &self,
+        slowness: &[f32],
+        workspace: &'a mut Workspace,
+        go_on: GoOn,
+    ) -> Option<&'a [f64]> {
+        let Workspace { costs, field, flags, column_flags, horizons, times } = workspace;
         // Positive floats sort as their bits do, and a minimum of integers vectorises.
-        let least = f32::from_bits(slowness.iter().map(|slowness| slowness.to_bits()).min().unwrap_or(0));
-        let tolerance = self.tolerance * least;
+        let bits = slowness.iter().map(|slowness| slowness.to_bits());
+        let range = [bits.clone().min(), bits.max()].map(|bits| f32::from_bits(bits.unwrap_or(0)));
+        let (tolerance, mut solved) = (self.tolerance * range[0], &[][..]);
         for &Side { mesh, ref groups } in self.sides.iter().filter(|side| !side.groups.is_empty()) {
             mesh.fill_costs(slowness, costs);
-            for &Group { width, ref seeds, ref receivers, ref paths } in groups {
-                self.path.run(March {
-                    mesh,
-                    seeds,
-                    paths,
-                    width,
-                    costs,
-                    tolerance,
-                    field,
-                    flags,
-                    column_flags,
-                });
+            for &Group { width, ref seeds, ref receivers, ref paths, ref picks, ref reaches } in groups {
+                if !solved.is_empty() && !go_on(solved, times) {
+                    return None;
+                }
+                let cost_range = range.map(|slowness| slowness * mesh.cell_size());
+                for (column, horizons) in horizons.chunks_exact_mut(width).enumerate() {
+                    for (horizon, reach) in horizons.iter_mut().zip(reaches) {
+                        *horizon = reach.horizon(column, cost_range);
+                    }
+                }
+                macro_rules! march {
+                    ($accurate:literal) => {
+                        self.path.run(March::<$accurate> {
+                            mesh,
+                            seeds,
+                            paths,
+                            width,
+                            costs,
+                            tolerance,
+                            horizons,
+                            field,
+                            flags,
+                            column_flags,
+                        })
+                    };
+                }
+                if self.scheme == Scheme::Accurate {
+                    march!(true)
+                } else {
+                    march!(false)
+                }
                 for receiver in receivers {
                     times[receiver.pick] = receiver.time(field, width, paths, costs);
                 }
+                solved = picks;
             }
         }
-        times
+        Some(times)
     }
 }
 
@@ -122,6 +161,11 @@ impl Group {
                 ));
             }
         }
-        Self { width: sources.len().next_multiple_of(path.lanes()), seeds, receivers, paths }
+        let reach = |(source, picks): &(Point, Vec<usize>)| {
+            Reach::new(*source, picks.iter().map(|&pick| mesh.locate(rays[pick].receiver)))
+        };
+        let (picks, reaches) =
+            (receivers.iter().map(|receiver| receiver.pick).collect(), sources.iter().map(reach).collect());
+        Self { width: sources.len().next_multiple_of(path.lanes()), seeds, receivers, paths, picks, reaches }
     }
 }

@@ -27,6 +27,10 @@ impl Mesh {
         self.nz + 3
     }
 
+    pub fn cell_size(&self) -> f32 {
+        (self.grid.cell / self.refine as f64) as f32
+    }
+
     pub fn nodes(&self) -> usize {
         (self.nx + 3) * self.pitch()
     }
@@ -50,7 +54,7 @@ impl Mesh {
 
     /// Writes the time to cross each cell, from the grid's slowness in rows. Leaves ghost cells alone.
     pub fn fill_costs(&self, slowness: &[f32], costs: &mut [f32]) {
-        let size = (self.grid.cell / self.refine as f64) as f32;
+        let size = self.cell_size();
         for column in 0..self.nx {
             let across = if self.mirrored { self.nx - 1 - column } else { column } / self.refine;
             let costs = &mut costs[self.node(column, 0)..][..self.nz];

@@ -4,12 +4,17 @@ mod eikonal;
 mod march;
 mod mesh;
 mod sensors;
+mod stencil;
 mod straight;
 #[cfg(test)]
 mod tests;
 
 pub use eikonal::Eikonal;
+pub use stencil::Scheme;
 pub use straight::StraightRays;
+
+/// Told which picks have just got their times, and all the times, it says whether the rest are wanted.
+pub type GoOn<'a> = &'a mut dyn FnMut(&[usize], &[f64]) -> bool;
 
 pub enum Solver {
     Eikonal(Eikonal),
@@ -30,13 +35,23 @@ pub fn slowness(velocity: f64) -> f32 {
 impl Solver {
     /// Each ray's time. `slowness` is positive and finite, in rows from the top.
     pub fn solve<'a>(&self, slowness: &[f32], workspace: &'a mut Workspace) -> &'a [f64] {
+        self.solve_while(slowness, workspace, &mut |_, _| true).unwrap_or_default()
+    }
+
+    /// `None` if `go_on` has ended the work.
+    pub fn solve_while<'a>(
+        &self,
+        slowness: &[f32],
+        workspace: &'a mut Workspace,
+        go_on: GoOn,
+    ) -> Option<&'a [f64]> {
         match self {
             Self::Eikonal(solver) => {
-                solver.solve(slowness, workspace.eikonal.get_or_insert_with(|| solver.workspace()))
+                solver.solve(slowness, workspace.eikonal.get_or_insert_with(|| solver.workspace()), go_on)
             }
             Self::Straight(rays) => {
                 rays.solve(slowness, &mut workspace.times);
-                &workspace.times
+                Some(&workspace.times)
             }
         }
     }

@@ -71,3 +71,25 @@ impl Receiver {
         self.direct.as_ref().map_or(time, |path| time.min(f64::from(paths.time(path, costs))))
     }
 }
+
+/// How far a source's waves have to go, in mesh cells.
+pub struct Reach {
+    /// To its farthest receiver, with room for the stencils' error and for the corners of the receiver's cell.
+    distance: f32,
+    /// The first column that any of its receivers reads.
+    first_column: f32,
+}
+
+impl Reach {
+    pub fn new(source: Point, receivers: impl Iterator<Item = Point> + Clone) -> Self {
+        let farthest = receivers.clone().map(|receiver| source.distance(receiver)).fold(0.0, f64::max);
+        let first_column = receivers.map(|receiver| receiver.x.floor()).fold(f64::MAX, f64::min);
+        Self { distance: (1.01 * farthest + 2.0) as f32, first_column: first_column as f32 }
+    }
+
+    /// A wave that is in `column` after this time loses to the straight ray, even if it meets only the
+    /// cheapest cells from there on, and the ray only the dearest.
+    pub fn horizon(&self, column: usize, [cheapest, dearest]: [f32; 2]) -> f32 {
+        self.distance * dearest - (self.first_column - column as f32).max(0.0) * cheapest
+    }
+}

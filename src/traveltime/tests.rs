@@ -11,7 +11,15 @@ fn ray([sx, sz, rx, rz]: [f64; 4]) -> Ray {
 }
 
 fn eikonal(grid: Grid, refine: usize, rays: &[Ray]) -> Eikonal {
-    Eikonal::new(grid, refine, rays, VectorPath::available()[0])
+    Eikonal::new(grid, refine, Scheme::Standard, rays, VectorPath::available()[0])
+}
+
+fn accurate(grid: Grid, rays: &[Ray]) -> Solver {
+    Solver::Eikonal(Eikonal { scheme: Scheme::Accurate, ..eikonal(grid, 1, rays) })
+}
+
+fn solve_all(solver: &Eikonal, slowness: &[f32], workspace: &mut eikonal::Workspace) -> Vec<f64> {
+    solver.solve(slowness, workspace, &mut |_, _| true).unwrap().to_vec()
 }
 
 fn solver(grid: Grid, refine: usize, rays: &[Ray]) -> Solver {
@@ -47,7 +55,9 @@ fn assert_converges(rays: &[Ray], velocities: &[f64], exact: impl Fn(&Ray) -> f6
     let exact: Vec<f64> = rays.iter().map(exact).collect();
     let errors =
         [1, 2, 4].map(|refine| rms_difference(&solver(GRID, refine, rays).times(velocities), &exact));
-    println!("RMS errors in ns at refine 1, 2 and 4: {errors:.4?}");
+    let error = rms_difference(&accurate(GRID, rays).times(velocities), &exact);
+    println!("RMS errors in ns at refine 1, 2 and 4: {errors:.4?}; accurate: {error:.4}");
+    assert!(error < 0.15 && error < errors[0], "{error}");
     assert!(errors[0] < limit && errors[1] < 0.8 * errors[0] && errors[2] < 0.8 * errors[1], "{errors:?}");
 }
 
@@ -113,9 +123,12 @@ fn no_stencil_can_improve_the_solution() {
             x: 0.05 * stream.between(0.0, grid.nx as f64),
             z: 0.1 * stream.between(0.0, grid.nz as f64),
         };
-        let solver = eikonal(grid, 1, &[Ray { source, receiver: source }]);
+        // Waves that are too late for every receiver are left as they are, so these want the whole grid.
+        let corners = [[0, 0], [0, grid.nz], [grid.nx, 0], [grid.nx, grid.nz]];
+        let rays = corners.map(|[x, z]| ray([source.x, source.z, 0.1 * x as f64, 0.1 * z as f64]));
+        let solver = eikonal(grid, 1, &rays);
         let mut workspace = solver.workspace();
-        solver.solve(&velocities.iter().copied().map(slowness).collect::<Vec<_>>(), &mut workspace);
+        solve_all(&solver, &velocities.iter().copied().map(slowness).collect::<Vec<_>>(), &mut workspace);
         let eikonal::Side { mesh, groups } = &solver.sides[0];
         let time = |x, z| f64::from(workspace.field[mesh.node(x, z) * groups[0].width]);
         for (cell, velocity) in velocities.iter().enumerate() {
@@ -137,12 +150,51 @@ fn no_stencil_can_improve_the_solution() {
 }
 
 #[test]
+fn waves_that_are_too_late_for_a_receiver_do_not_bear_on_it() {
+    let mut largest = 0.0;
+    for seed in 0..200 {
+        let (grid, rough, mut stream) = rough_case(seed);
+        // The weaker the contrast, the more waves are dropped.
+        let power = stream.between(0.02, 0.4);
+        let velocities: Vec<f64> =
+            rough.iter().map(|velocity| 0.08 * (velocity / 0.08).powf(power)).collect();
+        let wanted = random_rays(grid, 1, &mut stream)[0];
+        let far = [[0, 0], [0, grid.nz], [grid.nx, 0], [grid.nx, grid.nz]]
+            .map(|[x, z]| Ray { receiver: Point { x: 0.1 * x as f64, z: 0.1 * z as f64 }, ..wanted });
+        let [alone, among] = [&[wanted][..], &[&[wanted][..], &far].concat()]
+            .map(|rays| solver(grid, 1, rays).times(&velocities)[0]);
+        largest = f64::max(largest, (alone - among).abs());
+    }
+    // The solver's own tolerance is 2e-4 of a cell's crossing time, which is about 1 ns.
+    assert!(largest < 1e-3, "{largest}");
+}
+
+#[test]
+fn the_accurate_scheme_is_nearer_to_the_fine_times_in_rough_media() {
+    let (mut fine, mut standard, mut better) = (Vec::new(), Vec::new(), Vec::new());
+    for seed in 0..40 {
+        let (grid, velocities, mut stream) = rough_case(seed);
+        let (velocities, rays): (Vec<f64>, _) = (
+            velocities.iter().map(|velocity| (0.06 * velocity).sqrt()).collect(),
+            random_rays(grid, 4, &mut stream),
+        );
+        fine.extend(solver(grid, 12, &rays).times(&velocities));
+        standard.extend(solver(grid, 1, &rays).times(&velocities));
+        better.extend(accurate(grid, &rays).times(&velocities));
+    }
+    let [standard, better] = [standard, better].map(|times| rms_difference(&times, &fine));
+    println!("RMS errors in ns: standard {standard:.3}, accurate {better:.3}");
+    assert!(better < standard);
+}
+
+#[test]
 fn times_have_the_same_bits_on_every_path_and_in_any_company() {
-    for seed in 0..30 {
+    for seed in 0..60 {
         let (grid, velocities, mut stream) = rough_case(seed);
         let (refine, rays) = (1 + stream.below(2), random_rays(grid, 1 + stream.below(110), &mut stream));
-        let one_by_one: Vec<f64> =
-            rays.chunks(4).flat_map(|fan| solver(grid, refine, fan).times(&velocities)).collect();
+        let scheme = if seed % 2 == 0 { Scheme::Standard } else { Scheme::Accurate };
+        let alone = |fan| Solver::Eikonal(Eikonal { scheme, ..eikonal(grid, refine, fan) });
+        let one_by_one: Vec<f64> = rays.chunks(4).flat_map(|fan| alone(fan).times(&velocities)).collect();
         assert!(
             one_by_one
                 .iter()
@@ -151,11 +203,16 @@ fn times_have_the_same_bits_on_every_path_and_in_any_company() {
         );
         for path in VectorPath::available() {
             // A used workspace must leave no trace either.
-            let solver = Eikonal::new(grid, refine, &rays, path);
+            let solver = Eikonal::new(grid, refine, scheme, &rays, path);
             let mut workspace = solver.workspace();
-            solver.solve(&vec![1.0; grid.cells()], &mut workspace);
+            solve_all(&solver, &vec![1.0; grid.cells()], &mut workspace);
             let slowness: Vec<_> = velocities.iter().copied().map(slowness).collect();
-            assert_eq!(solver.solve(&slowness, &mut workspace), one_by_one, "seed {seed} on {}", path.name());
+            assert_eq!(
+                solve_all(&solver, &slowness, &mut workspace),
+                one_by_one,
+                "seed {seed} on {}",
+                path.name()
+            );
         }
     }
 }
@@ -171,12 +228,13 @@ fn the_reference_cases_are_met_and_the_detour_needs_more_than_one_pass() {
         let times = solver(GRID, 1, &rays).times(&velocities);
         let [to_coarse, to_fine] = [&coarse, &fine].map(|reference| rms_difference(&times, reference));
         let refined = rms_difference(&solver(GRID, 4, &rays).times(&velocities), &fine);
+        let accurate = rms_difference(&accurate(GRID, &rays).times(&velocities), &fine);
         let theirs = rms_difference(&coarse, &fine);
         println!(
-            "{case}: {to_coarse:.3} from time2d; from the fine times {to_fine:.3}, refined {refined:.3}, time2d {theirs:.3}"
+            "{case}: {to_coarse:.3} from time2d; from the fine times {to_fine:.3}, refined {refined:.3}, accurate {accurate:.3}, time2d {theirs:.3}"
         );
         assert!(to_coarse < 0.1 || to_fine < theirs, "{case}");
-        assert!(refined < 0.5 * to_fine, "{case}");
+        assert!(refined < 0.5 * to_fine && accurate < 0.15, "{case}");
         if case == "detour" {
             let single_pass =
                 Solver::Eikonal(Eikonal { tolerance: f32::INFINITY, ..eikonal(GRID, 1, &rays) });

@@ -59,3 +59,15 @@ fn a_job_script_resumes_a_version_1_run_that_solved_from_the_side_with_more_posi
     // As the release that wrote the checkpoint ended it.
     assert_eq!(number(&scratch.summary("r"), "log_evidence"), -416.23153028156935);
 }
+
+#[test]
+fn stored_chains_resume_to_the_end_that_their_release_gave_them() {
+    let scratch = Scratch::new();
+    stored(&scratch, 2, "r", "chains.h5");
+    std::fs::rename(scratch.path("r/chains.h5"), scratch.path("r/checkpoint.h5")).unwrap();
+    scratch.asmc("resume r").exits(0).says("resuming after stage 7");
+    assert_eq!(
+        ["log_evidence", "r_hat"].map(|field| number(&scratch.summary("r"), field)),
+        [-2.324429398933752, 1.1013800933003408]
+    );
+}

@@ -1,5 +1,6 @@
 //! Tests of the `asmc` command, as users run it.
 
+mod baselines;
 mod commands;
 mod comparison;
 mod faults;

@@ -17,7 +17,7 @@ const HISTORY: [&str; 9] = [
 ];
 
 /// Checks the page in Chromium, and returns its text.
-fn open(scratch: &Scratch, page: &str, figures: &[&str]) -> Option<String> {
+pub fn open(scratch: &Scratch, page: &str, figures: &[&str]) -> Option<String> {
     if Outcome::of(with_timeout(60, "chromium").arg("--version")).status != Some(0) {
         skip("no chromium on the PATH");
         return None;
@@ -32,7 +32,7 @@ fn open(scratch: &Scratch, page: &str, figures: &[&str]) -> Option<String> {
 }
 
 /// Writes all three exports and checks them in Python. Returns the CSV's headings.
-fn export(scratch: &Scratch, folder: &str) -> Option<serde_json::Value> {
+pub fn export(scratch: &Scratch, folder: &str) -> Option<serde_json::Value> {
     for format in ["arviz", "npy", "csv"] {
         Outcome::of(scratch.command(60, 1, &format!("export --format {format}")).arg(folder)).exits(0);
     }

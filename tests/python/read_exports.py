@@ -34,7 +34,9 @@ if velocity is not None:
 for engine in ("h5netcdf", "netcdf4"):
     data = arviz.from_netcdf(folder / "posterior.nc", engine=engine)
     assert data.posterior.attrs["log_evidence"] == log_evidence
-    assert np.array_equal(data.observed_data["value" if velocity is None else "time"], observed)
+    assert not len(observed) or np.array_equal(
+        data.observed_data["value" if velocity is None else "time"], observed
+    )
     means = arviz.summary(data, round_to="none")["mean"]
     assert len(means) == latent.shape[1]
     # Each particle's share of the draws is off by less than one draw.

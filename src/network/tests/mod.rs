@@ -96,14 +96,19 @@ fn random_chains_match_the_library() {
         "Div",
         "Identity",
     ];
-    for seed in 0..150 {
-        let mut random = Stream::for_test(1000 + seed);
+    for seed in 0..200 {
+        // The last ones have layers that are unfolded and folded.
+        let (mut random, narrow) = (Stream::for_test(1000 + seed), seed >= 150);
         let shape = [1 + random.below(4), 4 + random.below(3), 4 + random.below(3)];
         let mut net = Builder::new(shape[0], seed);
-        for layers_left in (0..1 + random.below(3)).rev() {
-            let outputs =
-                if layers_left == 0 { 1 } else { [1, 2, 5, 8, 16, 24, 48, 64, 70][random.below(9)] };
-            let [kernel, stride, dilation] = [5, 3, 3].map(|most| [(); 2].map(|()| 1 + random.below(most)));
+        for layers_left in (0..if narrow { 3 } else { 1 + random.below(3) }).rev() {
+            let outputs = if layers_left == 0 || narrow && layers_left == 2 {
+                1
+            } else {
+                [1, 2, 5, 8, 16, 24, 48, 64, 70][random.below(9)]
+            };
+            let [kernel, stride, dilation] =
+                [5, if narrow { 1 } else { 3 }, 3].map(|most| [(); 2].map(|()| 1 + random.below(most)));
             let pads = [0, 1, 0, 1].map(|axis| random.below(1 + (kernel[axis] - 1) * dilation[axis] / 2));
             let attributes = vec![
                 integers("strides", &stride),
@@ -168,6 +173,29 @@ fn both_of_pytorchs_exporters_give_pytorchs_image() {
             } else {
                 assert_image(&onnx, &[channels, 5, 3], &latent, &expected, &name);
             }
+        }
+    }
+}
+
+#[test]
+fn a_cropped_image_keeps_its_bits_for_less_work() {
+    for (name, onnx) in BUILT_IN {
+        let (whole, mut stream) = (load(onnx, None, [70, 50]).unwrap(), Stream::for_test(1));
+        let latent: Vec<f64> =
+            (0..whole.latent_shape().iter().product()).map(|_| stream.between(-1.0, 1.0)).collect();
+        let (image, [rows, columns]) =
+            (whole.generate(&latent, &mut Workspace::default()).unwrap().to_vec(), whole.image_shape());
+        for _ in 0..20 {
+            let window = [rows, columns]
+                .map(|length| stream.below(length / 2))
+                .map(|start| start..start + 1 + stream.below(25));
+            let (mut part, mut workspace) = (load(onnx, None, [70, 50]).unwrap(), Workspace::default());
+            part.crop(window.clone());
+            let cropped = part.generate(&latent, &mut workspace).unwrap();
+            let mut pixels =
+                window[0].clone().flat_map(|row| window[1].clone().map(move |column| row * columns + column));
+            assert!(pixels.all(|pixel| cropped[pixel] == image[pixel]), "{name} {window:?}");
+            assert!(part.multiply_adds(&latent) < whole.multiply_adds(&latent));
         }
     }
 }

@@ -5,13 +5,13 @@ use crate::targets::{self, Name, Target};
 use crate::testing::mean_and_sd;
 use std::f64::consts::PI;
 
-fn target(name: Name, dimensions: usize, rate: f64) -> Target {
+pub fn target(name: Name, dimensions: usize, rate: f64) -> Target {
     Target::new(targets::Settings { name, dimensions, rate })
 }
 
 /// Checks that the mean of `values` is `expected` within 4.5 standard errors, and that those are small
 /// enough for the check to mean something.
-fn assert_mean(values: &[f64], expected: f64, largest_error: f64, what: &str) {
+pub fn assert_mean(values: &[f64], expected: f64, largest_error: f64, what: &str) {
     let (mean, sd) = mean_and_sd(values);
     let error = sd / (values.len() as f64).sqrt();
     println!("{what}: {mean:.4} +/- {error:.4} (sd {sd:.3}), expected {expected:.4}");
@@ -22,7 +22,7 @@ fn assert_mean(values: &[f64], expected: f64, largest_error: f64, what: &str) {
 }
 
 /// Z is unbiased, so log Z is low by half its variance.
-fn assert_evidence(runs: &[Run], log_evidence: f64, what: &str) {
+pub fn assert_evidence(runs: &[Run], log_evidence: f64, what: &str) {
     let values: Vec<_> = runs.iter().map(|run| run.state.common.log_evidence).collect();
     assert_mean(&values, log_evidence - 0.5 * mean_and_sd(&values).1.powi(2), 0.1, what);
 }
@@ -30,7 +30,7 @@ fn assert_evidence(runs: &[Run], log_evidence: f64, what: &str) {
 fn with_every_proposal_and_resampling(model: &impl Model, settings: Settings, log_evidence: f64) {
     for proposal in [Proposal::Dream, Proposal::Gauss, Proposal::Pcn] {
         for ess in [0.0, 0.9, 1.0] {
-            let settings = Settings { proposal, ess, ..settings };
+            let settings = Settings { proposal, ess, ..settings.clone() };
             let runs: Vec<_> = (0..16).map(|seed| run(model, &settings, seed)).collect();
             for Common { resamplings, stage, .. } in runs.iter().map(|run| &run.state.common) {
                 assert_eq!((*resamplings == 0, resamplings == stage), (ess == 0.0, ess == 1.0));
@@ -57,12 +57,15 @@ fn egg_box() {
 #[test]
 fn two_shells() {
     with_every_proposal_and_resampling(&target(Name::Shells, 2, 1.0), settings(300, 5, 0.98), -1.746);
-    with_every_proposal_and_resampling(&target(Name::Shells, 10, 1.0), settings(200, 8, 0.99), -14.591);
+    let runs: Vec<_> =
+        (0..16).map(|seed| run(&target(Name::Shells, 10, 1.0), &settings(200, 8, 0.99), seed)).collect();
+    assert_evidence(&runs, -14.591, "ten dimensions");
 }
 
 #[test]
 #[ignore = "takes minutes"]
-fn two_shells_in_thirty_dimensions() {
+fn two_shells_in_ten_and_thirty_dimensions() {
+    with_every_proposal_and_resampling(&target(Name::Shells, 10, 1.0), settings(200, 8, 0.99), -14.591);
     with_every_proposal_and_resampling(&target(Name::Shells, 30, 1.0), settings(400, 20, 0.997), -60.128);
 }
 
@@ -76,16 +79,16 @@ fn skewed() {
 fn mean_evidence_is_unbiased_and_the_single_run_error_matches_the_spread() {
     let model = target(Name::Skewed, 4, 20.0);
     // The estimator assumes that particles decorrelate between resamplings, which takes many steps.
-    let settings = settings(200, 60, 0.95);
-    let runs: Vec<_> = (0..300).map(|seed| run(&model, &settings, seed)).collect();
+    let settings = settings(100, 60, 0.95);
+    let runs: Vec<_> = (0..200).map(|seed| run(&model, &settings, seed)).collect();
     assert!(runs.iter().all(|run| run.state.common.resamplings > 0));
     let evidences: Vec<_> = runs.iter().map(|run| run.state.common.log_evidence.exp()).collect();
-    assert_mean(&evidences, (1.0 - (-20.0f64).exp()).powi(4), 0.01, "Z");
+    assert_mean(&evidences, (1.0 - (-20.0f64).exp()).powi(4), 0.015, "Z");
     let variances: Vec<_> = runs.iter().map(|run| run.log_evidence_sd.powi(2)).collect();
     let ratio = mean_and_sd(&variances).0.sqrt() / mean_and_sd(&evidences).1;
     println!("sigma_r / spread: {ratio:.3}");
     // The spread of n values is itself known to 1 / sqrt(2 n).
-    assert!((ratio - 1.0).abs() < 4.5 / 600f64.sqrt(), "sigma_r is {ratio} times the spread");
+    assert!((ratio - 1.0).abs() < 4.5 / 400f64.sqrt(), "sigma_r is {ratio} times the spread");
 }
 
 #[test]

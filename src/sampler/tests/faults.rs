@@ -20,9 +20,12 @@ fn nan_and_infinity_stop_the_run_with_their_parameters() {
 
 #[test]
 fn a_likelihood_that_is_zero_everywhere_is_an_error() {
-    assert!(
-        failure(&OnSquare(|_: &[f64]| f64::NEG_INFINITY)).contains("every prior draw has zero likelihood")
-    );
+    for method in [Method::Asmc, Method::Ais, Method::Mcmc, Method::BruteForce] {
+        let (model, settings) =
+            (OnSquare(|_: &[f64]| f64::NEG_INFINITY), Settings { method, ..settings(50, 5, 0.9) });
+        let message = run_on(&World::alone(), 2, &model, &settings, 1).err().unwrap().to_string();
+        assert!(message.contains("every prior draw has zero likelihood"), "{method:?}");
+    }
 }
 
 /// Rank 1 misbehaves while the others wait in a reduction. A hang would end in the timeout's status instead.

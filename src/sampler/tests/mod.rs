@@ -1,13 +1,16 @@
+mod baselines;
 mod evidence;
 mod faults;
 mod ranks;
 mod stages;
 
+use super::resampling::IntegerWeights;
 use super::*;
 use std::sync::LazyLock;
 
 fn settings(particles: usize, steps: usize, cess: f64) -> Settings {
     Settings {
+        method: Method::Asmc,
         particles,
         steps,
         cess,
@@ -18,6 +21,13 @@ fn settings(particles: usize, steps: usize, cess: f64) -> Settings {
         scale_decrease: 0.2,
         min_increment: 0.0,
         max_increment: 1.0,
+        stages: 60,
+        power: 4.0,
+        schedule: None,
+        iterations: 3000,
+        burn_in: 0.5,
+        draws: 100,
+        earlier_alphas: Vec::new(),
     }
 }
 
@@ -30,11 +40,11 @@ struct Run {
 fn run_on(world: &World, threads: usize, model: &impl Model, settings: &Settings, seed: u64) -> Result<Run> {
     let mut sampler = Sampler::new(world, model, settings, seed, threads);
     let (mut state, mut records) = (sampler.start(), Vec::new());
-    while state.common.alpha < 1.0 {
+    while !settings.is_finished(&state.common) {
         records.extend(sampler.advance(&mut state, &|| false)?);
         assert!(records.len() < 100_000, "alpha is stuck");
     }
-    Ok(Run { log_evidence_sd: sampler.log_evidence_sd(&state), state, records })
+    Ok(Run { log_evidence_sd: sampler.settle(&mut state), state, records })
 }
 
 fn run(model: &impl Model, settings: &Settings, seed: u64) -> Run {

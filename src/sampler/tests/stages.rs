@@ -1,6 +1,7 @@
 //! What single stages do.
 
 use super::*;
+use crate::sampler::proposal::Proposer;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 #[test]
