@@ -1,0 +1,1 @@
+"""Benchmarks of asmc beside its peers."""
