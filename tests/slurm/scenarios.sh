@@ -81,12 +81,20 @@ if [[ -n ${TRAINER_PYTHON:-} ]]; then
     "$ASMC" check channels.toml --set prior.generator=g.onnx >/dev/null
 fi
 
+if [[ -x $root/.tools/python/bin/python ]]; then
+    echo "$SECONDS s: the paper's experiments submit their second wave of runs, and then make their tables"
+    ASMC_EXPERIMENTS_PYTHON=$root/.tools/python/bin/python "$root/scripts/experiments" --scale miniature --only particles \
+        --out experiments --slurm --sbatch=--nodes=1 --sbatch=--ntasks-per-node=2
+    wait_until grep -qs 'the tables are in' -r experiments --include='collect-*.log'
+    [[ $(count '^| 10 | 1 |' experiments/results.md) == 1 && $(count 'threads 2 x' experiments/cm1-n10/seed-1/job-*.log) == 1 ]]
+fi
+
 echo "$SECONDS s: srun gets the ring fence"
 [[ $(ASMC_JOBS=$root/jobs salloc --quiet --ntasks=1 bash -c \
     "source '$root/jobs/common.sh' && launch 1 printenv SLURM_PMIX_FENCE") == ring ]]
 
 echo "$SECONDS s: a bad config is refused before it is queued"
 submit run target.toml --set sampler.stepz=1 2>refusal && false
-[[ $(count sampler.steps refusal) == 1 && -z $(squeue --noheader) ]]
+[[ $(count sampler.steps refusal) == 1 && -z $(squeue --noheader --name=asmc) ]]
 
 echo "all scenarios passed"

@@ -1,0 +1,1 @@
+"""The experiments of Amaya, Linde and Laloy (2021), with our generators."""

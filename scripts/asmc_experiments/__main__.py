@@ -1,0 +1,101 @@
+"""Rerun the experiments of Amaya, Linde and Laloy (2021) on synthetic picks, and make tables and figures.
+
+Ctrl-C stops the runs at a checkpoint, and the same command goes on from there.
+"""
+
+import argparse
+import os
+import shutil
+import sys
+from pathlib import Path
+
+from .launch import STOPPED, Local, say, submit
+from .plan import EXPERIMENTS, SCALES, runs_of
+from .study import ROOT, Refusal, Study
+from .tables import TABLES
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser("scripts/experiments", description=__doc__, allow_abbrev=False)
+    parser.add_argument(
+        "--scale",
+        choices=SCALES,
+        default="quick",
+        help="quick (the default) takes 3 million evaluations, paper 300 million, and miniature a thousand",
+    )
+    parser.add_argument("--out", type=Path, metavar="DIR", help="default: runs/experiments-SCALE")
+    parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=EXPERIMENTS, help="default: all")
+    parser.add_argument(
+        "--stop-after", type=int, metavar="STAGES", help="stop each run after this many more stages"
+    )
+    parser.add_argument("--slurm", action="store_true", help="submit each run as a job, with jobs/site.sh")
+    parser.add_argument(
+        "--sbatch",
+        action="append",
+        default=[],
+        metavar="OPTION",
+        help="for those jobs, as in --sbatch=--nodes=1",
+    )
+    # How many waves of runs the jobs before this one were to finish.
+    parser.add_argument("--submitted", type=int, default=0, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.slurm and arguments.stop_after is not None or arguments.sbatch and not arguments.slurm:
+        parser.error("--sbatch goes with --slurm, and --stop-after without it")
+    return arguments
+
+
+def write_results(study: Study, scale_name: str) -> None:
+    """Of every experiment whose runs are finished."""
+    from .figures import FIGURES  # Matplotlib is slow to load.
+
+    scale, parts = SCALES[scale_name], [f"# The paper's experiments at the {scale_name} scale"]
+    for experiment, (title, table) in TABLES.items():
+        if all(study.is_finished(run.name) for run in runs_of(experiment, scale)):
+            parts += [f"## {title}", table(study, scale)]
+            if experiment in FIGURES:
+                FIGURES[experiment](study, scale)
+    text = "\n\n".join(parts) + "\n"
+    (study.folder / "results.md").write_text(text, encoding="utf-8")
+    sys.stdout.buffer.write(text.encode())
+    say(f"the tables are in {study.folder / 'results.md'}, and the figures beside it")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    asmc = os.environ.get("ASMC", str(ROOT / "target/release/asmc"))
+    if not shutil.which(asmc):
+        raise Refusal(f"there is no program {asmc}; run cargo build --release, or set ASMC")
+    study = Study(arguments.out or Path(f"runs/experiments-{arguments.scale}"), asmc)
+    study.open(arguments.scale)
+    runs = {run.name: run for name in arguments.only for run in runs_of(name, SCALES[arguments.scale])}
+    local = None
+    for wave, is_second in enumerate((False, True), 1):
+        due = [
+            run for run in runs.values() if bool(run.after) == is_second and not study.is_finished(run.name)
+        ]
+        if not due:
+            continue
+        if wave <= arguments.submitted:
+            raise Refusal(
+                f"{due[0].name} did not finish; see the log in its folder, then run the script again"
+            )
+        if arguments.slurm:
+            again = [f"--scale={arguments.scale}", f"--out={study.folder}", "--slurm", f"--submitted={wave}"]
+            again += [*(f"--sbatch={option}" for option in arguments.sbatch), "--only", *arguments.only]
+            submit(study, due, arguments.sbatch, again)
+            return 0
+        local = local or Local(
+            study, [] if arguments.stop_after is None else [f"--stop-after={arguments.stop_after}"]
+        )
+        if not local.finish(due):
+            say("stopped with checkpoints; the same command goes on")
+            return STOPPED
+    write_results(study, arguments.scale)
+    return 0
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main(parse()))
+    except (Refusal, OSError) as error:
+        say(f"error: {error}")
+        sys.exit(2)
