@@ -135,7 +135,7 @@ fn read(folder: &Path) -> Result<(Inputs, Replicate)> {
     let contents = Folder::new(folder).finished()?.contents()?;
     if !(contents.common.log_evidence + contents.log_evidence_sd).is_finite() {
         refuse!(
-            "{}: its chains are too short to give an evidence with an error; leave it out, or run longer ones",
+            "{}: its chains are too short to give an evidence with an error; raise sampler.iterations",
             folder.display()
         );
     }

@@ -111,7 +111,9 @@ impl Document {
             // A right name in the wrong section is a commoner slip than a far misspelling.
             let misplaced: Vec<_> =
                 known().filter(|known| known.rsplit('.').next() == key.rsplit('.').next()).collect();
-            let nearest = if misplaced.is_empty() {
+            let nearest = if key == "sampler.chains" {
+                "sampler.particles".into()
+            } else if misplaced.is_empty() {
                 nearest(&key, known())
             } else {
                 nearest(&key, misplaced.into_iter())

@@ -33,6 +33,7 @@ fn mistakes_name_the_line_and_the_remedy() {
             "c.toml:3: sampler.iterations (10000) is a chain's length",
         ),
         ("[sampler]\nmethod = \"mcmc\"\nproposal = \"pcn\"", "c.toml:3: pCN needs a population"),
+        ("[sampler]\nchains = 4", "the nearest known one is sampler.particles"),
         ("[sampler]\nburn_in = 500", "as a share of the chain"),
         ("[grid]\nnx = 60\ncell = 0.1", "grid.nz is missing; under [grid], add nz ="),
         ("[grid]\nnx = 9000\nnz = 9000\ncell = 0.1", "use larger cells"),

@@ -1,13 +1,15 @@
 //! Signs that a run should not be trusted, each with the setting to change.
 
 use crate::error::Result;
-use crate::sampler::{CONVERGED, Method};
+use crate::sampler::{CONVERGED, Method, Record, Settings};
 use crate::store::Contents;
 
 /// In the paper, sigma_r held with 15 ancestors of 40 and was too small with 8.
 const FEW_ANCESTORS: u64 = 10;
 /// With fewer, the standard error is above 0.1 and is itself uncertain.
 const FEW_DRAWS: f64 = 100.0;
+/// With fewer, R-hat passes by chance.
+const FEW_CHAIN_DRAWS: usize = 20;
 const COLLAPSED_ACCEPTANCE: f64 = 0.05;
 /// Acceptance is judged over this many stages, or over all of a shorter finished run.
 const WINDOW: usize = 10;
@@ -29,7 +31,9 @@ pub fn effective_draws(contents: &Contents) -> Option<f64> {
 /// Why the run's own log Z or its error cannot be trusted, if they cannot.
 pub fn doubt_about_error(contents: &Contents) -> Result<Option<String>> {
     let (settings, survivors) = (contents.inputs.sampler()?, contents.common.eve_survivors);
-    let Some(last) = contents.records.last() else { return Ok(None) };
+    if contents.records.is_empty() {
+        return Ok(None);
+    }
     let collapsed = |remedy: &str| {
         let least_ess = contents.records.iter().map(|record| record.ess).fold(1.0, f64::min);
         let effective = least_ess * settings.particles as f64;
@@ -45,15 +49,37 @@ pub fn doubt_about_error(contents: &Contents) -> Result<Option<String>> {
         )),
         Method::Asmc => collapsed("raise sampler.ess or sampler.cess, or lower sampler.min_increment"),
         Method::Ais => collapsed("raise sampler.steps or the number of stages, or use the method asmc"),
-        Method::Mcmc => last.r_hat.filter(|&r_hat| r_hat >= CONVERGED).map(|r_hat| format!(
-            "the chains have not converged: R-hat is {r_hat:.2} and must be below {CONVERGED}, so the posterior and the \
-             Laplace-Metropolis evidence are unreliable; raise sampler.iterations, or use the method asmc"
-        )),
-        Method::BruteForce => effective_draws(contents).filter(|&draws| draws < FEW_DRAWS && last.ess < 0.25).map(|draws| format!(
+        Method::Mcmc => doubt_about_chains(contents, &settings),
+        Method::BruteForce => effective_draws(contents).filter(|&draws| draws < FEW_DRAWS).map(|draws| format!(
             "a few draws carry the sum, as {draws:.1} equal ones would, so log Z may be far too low and its error far too small; \
              raise sampler.particles, or use the method asmc"
         )),
     })
+}
+
+/// Why chains do not count as converged, if they do not.
+pub fn doubt_about_chains(contents: &Contents, settings: &Settings) -> Option<String> {
+    let (r_hat, kept) = (contents.records.last()?.r_hat?, settings.kept_draws(contents.common.stage).len());
+    let (reason, keys) = if r_hat >= CONVERGED {
+        (format!("have not converged: R-hat is {r_hat:.2} and must be below {CONVERGED}"), "")
+    } else if kept < FEW_CHAIN_DRAWS || !contents.log_evidence_sd.is_finite() {
+        (format!("have too few draws to judge, {kept} each past the burn-in"), " and sampler.draws")
+    } else {
+        return None;
+    };
+    Some(format!(
+        "the chains {reason}, so the posterior and the Laplace-Metropolis evidence are unreliable; raise sampler.iterations{keys}, \
+         or use the method asmc"
+    ))
+}
+
+fn about_chain_steps(records: &[Record], burn_in: f64) -> Option<String> {
+    let late = &records[(records.len() as f64 * burn_in) as usize..];
+    let acceptance = late.iter().map(|record| record.acceptance).sum::<f64>() / late.len() as f64;
+    (acceptance < COLLAPSED_ACCEPTANCE).then(|| format!(
+        "only {:.1}% of the steps past the burn-in were accepted; lower sampler.scale, or raise sampler.burn_in, in which it adapts",
+        100.0 * acceptance
+    ))
 }
 
 /// A prior that holds an inferred sigma back changes the evidence.
@@ -103,6 +129,8 @@ pub fn advise(contents: &Contents, misfit: Option<f64>) -> Result<Vec<String>> {
     }
     if settings.anneals() {
         advice.extend(about_steps(contents, settings.method));
+    } else if settings.method == Method::Mcmc && is_finished {
+        advice.extend(about_chain_steps(&contents.records, settings.burn_in));
     }
     Ok(advice)
 }

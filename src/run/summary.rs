@@ -2,7 +2,7 @@
 
 use super::{advice, rough_duration};
 use crate::error::Result;
-use crate::sampler::{CONVERGED, Method};
+use crate::sampler::Method;
 use crate::store::{Contents, Folder, Status, Usage};
 use crate::survey::TimeUnit;
 use crate::text::significant;
@@ -60,7 +60,7 @@ impl Summary {
             status,
             method: settings.method,
             r_hat,
-            converged: r_hat.map(|r_hat| r_hat < CONVERGED),
+            converged: r_hat.map(|_| advice::doubt_about_chains(contents, &settings).is_none()),
             effective_draws: advice::effective_draws(contents)
                 .filter(|_| settings.method == Method::BruteForce),
             place: match settings.planned_stages() {
@@ -131,6 +131,9 @@ impl Summary {
             Status::Running => format!("running; its last checkpoint is at {place}"),
         };
         let mut rows = vec![("status", status), ("log evidence", self.evidence())];
+        rows.extend(
+            self.r_hat.map(|_| ("its error", "leaves out how far the posterior is from a Gaussian".into())),
+        );
         rows.extend(self.mean_log_likelihood.map(|mean| ("mean log-likelihood", format!("{mean:.2}"))));
         rows.extend(self.misfit.map(|misfit| ("misfit", format!("{misfit:.2} times the noise level"))));
         rows.extend(self.inferred_sigma().map(|sigma| ("inferred sigma", sigma)));

@@ -10,7 +10,7 @@ use crate::random::{Purpose, Stream};
 use std::ops::Range;
 
 /// What all ranks' workers have done.
-struct Tally {
+pub struct Tally {
     accepted: u64,
     traces: Vec<Trace>,
 }
@@ -61,7 +61,7 @@ impl Sampler<'_> {
 
     /// Gives the workers batches of particles with their slots, and sends no message until all are done.
     /// `None` means that some rank was interrupted.
-    fn in_batches(
+    pub(super) fn in_batches(
         &mut self,
         particles: &mut [Particle],
         work: impl Fn(&mut Worker, Range<usize>, &mut [Particle]) -> Result<()> + Sync,

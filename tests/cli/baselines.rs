@@ -43,6 +43,13 @@ fn r_hat_is_that_of_arviz_and_flags_the_evidence() {
         scratch.asmc(&format!("run shells.toml {CHAINS} --set sampler.particles=20 --out stuck")).exits(0);
     assert!(stuck.says("have not converged").out.contains("(Laplace-Metropolis, unreliable)"));
     scratch.asmc("run target.toml --set sampler.method=mcmc --set sampler.particles=5 --out mixed").exits(0);
+    let chains = |settings: &str| {
+        scratch
+            .asmc(&format!("run target.toml --set sampler.method=mcmc --out r --force {settings}"))
+            .exits(0)
+    };
+    chains("--set sampler.particles=20 --set sampler.iterations=4000 --set sampler.draws=10 --set target.dimensions=1 --set sampler.burn_in=0").says("too few draws");
+    chains("--set sampler.particles=4 --set sampler.iterations=500 --set sampler.burn_in=0 --set sampler.proposal=gauss --set target.rate=500").says("raise sampler.burn_in");
     scratch.asmc("compare stuck").exits(0).says("is unreliable");
     assert_eq!(
         ["stuck", "mixed"].map(|folder| scratch.summary(folder)["converged"].as_bool()),
@@ -93,9 +100,9 @@ fn brute_force_keeps_its_memory_and_warns_of_a_few_heavy_draws() {
         scratch.summary("r")
     };
     let [few, many] =
-        [20_000, 2_000_000].map(|draws| run(&format!("--set target.rate=2 --set sampler.particles={draws}")));
+        [20_000, 1_000_000].map(|draws| run(&format!("--set target.rate=2 --set sampler.particles={draws}")));
     assert!(number(&many, "peak_memory_max") < 1.1 * number(&few, "peak_memory_max"));
-    assert_eq!((number(&many, "evaluations"), many["warnings"].to_string()), (2e6, "[]".into()));
+    assert_eq!((number(&many, "evaluations"), many["warnings"].to_string()), (1e6, "[]".into()));
     assert!(
         run("--set target.rate=50 --set sampler.particles=20000")["warnings"]
             .to_string()

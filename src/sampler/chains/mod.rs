@@ -3,17 +3,18 @@
 mod laplace;
 mod moments;
 
-use super::{Interrupt, Particle, Record, Sampler, State, all_zero, proposal};
+use super::{Interrupt, Particle, Record, Sampler, State, draw, proposal};
 use crate::cluster::exact;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::random::{Purpose, Stream};
 use moments::Moments;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 /// The paper's bound on R-hat.
 pub const CONVERGED: f64 = 1.2;
 
-fn is_alive(draw: &&Particle) -> bool {
-    draw.log_likelihood > f64::NEG_INFINITY
-}
+/// For a chain's start.
+const MAX_TRIES: u64 = 10_000;
 
 impl Sampler<'_> {
     pub(super) fn extend_chains(
@@ -27,14 +28,17 @@ impl Sampler<'_> {
             state.particles.chunks(length).map(|chain| chain[head(done)].clone()).collect();
         // What `settle` left there must not show in the traces.
         heads.iter_mut().for_each(|head| head.log_weight = -libm::log(settings.particles as f64));
-        if done == 0 && !self.evaluate(&mut heads, interrupt)? {
-            return Ok(None);
+        let mut redraws = 0;
+        if done == 0 {
+            let Some(count) = self.find_starts(&mut heads, interrupt)? else { return Ok(None) };
+            redraws = count;
         }
         let iterations = done as usize * settings.steps;
         let steps = settings.steps.min(settings.iterations - iterations);
         let Some(moves) = self.take_steps(&mut heads, &mut state.common, 1.0, steps, interrupt)? else {
             return Ok(None);
         };
+        state.common.evaluations += redraws;
         for (chain, moved) in state.particles.chunks_mut(length).zip(heads) {
             chain[head(done + 1)] = moved;
         }
@@ -44,13 +48,8 @@ impl Sampler<'_> {
         }
 
         let chains = self.kept(state);
-        let living = self.count_living(&chains);
-        if living == 0.0 {
-            return Err(all_zero());
-        }
-        let log_likelihoods =
-            chains.iter().copied().flatten().filter(is_alive).map(|draw| draw.log_likelihood);
-        let mean_log_likelihood = exact::total(self.world, log_likelihoods) / living;
+        let log_likelihoods = chains.iter().copied().flatten().map(|draw| draw.log_likelihood);
+        let mean_log_likelihood = exact::total(self.world, log_likelihoods) / self.count_kept(state);
         state.common.r_hat = Moments::new(self, &chains, state.common.stage, |_, value| value).r_hat();
         Ok(Some(Record {
             log_evidence: f64::NAN,
@@ -67,23 +66,47 @@ impl Sampler<'_> {
         state.particles.chunks(self.settings.slots_per_walker()).map(|chain| &chain[kept.clone()]).collect()
     }
 
-    /// A chain that began at zero likelihood may not have left it yet.
-    fn count_living(&self, chains: &[&[Particle]]) -> f64 {
-        let mut count = [chains.iter().copied().flatten().filter(is_alive).count() as u64];
-        self.world.sum(&mut count);
-        count[0] as f64
+    fn count_kept(&self, state: &State) -> f64 {
+        (self.settings.particles * self.settings.kept_draws(state.common.stage).len()) as f64
+    }
+
+    /// Draws each start again until its likelihood is not zero, since a chain could stay there for ever. Returns
+    /// how many more draws that took on all ranks, unless one was interrupted.
+    fn find_starts(&mut self, heads: &mut [Particle], interrupt: Interrupt) -> Result<Option<u64>> {
+        let (priors, seed, redraws) = (self.model.priors(), self.seed, AtomicU64::new(0));
+        let tally = self.in_batches(heads, |worker, chains, batch| {
+            worker.evaluate(batch, interrupt)?;
+            for (chain, head) in chains.zip(batch) {
+                let mut round = 0;
+                while head.log_likelihood == f64::NEG_INFINITY && !worker.gave_up {
+                    round += 1;
+                    if round == MAX_TRIES {
+                        let problem = format!(
+                            "every prior draw has zero likelihood, in {MAX_TRIES} tries to start a chain"
+                        );
+                        return Err(Error::failure(problem + "; check the model, or narrow the prior"));
+                    }
+                    head.latent = draw(priors, &mut Stream::new(seed, Purpose::Start, round, chain));
+                    worker.evaluate(std::slice::from_mut(head), interrupt)?;
+                }
+                redraws.fetch_add(round, Ordering::Relaxed);
+            }
+            Ok(())
+        })?;
+        let mut redraws = [redraws.into_inner()];
+        self.world.sum(&mut redraws);
+        Ok(tally.map(|_| redraws[0]))
     }
 
     /// Gives the draws past the burn-in equal weights and the rest none, and estimates the evidence from them.
     pub(super) fn settle_chains(&self, state: &mut State) -> f64 {
         let (chains, stage) = (self.kept(state), state.common.stage);
-        let log_weight = -libm::log(self.count_living(&chains));
+        let log_weight = -libm::log(self.count_kept(state));
         let [log_evidence, error] =
             if stage == 0 { [f64::NAN; 2] } else { laplace::estimate(self, &chains, stage) };
         let (kept, length) = (self.settings.kept_draws(stage), self.settings.slots_per_walker());
         for (slot, draw) in state.particles.iter_mut().enumerate() {
-            let counts = kept.contains(&(slot % length)) && is_alive(&&*draw);
-            draw.log_weight = if counts { log_weight } else { f64::NEG_INFINITY };
+            draw.log_weight = if kept.contains(&(slot % length)) { log_weight } else { f64::NEG_INFINITY };
         }
         state.common.log_evidence = log_evidence;
         error

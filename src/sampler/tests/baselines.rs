@@ -116,6 +116,21 @@ fn laplace_metropolis_gives_the_evidence_of_a_correlated_gaussian() {
 }
 
 #[test]
+fn chains_start_where_the_likelihood_is_not_zero() {
+    let island = OnSquare(|x: &[f64]| {
+        let squares = (x[0] - 0.5).powi(2) + (x[1] - 0.5).powi(2);
+        if squares < 0.0025 { -0.5 * squares / 1e-4 } else { f64::NEG_INFINITY }
+    });
+    let runs = runs(
+        &island,
+        Method::Mcmc,
+        Settings { proposal: Proposal::Gauss, iterations: 8000, draws: 400, ..settings(8, 10, 0.9) },
+    );
+    assert_evidence(&runs, (2.0 * PI * 1e-4).ln(), "an island");
+    assert!(runs.iter().all(|run| run.state.common.evaluations > 8 * 8001));
+}
+
+#[test]
 fn r_hat_exposes_chains_that_are_stuck_in_two_modes() {
     let two_peaks = OnSquare(|x: &[f64]| -2e4 * ((x[0] - 0.5).abs() - 0.25).powi(2));
     let settings = Settings { proposal: Proposal::Gauss, scale: 0.02, ..settings(20, 10, 0.9) };
