@@ -22,15 +22,17 @@ install_python() {
         .tools/python/bin/pip install --quiet --no-compile --requirement tests/requirements.txt &&
         cp tests/requirements.txt .tools/python/
 }
-if ! cmp -s tests/requirements.txt .tools/python/requirements.txt && ! install_python; then
-    rm -rf .tools/python
-    echo "warning: cannot set up Python for the tests that read results as users do" >&2
-fi
+set_up_python() {
+    if ! cmp -s tests/requirements.txt .tools/python/requirements.txt && ! install_python; then
+        rm -rf .tools/python
+        echo "warning: cannot set up Python for the tests that read results as users do" >&2
+    fi
+    scripts/sgan --help >/dev/null || echo "warning: cannot set up the trainer for its tests" >&2
+}
 
-# PyTorch downloads while the build runs.
-scripts/sgan --help >/dev/null &
-trainer=$!
+# The packages download while the build runs.
+set_up_python &
 cargo test --release --locked --no-run
-wait "$trainer" || echo "warning: cannot set up the trainer for its tests" >&2
+wait
 
 cargo test --release --locked --no-fail-fast -- "$@"

@@ -34,7 +34,7 @@ pub fn run_avx2(kernel: impl Kernel) {
 }
 
 /// Without the instruction, each fused multiply-add is a library call: the same bits, far slower.
-pub fn run_with_any_fma<V: Vector>(kernel: impl Kernel) {
+pub fn run_with_any_fma<V: Vector, Slow: Vector>(kernel: impl Kernel) {
     #[target_feature(enable = "fma")]
     fn enter<V: Vector>(kernel: impl Kernel) {
         kernel.run::<V>();
@@ -43,7 +43,7 @@ pub fn run_with_any_fma<V: Vector>(kernel: impl Kernel) {
         // SAFETY: the feature was detected just above.
         unsafe { enter::<V>(kernel) }
     } else {
-        kernel.run::<V>();
+        kernel.run::<Slow>();
     }
 }
 
