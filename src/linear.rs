@@ -2,15 +2,15 @@
 
 use nalgebra::DMatrix;
 
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub fn dot<T: Copy + Into<f64>>(a: &[T], b: &[T]) -> f64 {
     // Separate sums let the compiler use vectors without reordering any of them.
     let length = a.len().min(b.len());
     let ((a, a_rest), (b, b_rest), mut sums) =
         (a[..length].as_chunks::<8>(), b[..length].as_chunks::<8>(), [0.0; 8]);
     for (a, b) in a.iter().zip(b) {
-        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+        sums = std::array::from_fn(|lane| sums[lane] + a[lane].into() * b[lane].into());
     }
-    a_rest.iter().zip(b_rest).map(|(a, b)| a * b).chain(sums).sum()
+    a_rest.iter().zip(b_rest).map(|(&a, &b)| a.into() * b.into()).chain(sums).sum()
 }
 
 pub fn add_scaled(sum: &mut [f64], factor: f64, term: &[f64]) {

@@ -15,6 +15,9 @@ pub enum Purpose {
     Truth = 7,
     Noise = 8,
     Modes = 9,
+    SurrogateStart = 10,
+    Training = 11,
+    Hold = 12,
 }
 
 /// Its conversions are written out here, so that no library update or C library can change a run's bits.

@@ -86,6 +86,9 @@ pub fn time_parts(model: &Tomography, velocities: Option<&[f64]>, duration: Dura
     })
 }
 
+/// Training and walks take about as long as this many multiply-adds at the core's peak rate, for each evaluation.
+const GUIDANCE: f64 = 1.6e7;
+
 #[derive(Serialize)]
 pub struct Cost {
     pub evaluation_ms: f64,
@@ -101,8 +104,10 @@ pub fn estimate_cost(model: &dyn BatchModel, settings: &Settings) -> Result<Cost
     for latent in prior_draws(model).take(200) {
         let before = Instant::now();
         let point = [latent];
-        evaluate(&point, &[Stakes::NONE], &mut values, &|| false)?;
-        sampler::require_legal(&values[values.len() - 1..], &point)?;
+        let mut outcomes = sampler::Outcomes::default();
+        evaluate(&point, &[Stakes::NONE], &mut outcomes, &|| false)?;
+        sampler::require_legal(&outcomes.log_likelihoods, &point)?;
+        values.extend(outcomes.log_likelihoods);
         times.push(before.elapsed().as_secs_f64());
         if values.len() >= 3 && start.elapsed() > Duration::from_secs(1) {
             break;
@@ -116,11 +121,13 @@ pub fn estimate_cost(model: &dyn BatchModel, settings: &Settings) -> Result<Cost
     let increment = (-settings.cess.ln() / variance).sqrt().min(1.0);
     let adaptive = || sampler::stages_left(settings, model.priors().len(), 0.0, increment);
     let stages = settings.planned_stages().map_or_else(adaptive, |stages| stages as f64);
-    let evaluations = settings.evaluations(stages);
+    // How many more steps a surrogate will need shows only in the run.
+    let evaluations = settings.evaluations(stages) * if settings.surrogate { 3.0 } else { 1.0 };
+    let guidance = if settings.surrogate { GUIDANCE / VectorPath::choose()?.peak_rate() } else { 0.0 };
     Ok(Cost {
         evaluation_ms: 1e3 * seconds,
         estimated_stages: stages as u64,
         estimated_evaluations: evaluations as u64,
-        estimated_core_seconds: evaluations * seconds,
+        estimated_core_seconds: evaluations * (seconds + guidance),
     })
 }

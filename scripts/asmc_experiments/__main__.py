@@ -21,7 +21,7 @@ def parse() -> argparse.Namespace:
         "--scale",
         choices=SCALES,
         default="quick",
-        help="quick (the default) takes 2.6 million evaluations, paper 300 million, and miniature a thousand",
+        help="quick (the default) takes 2.5 million evaluations, paper 300 million, and miniature a thousand",
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: runs/experiments-SCALE")
     parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=EXPERIMENTS, help="default: all")

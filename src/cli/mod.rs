@@ -7,6 +7,7 @@ mod draw;
 mod export;
 mod forward;
 mod init;
+mod likelihood;
 pub(crate) mod ranks;
 mod report;
 mod run;
@@ -55,6 +56,8 @@ enum Command {
     Draw(draw::Draw),
     /// Time one evaluation, by part
     Bench(bench::Bench),
+    #[command(hide = true)]
+    Likelihood(likelihood::Likelihood),
     /// Print a script that completes asmc's commands in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -119,6 +122,7 @@ fn dispatch(linked: Linked) -> ExitCode {
         Command::Forward(command) => status(command.execute()),
         Command::Simulate(command) => status(command.execute()),
         Command::Draw(command) => status(command.execute()),
+        Command::Likelihood(command) => status(command.execute(linked)),
         Command::Bench(command) => status(command.execute()),
     })
 }

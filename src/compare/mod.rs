@@ -5,7 +5,7 @@ mod pooling;
 use crate::error::{Result, refuse};
 use crate::problem::Inputs;
 use crate::run::doubt_about_error;
-use crate::sampler::{Method, Record};
+use crate::sampler::{Method, Record, last_round};
 use crate::store::{Contents, Folder};
 use pooling::Pooled;
 use serde::Serialize;
@@ -147,7 +147,7 @@ fn read(folder: &Path) -> Result<(Inputs, Replicate)> {
         seed: inputs.config()?.seed()?,
         log_evidence: common.log_evidence,
         log_evidence_sd,
-        stages: records.into_iter().map(|record| Record { traces: Vec::new(), ..record }).collect(),
+        stages: last_round(&records).iter().map(|record| Record { traces: Vec::new(), ..*record }).collect(),
         is_doubtful,
         method,
     };
@@ -225,9 +225,9 @@ fn doubts(models: &[Ranked]) -> Vec<String> {
         } else {
             format!("the evidence of {name} is by Laplace-Metropolis, and its error leaves out how far the posterior is from a Gaussian")
         }),
-        None if runs[0].is_doubtful => Some(format!("{name} rests on few particles, so its error may be far too small; add replicates")),
+        None if runs[0].is_doubtful => Some(format!("{name} rests on few particles or modes, so its error may be far too small; see its summary, or add replicates")),
         Some(spread) if spread > 2.0 * evidence.single_run_sd => {
-            Some(format!("the replicates of {name} spread over twice as much as single runs claim; raise sampler.steps or sampler.cess"))
+            Some(format!("the replicates of {name} spread over twice as much as single runs claim; raise sampler.steps or sampler.cess, with sampler.surrogate = true if they had one"))
         }
         _ => None,
     });

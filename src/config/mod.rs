@@ -11,7 +11,7 @@ mod values;
 
 pub use document::Document;
 pub use own_model::parameters_table;
-pub use sampler::sampler_table;
+pub use sampler::{Needs, sampler_table};
 
 use crate::error::Result;
 use crate::prior::MAX_PARAMETERS;

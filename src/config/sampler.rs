@@ -3,7 +3,7 @@
 use super::Document;
 use super::values::{Allowed, POSITIVE, SHARE};
 use crate::error::Result;
-use crate::sampler::{Method, Proposal, Settings};
+use crate::sampler::{MAX_POPULATIONS, Method, Proposal, Settings};
 use toml::Table;
 
 const MAX_PARTICLES: usize = 100_000_000;
@@ -14,6 +14,22 @@ const MIN_DRAWS: usize = 10;
 /// Their covariance travels in one message.
 const MAX_CHAIN_PARAMETERS: usize = 500;
 
+/// Every rank holds the residuals of hundreds of prior draws.
+const MAX_SURROGATE_DATA: usize = 50_000;
+/// By default a population has at least this many particles.
+const POPULATION: usize = 10;
+
+/// What the defaults go by.
+#[derive(Clone, Copy, Default)]
+pub struct Needs {
+    pub parameters: usize,
+    /// Zero for a model that computes its own likelihood.
+    pub data: usize,
+    pub has_normal_latents: bool,
+    /// Keeps to the paper's method unless a key says otherwise, as runs that began with those defaults must.
+    pub is_plain: bool,
+}
+
 const METHODS: [(&str, Method); 4] = [
     ("asmc", Method::Asmc),
     ("ais", Method::Ais),
@@ -21,7 +37,7 @@ const METHODS: [(&str, Method); 4] = [
     ("brute-force", Method::BruteForce),
 ];
 
-pub(super) const KEYS: [&str; 17] = [
+pub(super) const KEYS: [&str; 21] = [
     "method",
     "particles",
     "steps",
@@ -33,6 +49,10 @@ pub(super) const KEYS: [&str; 17] = [
     "scale_decrease",
     "min_increment",
     "max_increment",
+    "surrogate",
+    "populations",
+    "target_error",
+    "max_evaluations",
     "stages",
     "power",
     "schedule",
@@ -41,10 +61,13 @@ pub(super) const KEYS: [&str; 17] = [
     "draws",
 ];
 
-fn heeds(Settings { method, schedule, .. }: &Settings, key: &str) -> bool {
+fn heeds(Settings { method, schedule, target_error, .. }: &Settings, key: &str) -> bool {
     match key {
         "method" | "particles" => true,
-        "cess" | "ess" | "min_increment" | "max_increment" => *method == Method::Asmc,
+        "cess" | "ess" | "min_increment" | "max_increment" | "surrogate" | "populations" | "target_error" => {
+            *method == Method::Asmc
+        }
+        "max_evaluations" => target_error.is_some(),
         "schedule" => *method == Method::Ais,
         "stages" | "power" => *method == Method::Ais && schedule.is_none(),
         "iterations" | "burn_in" | "draws" => *method == Method::Mcmc,
@@ -52,30 +75,43 @@ fn heeds(Settings { method, schedule, .. }: &Settings, key: &str) -> bool {
     }
 }
 
-/// The section as a run stores it. Runs from before there were other methods name none.
+/// The section as a run stores it. The paper's method names none of the keys that go beyond it.
 pub fn sampler_table(settings: &Settings) -> Table {
     let mut table = Table::try_from(settings).expect("settings are plain data");
-    table.retain(|key, _| heeds(settings, key) && (key, settings.method) != ("method", Method::Asmc));
+    let papers = toml::toml! { method = "asmc" surrogate = false populations = 1 };
+    table.retain(|key, value| heeds(settings, key) && papers.get(key) != Some(value));
     table
 }
 
 impl Document {
     /// For a stored run's settings, which leave nothing to the defaults.
     pub fn sampler(&self) -> Result<Settings> {
-        self.sampler_for(0, Proposal::Dream)
+        self.sampler_for(Needs { is_plain: true, ..Needs::default() })
     }
 
-    /// The defaults go by the model's number of parameters, and by the proposal that suits it.
-    pub fn sampler_for(&self, dimensions: usize, suited: Proposal) -> Result<Settings> {
+    pub fn sampler_for(&self, needs: Needs) -> Result<Settings> {
         let method = self.choice("sampler.method", &METHODS)?.unwrap_or(Method::Asmc);
-        let suited = if method == Method::Mcmc { Proposal::Dream } else { suited };
+        let suited =
+            if needs.has_normal_latents && method != Method::Mcmc { Proposal::Pcn } else { Proposal::Dream };
         let proposals = [("dream", Proposal::Dream), ("gauss", Proposal::Gauss), ("pcn", Proposal::Pcn)];
         let proposal = self.choice("sampler.proposal", &proposals)?.unwrap_or(suited);
+        let is_asmc = method == Method::Asmc;
+        // A config that tunes the paper's moves gets just those.
+        let is_tuned =
+            ["steps", "cess", "proposal", "scale"].iter().any(|key| self.has(&format!("sampler.{key}")));
+        let is_free = is_asmc && !needs.is_plain && !is_tuned && proposal != Proposal::Pcn;
+        let surrogate = self.get("sampler.surrogate", "true or false", toml::Value::as_bool)?;
+        let surrogate =
+            surrogate.unwrap_or(is_free && (1..=MAX_SURROGATE_DATA).contains(&needs.data)) && is_asmc;
+        let populations = self.count("sampler.populations", 1..=MAX_POPULATIONS)?.filter(|_| is_asmc);
+        let is_split = populations.map_or(is_free || surrogate, |count| count > 1);
         let (particles, steps, cess, scale) = match proposal {
+            // Each half of the particles has to estimate a covariance.
+            Proposal::Pcn => ((20 * needs.parameters).clamp(1000, 5000), 10, 0.8, 1.0),
+            _ if surrogate => (128, 1, 0.993, 1.0),
+            _ if is_split => (320, 8, 0.995, 1.0),
             Proposal::Dream => (80, 8, 0.9997, 10.0),
             Proposal::Gauss => (80, 8, 0.9997, 1.0),
-            // Each half of the particles has to estimate a covariance.
-            Proposal::Pcn => ((20 * dimensions).clamp(1000, 5000), 10, 0.8, 1.0),
         };
         let (particles, steps) = match method {
             Method::Asmc | Method::Ais => (particles, steps),
@@ -92,10 +128,21 @@ impl Document {
         let increment = Allowed("from 1e-9 to 1", |x| (1e-9..=1.0).contains(&x));
         let power = Allowed("from 1 to 20", |x| (1.0..=20.0).contains(&x));
         let burn_in = Allowed("from 0 to 0.8, as a share of the chain", |x| (0.0..=0.8).contains(&x));
+        let particles = self.count("sampler.particles", 2..=MAX_PARTICLES)?.unwrap_or(particles);
+        // A stored run names its populations unless it has one.
+        let is_default = is_split && !needs.is_plain;
+        let populations =
+            populations.unwrap_or(if is_default { (particles / POPULATION).clamp(1, 8) } else { 1 });
         let settings =
             Settings {
                 method,
-                particles: self.count("sampler.particles", 2..=MAX_PARTICLES)?.unwrap_or(particles),
+                particles,
+                surrogate,
+                populations,
+                target_error: self.number("sampler.target_error", POSITIVE)?.filter(|_| is_asmc),
+                max_evaluations: self
+                    .count("sampler.max_evaluations", 1..=MAX_STAGES * MAX_STEPS)?
+                    .unwrap_or(10_000_000),
                 steps: self.count("sampler.steps", 1..=MAX_STEPS)?.unwrap_or(steps),
                 cess: self.number("sampler.cess", near_one)?.unwrap_or(cess),
                 ess: self.number("sampler.ess", SHARE)?.unwrap_or(0.5),
@@ -121,8 +168,22 @@ impl Document {
                 "sampler.min_increment is above sampler.max_increment; lower it",
             ));
         }
+        // Without the model, the default number of particles is not known.
+        if 2 * populations > particles && needs.parameters > 0 {
+            let problem = format!(
+                "{populations} populations need at least two particles each; lower sampler.populations, or raise sampler.particles"
+            );
+            return Err(self.error("sampler.populations", problem));
+        }
+        if surrogate && needs.data > MAX_SURROGATE_DATA {
+            let problem = format!(
+                "a surrogate takes at most {MAX_SURROGATE_DATA} data, and there are {}; remove sampler.surrogate",
+                needs.data
+            );
+            return Err(self.error("sampler.surrogate", problem));
+        }
         if method == Method::Mcmc {
-            self.check_chains(&settings, dimensions)?;
+            self.check_chains(&settings, needs.parameters)?;
         }
         Ok(settings)
     }
@@ -162,10 +223,12 @@ impl Document {
         let keys = KEYS.iter().filter(|key| !heeds(settings, key)).map(|key| format!("sampler.{key}"));
         let keys: Vec<_> = keys.filter(|key| self.has(key)).collect();
         let (method, _) = METHODS.iter().find(|(_, method)| *method == settings.method)?;
-        let schedule = if settings.method == Method::Ais && settings.schedule.is_some() {
-            " with a schedule"
-        } else {
-            ""
+        let schedule = match settings.method {
+            Method::Ais if settings.schedule.is_some() => " with a schedule",
+            Method::Asmc if keys.iter().any(|key| key == "sampler.max_evaluations") => {
+                " with no target_error"
+            }
+            _ => "",
         };
         Some(format!(
             "{}: the method {method}{schedule} has no use for {}",

@@ -73,6 +73,14 @@ impl BatchModel for External {
         self.settings.batch
     }
 
+    fn residuals(&self) -> usize {
+        self.noise.as_ref().map_or(0, GaussianNoise::len)
+    }
+
+    fn perfect_fit(&self, _: Option<f64>) -> f64 {
+        self.noise.as_ref().map_or(0.0, |noise| noise.perfect_fit(None))
+    }
+
     fn evaluator(&self) -> Evaluator<'_> {
         let (mut running, mut id): (Option<Process>, u64) = (None, 0);
         Box::new(move |points, _, results, interrupt| {
@@ -82,14 +90,16 @@ impl BatchModel for External {
             let request = protocol::request(id, &self.parameters, points);
             let values = process
                 .ask(request, protocol::reply_limit(points.len(), noise), timeout, interrupt)
-                .and_then(|reply| protocol::log_likelihoods(&reply, id, points.len(), noise))
+                .and_then(|reply| {
+                    protocol::log_likelihoods(&reply, id, points.len(), noise, results.residuals.as_mut())
+                })
                 .and_then(|values| {
                     require_legal(&values, points)
                         .map(|()| values)
                         .map_err(|error| format!("went wrong: {error}"))
                 });
             match values {
-                Ok(values) => results.extend(values),
+                Ok(values) => results.log_likelihoods.extend(values),
                 Err(problem) => {
                     let command = self.settings.command.join(" ");
                     return Err(Error::failure(format!(

@@ -14,12 +14,13 @@ pub fn reply_limit(points: usize, noise: Option<&GaussianNoise>) -> u64 {
     (1 << 24) + 64 * (points * noise.map_or(1, GaussianNoise::len)) as u64
 }
 
-/// An error completes "the model program ...".
+/// Predictions also add to any `residuals`. An error completes "the model program ...".
 pub fn log_likelihoods(
     reply: &str,
     id: u64,
     count: usize,
     noise: Option<&GaussianNoise>,
+    mut residuals: Option<&mut Vec<f32>>,
 ) -> Result<Vec<f64>, String> {
     let malformed = |fault: &str| {
         let shown: String = reply.trim_end().chars().take(300).collect();
@@ -52,9 +53,12 @@ pub fn log_likelihoods(
         (_, Some(list), None, None) => numbers(list, count)
             .ok_or_else(|| malformed(&format!("log_likelihood must list {count} numbers"))),
         (_, None, Some(rows), Some(noise)) => {
-            let score = |row: &Value| match row {
-                Value::Null => Some(f64::NEG_INFINITY),
-                row => numbers(row, noise.len()).map(|predicted| noise.log_likelihood(&predicted, None)),
+            let score = |row: &Value| {
+                let predicted = if row.is_null() { None } else { Some(numbers(row, noise.len())?) };
+                residuals
+                    .iter_mut()
+                    .for_each(|residuals| noise.whiten(predicted.as_deref(), None, residuals));
+                Some(predicted.map_or(f64::NEG_INFINITY, |predicted| noise.log_likelihood(&predicted, None)))
             };
             let scores = rows
                 .as_array()

@@ -67,7 +67,7 @@ impl GaussianNoise {
     /// The root mean square of the whitened residuals, for a log-likelihood or a mean of them. An inferred
     /// sigma makes that one by itself.
     pub fn misfit(&self, log_likelihood: f64) -> Option<f64> {
-        let perfect = self.inferred.is_none().then(|| self.log_likelihood(&self.observed, None))?;
+        let perfect = self.inferred.is_none().then(|| self.perfect_fit(None))?;
         Some((2.0 * (perfect - log_likelihood).max(0.0) / self.len() as f64).sqrt())
     }
 
@@ -92,6 +92,28 @@ impl GaussianNoise {
     /// `sigma` is given exactly where it is inferred.
     pub fn log_likelihood(&self, predicted: &[f64], sigma: Option<f64>) -> f64 {
         self.score(predicted, sigma, &mut Vec::new())
+    }
+
+    /// The log-likelihood where all residuals are zero.
+    pub fn perfect_fit(&self, sigma: Option<f64>) -> f64 {
+        let variance = sigma.map_or(1.0, |sigma| sigma * sigma);
+        self.of_squares(0.0, sigma) + self.shared.as_ref().map_or(0.0, |shared| shared.log_factor(variance))
+    }
+
+    /// Appends residuals whose squares, over twice any `sigma` squared, are what the fit lacks of a perfect one.
+    /// With no prediction they are zero.
+    pub fn whiten(&self, predicted: Option<&[f64]>, sigma: Option<f64>, whitened: &mut Vec<f32>) {
+        let pairs = self.observed.iter().zip(predicted.unwrap_or(&self.observed));
+        let mut residuals: Vec<f64> = pairs.map(|(observed, predicted)| observed - predicted).collect();
+        if let Some(shared) = &self.shared {
+            shared.whiten(&mut residuals, &self.precisions, sigma.map_or(1.0, |sigma| sigma * sigma));
+        }
+        whitened.extend(
+            residuals
+                .iter()
+                .zip(&self.precisions)
+                .map(|(residual, precision)| (residual * precision.sqrt()) as f32),
+        );
     }
 
     /// The weighted squares of these picks' residuals.

@@ -1,7 +1,7 @@
 //! Errors that picks share. The covariance is `v D + U Uᵀ`, with a column of `U` for each shared error, so
 //! the Woodbury identity turns the work into that of a matrix with a row for each sensor.
 
-use crate::linear::{dot, symmetric_eigen};
+use crate::linear::{add_scaled, dot, symmetric_eigen};
 use crate::random::Stream;
 use crate::survey::Ray;
 use serde::Serialize;
@@ -98,6 +98,29 @@ impl SharedErrors {
         }
         sums.iter_mut().zip(&self.errors.sigmas).for_each(|(sum, sigma)| *sum *= sigma);
         self.eigenpairs.iter().map(move |(eigenvalue, vector)| (dot(vector, sums), *eigenvalue))
+    }
+
+    /// Takes from `residuals` as much of what shared errors explain as leaves them white. `variance` is `v`.
+    pub fn whiten(&self, residuals: &mut [f64], precisions: &[f64], variance: f64) {
+        let (mut shifts, mut sums) = (vec![0.0; self.errors.sigmas.len()], Vec::new());
+        let weighted = residuals.iter().zip(precisions).map(|(residual, precision)| residual * precision);
+        for ((along, eigenvalue), (_, vector)) in self.project(weighted, &mut sums).zip(&self.eigenpairs) {
+            add_scaled(
+                &mut shifts,
+                along * (1.0 - (1.0 + eigenvalue / variance).sqrt().recip()) / eigenvalue,
+                vector,
+            );
+        }
+        for numbers in &self.errors.of_pick {
+            for (residual, &number) in residuals.iter_mut().zip(numbers) {
+                *residual -= self.errors.sigmas[number] * shifts[number];
+            }
+        }
+    }
+
+    /// The determinant's part of `correction`.
+    pub fn log_factor(&self, variance: f64) -> f64 {
+        -0.5 * self.eigenpairs.iter().map(|(eigenvalue, _)| libm::log1p(eigenvalue / variance)).sum::<f64>()
     }
 
     /// What sharing adds to the log-likelihood of independent errors, determinant and all. `variance` is `v`.

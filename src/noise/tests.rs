@@ -40,6 +40,10 @@ fn every_kind_of_noise_is_the_dense_gaussian_with_its_constant() {
         let noise = GaussianNoise::new(residuals.as_slice(), &rays, &sigma, sharing, TimeUnit::Nanosecond);
         let found = noise.log_likelihood(&[0.0; 30], inferred);
         assert!((found / expected - 1.0).abs() < 1e-8, "{found} against {expected} for {sharing:?}");
+        let mut white = Vec::new();
+        noise.whiten(Some(&[0.0; 30]), inferred, &mut white);
+        assert!((dot(&white, &white) / (squares * inferred.unwrap_or(1.0).powi(2)) - 1.0).abs() < 1e-5);
+        assert!((noise.perfect_fit(inferred) - 0.5 * squares - expected).abs() < 1e-6);
         assert!(
             is_inferred
                 || (noise.information([residuals.as_slice().to_vec()].into_iter())(0, 0) / squares - 1.0)

@@ -1,7 +1,7 @@
 //! What has changed between a stored run's inputs and new ones.
 
 use super::Inputs;
-use crate::config::Document;
+use crate::config::{Document, Needs, sampler_table};
 use crate::error::Result;
 use crate::prior::{Settings, sgan};
 use crate::survey::Survey;
@@ -44,6 +44,17 @@ impl Inputs {
             self.weights = stored.weights.clone();
         }
         self.from_receivers = stored.from_receivers;
+        Ok(())
+    }
+
+    /// A run that began with the paper's method for its defaults goes on with them.
+    pub fn keep_defaults_of(&mut self, stored: &Self, config: &Document) -> Result<()> {
+        let plain = sampler_table(&config.sampler_for(Needs { is_plain: true, ..self.needs()? })?);
+        if plain == sampler_table(&stored.sampler()?) {
+            let mut settings: toml::Table = self.settings.parse().expect("asmc wrote them");
+            settings.insert("sampler".into(), plain.into());
+            self.settings = settings.to_string();
+        }
         Ok(())
     }
 

@@ -1,11 +1,11 @@
 //! All that a run reads, as one rank sends it to the others and as a checkpoint holds it.
 
 use super::{Linked, alignment, parts, truth};
-use crate::config::{Document, Forward, ModelKind, parameters_table, sampler_table};
+use crate::config::{Document, Forward, ModelKind, Needs, parameters_table, sampler_table};
 use crate::error::{Result, log, refuse};
 use crate::noise::GaussianNoise;
 use crate::prior::{self, Distribution, Weights};
-use crate::sampler::{self, BatchModel, Method, Parameter, Proposal};
+use crate::sampler::{self, BatchModel, Method, Parameter};
 use crate::store::Folder;
 use crate::survey::{Columns, Survey, TimeUnit, read_observations};
 use crate::targets::Target;
@@ -53,10 +53,7 @@ impl Inputs {
         table.extend(inputs.noise_section(config)?);
         inputs.settings = table.to_string();
         // A linked model's parameters get their check here.
-        let dimensions = inputs.parameters()?.len();
-        let is_normal = inputs.prior()?.is_some_and(|prior| prior.distribution() == Distribution::Normal);
-        let sampler =
-            config.sampler_for(dimensions, if is_normal { Proposal::Pcn } else { Proposal::Dream })?;
+        let sampler = config.sampler_for(inputs.needs()?)?;
         warnings.extend(config.unheeded_keys(&sampler));
         if let (Method::Ais, Some(folder)) = (sampler.method, &sampler.schedule) {
             inputs.schedule =
@@ -73,6 +70,17 @@ impl Inputs {
         table.extend(toml! { seed = seed sampler = sampler [checkpoint] every = every });
         inputs.settings = table.to_string();
         Ok((inputs, warnings))
+    }
+
+    pub(super) fn needs(&self) -> Result<Needs> {
+        Ok(Needs {
+            parameters: self.parameters()?.len(),
+            data: self.survey.times.len(),
+            has_normal_latents: self
+                .prior()?
+                .is_some_and(|prior| prior.distribution() == Distribution::Normal),
+            is_plain: false,
+        })
     }
 
     fn gather_tomography(&mut self, config: &Document, warnings: &mut Vec<String>) -> Result<Table> {
@@ -205,7 +213,7 @@ fn earlier_alphas(folder: &Path) -> Result<Vec<f64>> {
     if !contents.inputs.sampler()?.anneals() {
         refuse!("{} has no stages below alpha = 1", folder.display());
     }
-    Ok(contents.records.iter().map(|record| record.alpha).collect())
+    Ok(sampler::last_round(&contents.records).iter().map(|record| record.alpha).collect())
 }
 
 fn linked_sections(config: &Document, model: &dyn BatchModel) -> Result<Table> {

@@ -4,7 +4,7 @@ use super::canvas::{Axis, BLUE, GREY, MAX_POINTS, one_of, thinned};
 use super::page::{Captions, Figure, Page};
 use super::plot::{Line, Plot, Stroke};
 use crate::error::Result;
-use crate::sampler::{Method, Record, Trace};
+use crate::sampler::{Method, Record, Trace, last_round};
 use crate::store::Contents;
 use plotters::style::{BLACK, RGBColor};
 
@@ -58,7 +58,7 @@ impl History<'_> {
 }
 
 pub fn add(page: &mut Page, contents: &Contents, true_log_likelihood: Option<f64>) -> Result<()> {
-    let (records, settings) = (&contents.records[..], contents.inputs.sampler()?);
+    let (records, settings) = (last_round(&contents.records), contents.inputs.sampler()?);
     let history = History(records, 1.0);
     let resamplings: Vec<f64> = (1..)
         .zip(records)
@@ -163,7 +163,10 @@ pub fn add(page: &mut Page, contents: &Contents, true_log_likelihood: Option<f64
         ),
     ];
     figures.retain(|figure| resamples || !figure.name.starts_with("eve-"));
-    let lead = if resamples {
+    figures.splice(..0, super::populations::figures(contents, &history)?);
+    let lead = if records.len() < contents.records.len() {
+        "Stages are those of the latest round. Orange lines mark resamplings."
+    } else if resamples {
         "Orange lines mark resamplings."
     } else {
         "Annealed importance sampling: a fixed schedule, and no resampling."

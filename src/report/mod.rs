@@ -8,6 +8,7 @@ mod map;
 mod marginals;
 mod page;
 mod plot;
+mod populations;
 mod sections;
 
 pub use comparison::of_comparison;

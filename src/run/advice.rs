@@ -1,7 +1,7 @@
 //! Signs that a run should not be trusted, each with the setting to change.
 
 use crate::error::Result;
-use crate::sampler::{CONVERGED, Method, Record, Settings};
+use crate::sampler::{APART, CONVERGED, Method, Record, Settings, last_round};
 use crate::store::Contents;
 
 /// In the paper, sigma_r held with 15 ancestors of 40 and was too small with 8.
@@ -10,6 +10,10 @@ const FEW_ANCESTORS: u64 = 10;
 const FEW_DRAWS: f64 = 100.0;
 /// With fewer, R-hat passes by chance.
 const FEW_CHAIN_DRAWS: usize = 20;
+/// With fewer, their spread says little.
+const FEW_POPULATIONS: usize = 4;
+/// Past this error, one population carries the evidence.
+const LARGE_ERROR: f64 = 1.0;
 const COLLAPSED_ACCEPTANCE: f64 = 0.05;
 /// Acceptance is judged over this many stages, or over all of a shorter finished run.
 const WINDOW: usize = 10;
@@ -42,6 +46,9 @@ pub fn doubt_about_error(contents: &Contents) -> Result<Option<String>> {
         ))
     };
     Ok(match settings.method {
+        Method::Asmc if contents.common.populations.log_evidences.len() >= FEW_POPULATIONS => {
+            doubt_about_populations(contents, &settings)?.or_else(|| collapsed("raise sampler.ess, or lower sampler.min_increment"))
+        }
         Method::Asmc if survivors < FEW_ANCESTORS => Some(format!(
             "the surviving ancestors are only {survivors} of {}, so the error of log Z may be far too small; raise \
              sampler.particles, sampler.steps or sampler.cess, or add --replicates",
@@ -55,6 +62,36 @@ pub fn doubt_about_error(contents: &Contents) -> Result<Option<String>> {
              raise sampler.particles, or use the method asmc"
         )),
     })
+}
+
+/// What keeps a config that tunes the moves from choosing the paper's method.
+fn keeping_key(settings: &Settings) -> Option<String> {
+    match (settings.surrogate, settings.populations) {
+        (true, _) => Some("sampler.surrogate = true".into()),
+        (_, count @ 2..) => Some(format!("sampler.populations = {count}")),
+        _ => None,
+    }
+}
+
+fn more_steps(settings: &Settings) -> String {
+    let with_key = |key| format!("set {key} with sampler.steps = {}", 3 * settings.steps);
+    keeping_key(settings).map_or("raise sampler.steps".into(), with_key)
+}
+
+fn doubt_about_populations(contents: &Contents, settings: &Settings) -> Result<Option<String>> {
+    let (parameters, remedy) = (contents.inputs.parameters()?, more_steps(settings));
+    let gap = contents.common.populations.widest_gap(parameters.len()).filter(|&(_, gap)| gap > APART);
+    let modes = gap.map(|(column, gap)| {
+        let name = parameters.get(column).map_or("the log-likelihood", |parameter| &parameter.name);
+        format!(
+            "the populations ended in different modes: their means of {name} lie {gap:.1} times their own widths apart. A better \
+             mode may have been missed, and log Z be far too low; {remedy}, or add sampler.target_error for more populations"
+        )
+    });
+    Ok(modes.or_else(|| {
+        (contents.log_evidence_sd > LARGE_ERROR)
+            .then(|| format!("the populations' evidences differ so much that log Z rests on one or two, and is probably too low; {remedy}"))
+    }))
 }
 
 /// Why chains do not count as converged, if they do not.
@@ -104,6 +141,17 @@ pub fn advise(contents: &Contents, misfit: Option<f64>) -> Result<Vec<String>> {
     let (particles, is_finished) = (settings.particles as u64, settings.is_finished(common));
     let mut advice = Vec::from_iter(doubt_about_error(contents)?);
     advice.extend(sigma_at_bound(contents)?);
+    if let Some(target) =
+        settings.target_error.filter(|&target| is_finished && contents.log_evidence_sd > target)
+    {
+        advice.push(format!(
+            "the error of log Z is {:.2}, above the target of {target}, after {} populations and {} evaluations; for a new run, \
+             raise sampler.max_evaluations, or sampler.particles if there are over a thousand populations",
+            contents.log_evidence_sd,
+            common.populations.log_evidences.len(),
+            common.evaluations
+        ));
+    }
     if 2 * common.resamplings > particles {
         advice.push(format!(
             "{} resamplings of {particles} particles inflate the error of log Z; lower sampler.ess or raise sampler.particles",
@@ -115,22 +163,31 @@ pub fn advise(contents: &Contents, misfit: Option<f64>) -> Result<Vec<String>> {
         let margin = (5.0 / (2.0 * inputs.survey.times.len() as f64).sqrt()).max(0.1);
         if misfit > 1.0 + margin {
             let longer = match settings.method {
-                Method::Asmc | Method::Ais => "steps",
-                Method::Mcmc => "iterations",
-                Method::BruteForce => "particles",
+                Method::Asmc | Method::Ais => &more_steps(&settings),
+                Method::Mcmc => "raise sampler.iterations",
+                Method::BruteForce => "raise sampler.particles",
             };
             advice.push(format!(
-                "the misfit is {misfit:.2} times the noise level, so the model does not fit the data; try another prior, raise \
-                 sampler.{longer} in case the run is stuck, or raise noise.sigma if the data are noisier than stated"
+                "the misfit is {misfit:.2} times the noise level, so the model does not fit the data; try another prior, \
+                 {longer} in case the run is stuck, or raise noise.sigma if the data are noisier than stated"
             ));
         } else if misfit < 1.0 - margin {
             advice.push(format!("the misfit is only {misfit:.2} times the noise level, so the data are better than stated; lower noise.sigma"));
         }
     }
-    if settings.anneals() {
+    // Guided moves tune themselves, and a rare long one may do more than many short ones.
+    if settings.anneals() && !settings.surrogate {
         advice.extend(about_steps(contents, settings.method));
     } else if settings.method == Method::Mcmc && is_finished {
         advice.extend(about_chain_steps(&contents.records, settings.burn_in));
+    }
+    if let Some(key) = keeping_key(&settings) {
+        let tunes = |text: &str| {
+            ["sampler.steps", "sampler.cess", "sampler.scale"].iter().any(|name| text.contains(name))
+        };
+        for text in advice.iter_mut().filter(|text| tunes(text) && !text.contains(&key)) {
+            *text += &format!("; with those keys, also set {key}");
+        }
     }
     Ok(advice)
 }
@@ -138,6 +195,7 @@ pub fn advise(contents: &Contents, misfit: Option<f64>) -> Result<Vec<String>> {
 fn about_steps(Contents { common, records, .. }: &Contents, method: Method) -> Vec<String> {
     let (mut advice, stages) =
         (Vec::new(), if method == Method::Asmc { "sampler.cess" } else { "the number of stages" });
+    let records = last_round(records);
     let window = if common.alpha == 1.0 { WINDOW.min(records.len()).max(1) } else { WINDOW };
     let mut means = records.windows(window).map(|stages| {
         (stages.iter().map(|stage| stage.acceptance).sum::<f64>() / window as f64, stages[0].alpha)

@@ -34,7 +34,14 @@ impl<'a> Job<'a> {
         threads: usize,
         mut meter: Meter,
     ) -> Result<Self> {
-        let sampler = Sampler::new(world, problem.model(), &problem.sampler, problem.seed, threads);
+        let sampler = Sampler::new(
+            world,
+            problem.model(),
+            &problem.sampler,
+            problem.seed,
+            threads,
+            problem.vector_path,
+        );
         let stored_stage = plan.resume_from.as_ref().map(|common| common.stage);
         let state = match plan.resume_from {
             None => meter.compute(world, || sampler.start()),

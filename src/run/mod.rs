@@ -78,8 +78,11 @@ impl Runner<'_> {
             model.prior.notice().iter().for_each(|notice| log!("notice: {notice}"));
             model.warnings(&plan.inputs.survey).iter().for_each(|warning| log!("warning: {warning}"));
         }
+        let count = problem.sampler.populations;
+        let populations = if count > 1 { format!(" in {count} populations") } else { String::new() };
+        let surrogate = if problem.sampler.surrogate { " with a surrogate" } else { "" };
         log!(
-            "{} {}: {} {} of {} parameters, ranks x threads {} x {threads} ({})",
+            "{} {}: {} {} of {} parameters{populations}{surrogate}, ranks x threads {} x {threads} ({})",
             plan.resume_from
                 .as_ref()
                 .map_or("starting".into(), |common| format!("resuming after stage {} in", common.stage)),

@@ -51,14 +51,15 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
     let folder = Folder::new(path);
     let (given, if_present) = match source {
         Source::Config { path, overrides, if_present } => {
-            let (inputs, warnings) = Inputs::gather(&Document::read(path, overrides)?, linked)?;
+            let config = Document::read(path, overrides)?;
+            let (inputs, warnings) = Inputs::gather(&config, linked)?;
             warnings.iter().for_each(|warning| log!("warning: {warning}"));
-            (Some(inputs), *if_present)
+            (Some((inputs, config)), *if_present)
         }
         Source::Stored if folder.holds_run() => (None, IfPresent::Resume),
         Source::Stored => return Err(folder.no_run()),
     };
-    given.iter().try_for_each(|inputs| super::limits::check(inputs, ranks))?;
+    given.iter().try_for_each(|(inputs, _)| super::limits::check(inputs, ranks))?;
     if !folder.holds_run() && !folder.replicates().is_empty() {
         refuse!("{}: it holds replicates; add --replicates, or choose another --out", path.display());
     }
@@ -70,7 +71,7 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
         );
     }
     let mut given = match given {
-        Some(inputs) if !folder.holds_run() || if_present == IfPresent::Replace => {
+        Some((inputs, _)) if !folder.holds_run() || if_present == IfPresent::Replace => {
             claim.clear()?;
             let desk = Desk { claim, checkpoint: None, records: Vec::new(), earlier: Usage::default() };
             return Ok(Opening::Work(Box::new((Plan { inputs, resume_from: None }, desk))));
@@ -80,7 +81,8 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
 
     let latest = folder.latest()?;
     let Contents { inputs: stored, common, records, usage, .. } = latest.reader.contents()?;
-    if let Some(given) = &mut given {
+    if let Some((given, config)) = &mut given {
+        given.keep_defaults_of(&stored, config)?;
         given.keep_choices_of(&stored)?;
         let (allowed, changes): (Vec<_>, Vec<_>) =
             given.changes_since(&stored)?.into_iter().partition(|change| change.allows_resuming());
@@ -102,7 +104,7 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
     if latest.status == Status::Finished {
         return Ok(Opening::AlreadyFinished(Box::new(Summary::of_folder(path)?)));
     }
-    let inputs = given.unwrap_or(stored);
+    let inputs = given.map_or(stored, |(inputs, _)| inputs);
     super::limits::check(&inputs, ranks)?;
     // Whatever is wrong with a stored model is said once here, not by every rank later.
     Problem::build(&inputs, linked)?;

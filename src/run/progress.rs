@@ -14,6 +14,7 @@ pub struct Progress<'a> {
     bar: Option<ProgressBar>,
     start: Instant,
     evaluations_before: u64,
+    stages_before: u64,
     next_line: Duration,
 }
 
@@ -30,15 +31,19 @@ impl<'a> Progress<'a> {
             bar,
             start: Instant::now(),
             evaluations_before: common.evaluations,
+            stages_before: common.stage,
             next_line: Duration::ZERO,
         }
     }
 
     pub fn show(&mut self, common: &Common, records: &[Record]) {
         let elapsed = self.start.elapsed();
-        if self.bar.is_none() && elapsed < self.next_line && !self.settings.is_finished(common) {
+        let is_early = self.bar.is_none() && elapsed < self.next_line && !self.settings.is_finished(common);
+        // Between two rounds there is nothing to go by.
+        if is_early || common.alpha == 0.0 {
             return;
         }
+        let records = if self.settings.anneals() { sampler::last_round(records) } else { records };
         // Single stages are noisy, so look back over several.
         let recent = &records[records.len().saturating_sub(10)..];
         let alpha_before =
@@ -50,8 +55,7 @@ impl<'a> Progress<'a> {
             None => sampler::stages_left(self.settings, self.dimensions, common.alpha, increment),
         };
         let rate = (common.evaluations - self.evaluations_before) as f64 / elapsed.as_secs_f64();
-        let evaluations = self.settings.evaluations(common.stage as f64 + stages_left);
-        let seconds_left = (evaluations - common.evaluations as f64).max(0.0) / rate;
+        let seconds_left = stages_left * elapsed.as_secs_f64() / (common.stage - self.stages_before) as f64;
         let (log_evidence, percent) = (common.log_evidence, 100.0 * acceptance);
         let state = match self.settings.method {
             Method::Asmc | Method::Ais => {
@@ -63,10 +67,13 @@ impl<'a> Progress<'a> {
             ),
             Method::BruteForce => format!("log Z {log_evidence:.2}"),
         };
-        let message = format!("{state}  {rate:.0} eval/s  {} left", rough_duration(seconds_left));
+        let round = common.populations.log_evidences.len() / self.settings.populations;
+        let round =
+            if self.settings.target_error.is_some() { format!(" in round {round}") } else { String::new() };
+        let message = format!("{state}  {rate:.0} eval/s  {} left{round}", rough_duration(seconds_left));
         if let Some(bar) = &self.bar {
             bar.set_position(
-                (BAR_LENGTH as f64 * common.stage as f64 / (common.stage as f64 + stages_left)) as u64,
+                (BAR_LENGTH as f64 * records.len() as f64 / (records.len() as f64 + stages_left)) as u64,
             );
             bar.set_message(message);
         } else {

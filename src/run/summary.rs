@@ -18,6 +18,14 @@ pub struct Summary {
     /// These two are NaN, and null in JSON, while chains are too short to give them.
     log_evidence: f64,
     log_evidence_sd: f64,
+    /// The paper's error, for the methods that anneal.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sigma_r: Option<f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    population_log_evidences: Vec<f64>,
+    /// The mean over the stages.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    guided_share: Option<f64>,
     /// `None` before the first stage.
     mean_log_likelihood: Option<f64>,
     /// In units of the noise; `None` for a model that computes its own likelihood, or that infers sigma.
@@ -56,6 +64,7 @@ impl Summary {
         let misfit = advice::misfit(contents)?;
         let (config, settings) = (inputs.config()?, inputs.sampler()?);
         let r_hat = records.last().and_then(|last| last.r_hat);
+        let shares: Option<f64> = records.iter().map(|record| record.guided_share).sum();
         Ok(Self {
             status,
             method: settings.method,
@@ -70,9 +79,16 @@ impl Summary {
             alpha: common.alpha,
             log_evidence: common.log_evidence,
             log_evidence_sd: *log_evidence_sd,
+            sigma_r: settings.anneals().then_some(if settings.pools() {
+                common.populations.sigma_r
+            } else {
+                *log_evidence_sd
+            }),
+            population_log_evidences: common.populations.log_evidences.clone(),
+            guided_share: shares.filter(|_| !records.is_empty()).map(|sum| sum / records.len() as f64),
             mean_log_likelihood: records.last().map(|record| record.mean_log_likelihood),
             stages: common.stage,
-            resamplings: common.resamplings,
+            resamplings: records.iter().filter(|record| record.resampled).count() as u64,
             particles: settings.particles as u64,
             misfit,
             sigma_mean: sigma.map(|[mean, _]| mean),
@@ -134,6 +150,19 @@ impl Summary {
         rows.extend(
             self.r_hat.map(|_| ("its error", "leaves out how far the posterior is from a Gaussian".into())),
         );
+        if let (evidences @ [_, _, ..], Some(sigma_r)) = (&self.population_log_evidences[..], self.sigma_r) {
+            let [low, high] =
+                [f64::min, f64::max].map(|pick| evidences.iter().copied().fold(evidences[0], pick));
+            let range = if self.status == Status::Finished {
+                format!(", with log Z from {low:.2} to {high:.2}")
+            } else {
+                String::new()
+            };
+            rows.extend([
+                ("populations", format!("{}{range}", evidences.len())),
+                ("the paper's sigma_r", format!("{sigma_r:.2}")),
+            ]);
+        }
         rows.extend(self.mean_log_likelihood.map(|mean| ("mean log-likelihood", format!("{mean:.2}"))));
         rows.extend(self.misfit.map(|misfit| ("misfit", format!("{misfit:.2} times the noise level"))));
         rows.extend(self.inferred_sigma().map(|sigma| ("inferred sigma", sigma)));
@@ -162,6 +191,10 @@ impl Summary {
             Method::Ais => rows.push(("stages", format!("{}, on a fixed schedule", self.stages))),
             Method::Mcmc | Method::BruteForce => {}
         }
+        rows.extend(
+            self.guided_share
+                .map(|share| ("surrogate", format!("guided {:.0}% of the steps", 100.0 * share))),
+        );
         rows.extend([
             ("evaluations", format!("{} in {}", self.evaluations, rough_duration(usage.seconds))),
             ("seconds a rank", format!("compute {compute:.1} (model {model:.1}), waiting {waiting:.1}, communication {talk:.1}, I/O {io:.1}")),

@@ -4,12 +4,15 @@ mod annealing;
 mod archive;
 mod brute_force;
 mod chains;
+mod guided;
 mod model;
 mod moves;
 mod parameter;
 mod pcn;
+mod populations;
 mod proposal;
 mod resampling;
+mod rounds;
 mod settings;
 mod state;
 mod tempering;
@@ -21,16 +24,22 @@ mod worker;
 
 pub use archive::Archive;
 pub use chains::CONVERGED;
-pub use model::{BatchModel, Evaluator, Interrupt, Model, ModelError, Stakes, failure_at, require_legal};
+pub use guided::{Guidance, Surrogate, Tuning};
+pub use model::{
+    BatchModel, Evaluator, Interrupt, Model, ModelError, Outcomes, Stakes, failure_at, require_legal,
+};
 pub use parameter::{Family, Parameter, draw};
+pub use populations::{APART, Populations};
+pub use rounds::MAX_POPULATIONS;
 pub use settings::{Method, Proposal, Settings};
-pub use state::{Common, Particle, Record, State};
+pub use state::{Common, Particle, Record, State, last_round};
 pub use tempering::stages_left;
 pub use traces::{Trace, traced_slots};
 
 use crate::cluster::{Partition, World, exact};
 use crate::error::{Error, Result};
 use crate::random::{Purpose, Stream};
+use crate::simd::VectorPath;
 use std::ops::Range;
 use std::time::Duration;
 use worker::Worker;
@@ -40,6 +49,7 @@ pub struct Sampler<'a> {
     model: &'a dyn BatchModel,
     settings: &'a Settings,
     seed: u64,
+    path: VectorPath,
     walkers: Partition,
     workers: Vec<Worker<'a>>,
 }
@@ -56,11 +66,12 @@ impl<'a> Sampler<'a> {
         settings: &'a Settings,
         seed: u64,
         threads: usize,
+        path: VectorPath,
     ) -> Self {
         let walkers = Partition::even(settings.walkers(), world.size());
         let threads = threads.min(walkers.block(world.rank()).len()).max(1);
-        let workers = (0..threads).map(|_| Worker::new(model.evaluator())).collect();
-        Self { world, model, settings, seed, walkers, workers }
+        let workers = (0..threads).map(|_| Worker::new(model)).collect();
+        Self { world, model, settings, seed, path, walkers, workers }
     }
 
     /// Which rank holds which of the state's particles.
@@ -89,12 +100,22 @@ impl<'a> Sampler<'a> {
 
     /// Stage 0: prior draws. The first stage evaluates them, so there is a whole state to store from the start.
     pub fn start(&self) -> State {
-        let Self { settings, seed, model, .. } = *self;
-        let particles = self
-            .block()
-            .flat_map(|walker| std::iter::repeat_n(self.prior_draw(0, walker), settings.slots_per_walker()));
+        let slots = |walker| {
+            let (draw, mut slots) = (self.prior_draw(0, walker), Vec::new());
+            slots.resize(self.settings.slots_per_walker(), draw);
+            if self.settings.target_error.is_some() {
+                slots[1].log_weight = f64::NEG_INFINITY;
+            }
+            slots
+        };
+        State { common: self.first_common(self.seed), particles: self.block().flat_map(slots).collect() }
+    }
+
+    fn first_common(&self, seed: u64) -> Common {
+        let Self { settings, model, .. } = *self;
         let has_archive = settings.proposal == Proposal::Dream && settings.method != Method::BruteForce;
-        let common = Common {
+        let log_evidences = vec![0.0; if settings.pools() { settings.populations } else { 0 }];
+        Common {
             stage: 0,
             alpha: 0.0,
             log_evidence: 0.0,
@@ -105,8 +126,9 @@ impl<'a> Sampler<'a> {
             evaluations: 0,
             archive: if has_archive { Archive::from_prior(model.priors(), seed) } else { Archive::default() },
             r_hat: Vec::new(),
-        };
-        State { common, particles: particles.collect() }
+            populations: Populations { log_evidences, ..Populations::default() },
+            guidance: None,
+        }
     }
 
     /// Does one stage. If any rank is interrupted, all return `None` and `state` stays as it was.
@@ -121,7 +143,7 @@ impl<'a> Sampler<'a> {
     /// Brings up to date what is too dear for every stage, and returns the error of log Z. It changes no later stage.
     pub fn settle(&self, state: &mut State) -> f64 {
         match self.settings.method {
-            Method::Asmc | Method::Ais => self.sigma_r(state),
+            Method::Asmc | Method::Ais => self.settle_annealing(state),
             Method::Mcmc => self.settle_chains(state),
             Method::BruteForce => brute_force::standard_error(&state.common),
         }

@@ -38,9 +38,23 @@ impl Stakes {
     pub const NONE: Self = Self { current: f64::NAN, floor: f64::NEG_INFINITY };
 }
 
-/// One thread's way to the likelihood: it appends the value at each point. Once interrupted, it may fail.
+#[derive(Default)]
+pub struct Outcomes {
+    pub log_likelihoods: Vec<f64>,
+    /// If asked for, a row for each point, whitened but for an inferred noise level. It may hold anything where the
+    /// log-likelihood is not finite.
+    pub residuals: Option<Vec<f32>>,
+}
+
+impl Outcomes {
+    pub fn residuals_of(&self, point: usize, length: usize) -> &[f32] {
+        &self.residuals.as_deref().unwrap_or_default()[point * length..][..length]
+    }
+}
+
+/// One thread's way to the likelihood: it appends the outcome at each point. Once interrupted, it may fail.
 pub type Evaluator<'a> =
-    Box<dyn FnMut(&[Vec<f64>], &[Stakes], &mut Vec<f64>, Interrupt) -> Result<()> + Send + 'a>;
+    Box<dyn FnMut(&[Vec<f64>], &[Stakes], &mut Outcomes, Interrupt) -> Result<()> + Send + 'a>;
 
 /// A model as the sampler drives it. This stays private, so that it can grow without breaking users' models.
 pub trait BatchModel: Sync {
@@ -50,6 +64,16 @@ pub trait BatchModel: Sync {
     fn batch_size(&self) -> usize;
 
     fn evaluator(&self) -> Evaluator<'_>;
+
+    /// How many a point has. A surrogate learns far more from them than from the log-likelihood alone.
+    fn residuals(&self) -> usize {
+        0
+    }
+
+    /// The log-likelihood where all residuals are zero, at this value of an inferred noise level.
+    fn perfect_fit(&self, _noise_level: Option<f64>) -> f64 {
+        0.0
+    }
 }
 
 impl<M: Model> BatchModel for M {
@@ -65,7 +89,7 @@ impl<M: Model> BatchModel for M {
         let mut workspace = self.workspace();
         Box::new(move |points, _, results, _| {
             for point in points {
-                results.push(
+                results.log_likelihoods.push(
                     self.log_likelihood(point, &mut workspace).map_err(|error| failure_at(point, error))?,
                 );
             }

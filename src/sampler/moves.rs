@@ -12,30 +12,45 @@ use std::ops::Range;
 /// What all ranks' workers have done.
 pub struct Tally {
     accepted: u64,
-    traces: Vec<Trace>,
+    pub traces: Vec<Trace>,
 }
 
-impl Sampler<'_> {
+/// What a stage's moves have done.
+pub struct Moved {
+    pub evaluations: u64,
+    pub acceptance: f64,
+    /// That of the steps which no surrogate guided; NaN if there were none.
+    pub plain_acceptance: f64,
+    pub guided_share: Option<f64>,
+    pub traces: Vec<Trace>,
+}
+
+impl<'a> Sampler<'a> {
     /// Gives each particle its log-likelihood. `false` means that some rank was interrupted.
     pub(super) fn evaluate(&mut self, particles: &mut [Particle], interrupt: Interrupt) -> Result<bool> {
-        Ok(self.in_batches(particles, |worker, _, batch| worker.evaluate(batch, interrupt))?.is_some())
+        Ok(self.in_batches(particles, 1, |worker, _, batch| worker.evaluate(batch, interrupt))?.is_some())
     }
 
-    /// Ends a stage with `steps` Metropolis steps of each particle at `alpha`, and begins its record. If any rank is
-    /// interrupted, `common` stays as it was.
+    pub(super) fn proposer<'c>(&self, particles: &[Particle], common: &'c Common) -> Proposer<'c>
+    where
+        'a: 'c,
+    {
+        let (kind, priors) = (self.settings.proposal, self.model.priors());
+        let pcn = (kind == Proposal::Pcn)
+            .then(|| Pcn::new(self.world, priors, particles, self.block(), self.settings.particles));
+        Proposer { kind, scale: common.scale, priors, archive: &common.archive, pcn }
+    }
+
+    /// Gives each particle `steps` Metropolis steps at `alpha`. `None` means that some rank was interrupted.
     pub(super) fn take_steps(
         &mut self,
         particles: &mut [Particle],
-        common: &mut Common,
+        common: &Common,
         alpha: f64,
         steps: usize,
         interrupt: Interrupt,
-    ) -> Result<Option<Record>> {
-        let (world, settings, seed, priors) = (self.world, self.settings, self.seed, self.model.priors());
-        let (stage, scale, count) = (common.stage + 1, common.scale, settings.particles);
-        let pcn = (settings.proposal == Proposal::Pcn)
-            .then(|| Pcn::new(world, priors, particles, self.block(), count));
-        let proposer = Proposer { kind: settings.proposal, scale, priors, archive: &common.archive, pcn };
+    ) -> Result<Option<Moved>> {
+        let (seed, stage, proposer) = (self.seed, common.stage + 1, self.proposer(particles, common));
         let moves = |worker: &mut Worker, slots: Range<usize>, batch: &mut [Particle]| {
             let mut streams: Vec<_> =
                 slots.clone().map(|slot| Stream::new(seed, Purpose::Move, stage, slot)).collect();
@@ -46,17 +61,33 @@ impl Sampler<'_> {
             }
             Ok(())
         };
-        let Some(Tally { accepted, traces }) = self.in_batches(particles, moves)? else { return Ok(None) };
+        let evaluations = self.settings.particles as u64 * steps as u64;
+        Ok(self.in_batches(particles, 1, moves)?.map(|Tally { accepted, traces }| {
+            let acceptance = accepted as f64 / evaluations as f64;
+            Moved { evaluations, acceptance, plain_acceptance: acceptance, guided_share: None, traces }
+        }))
+    }
 
-        let steps = steps as u64;
-        if settings.proposal == Proposal::Dream && (stage * steps) % archive::STEPS_BETWEEN_UPDATES < steps {
-            let stream = Stream::new(seed, Purpose::ArchiveUpdate, stage, 0);
-            common.archive.update(world, particles, self.block(), count, stream);
+    /// Counts a stage of `steps` steps as done, and begins its record.
+    pub(super) fn end_stage(
+        &self,
+        particles: &[Particle],
+        common: &mut Common,
+        alpha: f64,
+        steps: usize,
+        moved: Moved,
+    ) -> Record {
+        let (stage, steps, count) = (common.stage + 1, steps as u64, self.settings.particles);
+        if self.settings.proposal == Proposal::Dream
+            && (stage * steps) % archive::STEPS_BETWEEN_UPDATES < steps
+        {
+            let stream = Stream::new(self.seed, Purpose::ArchiveUpdate, stage, 0);
+            common.archive.update(self.world, particles, self.block(), count, stream);
         }
+        let Moved { evaluations, acceptance, guided_share, traces, .. } = moved;
+        common.evaluations += evaluations + if common.alpha == 0.0 { count as u64 } else { 0 };
         (common.stage, common.alpha) = (stage, alpha);
-        common.evaluations += count as u64 * (steps + u64::from(stage == 1));
-        let acceptance = accepted as f64 / (count as u64 * steps) as f64;
-        Ok(Some(Record { alpha, acceptance, scale, traces, ..Record::default() }))
+        Record { alpha, acceptance, scale: common.scale, guided_share, traces, ..Record::default() }
     }
 
     /// Gives the workers batches of particles with their slots, and sends no message until all are done.
@@ -64,10 +95,13 @@ impl Sampler<'_> {
     pub(super) fn in_batches(
         &mut self,
         particles: &mut [Particle],
+        least_size: usize,
         work: impl Fn(&mut Worker, Range<usize>, &mut [Particle]) -> Result<()> + Sync,
     ) -> Result<Option<Tally>> {
         let block = self.block();
-        let size = self.model.batch_size().min(particles.len().div_ceil(self.workers.len())).max(1);
+        // Batches of one size, and as many for each worker.
+        let share = particles.len().div_ceil(self.workers.len()).max(1);
+        let size = self.model.batch_size().min(share).max(share.div_ceil(share.div_ceil(least_size)));
         threads::for_each_batch(&mut self.workers, particles, size, |worker, index, batch| {
             if worker.gave_up {
                 return Ok(());

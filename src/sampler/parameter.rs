@@ -87,6 +87,21 @@ impl Parameter {
         self.bounds().map_or(self.numbers[1], |[low, high]| 0.5 * (high - low))
     }
 
+    /// A value on its standard axis, where its prior is uniform from -1 to 1, or normal with an sd of 1.
+    pub(crate) fn standard(&self, value: f64) -> f64 {
+        (self.coordinate(value) - self.centre()) / self.spread()
+    }
+
+    /// The inverse of `standard`.
+    pub(crate) fn of_standard(&self, standard: f64) -> f64 {
+        let coordinate = self.centre() + self.spread() * standard;
+        self.value(self.bounds().map_or(coordinate, |[low, high]| coordinate.clamp(low, high)))
+    }
+
+    fn centre(&self) -> f64 {
+        self.bounds().map_or(self.numbers[0], |[low, high]| 0.5 * (low + high))
+    }
+
     /// A value on an axis without bounds: its standard score, or the logit of its place between its bounds.
     pub(crate) fn free(&self, value: f64) -> f64 {
         let Some([low, high]) = self.bounds() else { return (value - self.numbers[0]) / self.numbers[1] };

@@ -30,12 +30,14 @@ pub struct Scratch {
 }
 
 /// The scale for the next stage. The paper's only falls. That of pCN also rises, since its Gaussian shrinks by
-/// itself, and so does that of chains, whose archive does.
+/// itself, and so does that of chains, whose archive does. Beside a surrogate, plain moves are too few for a
+/// fall to be final.
 pub fn next_scale(settings: &Settings, scale: f64, acceptance: f64) -> f64 {
     let factor = 1.0 - settings.scale_decrease;
     let highest = match (settings.proposal, settings.method) {
         (Proposal::Pcn, _) => 1.0,
         (_, Method::Mcmc) => settings.scale,
+        _ if settings.surrogate => settings.scale,
         _ => scale,
     };
     if acceptance < settings.min_acceptance {

@@ -37,6 +37,10 @@ pub struct Settings {
     pub scale_decrease: f64,
     pub min_increment: f64,
     pub max_increment: f64,
+    pub surrogate: bool,
+    pub populations: usize,
+    pub target_error: Option<f64>,
+    pub max_evaluations: usize,
     pub stages: usize,
     pub power: f64,
     /// The folder of an earlier run.
@@ -60,9 +64,17 @@ impl Settings {
         if self.method == Method::BruteForce { 0 } else { self.particles }
     }
 
-    /// A chain has one for each draw that it stores.
+    /// A chain has one for each draw that it stores, and a particle has a second for earlier rounds.
     pub fn slots_per_walker(&self) -> usize {
-        if self.method == Method::Mcmc { self.chain_stages().div_ceil(self.stages_per_draw()) } else { 1 }
+        match self.method {
+            Method::Mcmc => self.chain_stages().div_ceil(self.stages_per_draw()),
+            _ => 1 + usize::from(self.target_error.is_some()),
+        }
+    }
+
+    /// Whether the run has several populations, at once or in turn.
+    pub fn pools(&self) -> bool {
+        self.populations > 1 || self.target_error.is_some()
     }
 
     pub fn slots(&self) -> usize {

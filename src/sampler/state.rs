@@ -1,6 +1,6 @@
 //! The sampler's state between stages, and the record that a stage leaves.
 
-use super::{Archive, Trace};
+use super::{Archive, Guidance, Populations, Trace};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -36,12 +36,21 @@ pub struct Common {
     pub archive: Archive,
     /// For each parameter of chains; else empty.
     pub r_hat: Vec<f64>,
+    pub populations: Populations,
+    /// From the first stage on, where a surrogate guides the moves.
+    pub guidance: Option<Guidance>,
 }
 
 pub struct State {
     pub common: Common,
     /// This rank's block.
     pub particles: Vec<Particle>,
+}
+
+/// The records from the latest start at the prior on.
+pub fn last_round(records: &[Record]) -> &[Record] {
+    let earlier = &records[..records.len().saturating_sub(1)];
+    &records[earlier.iter().rposition(|record| record.alpha == 1.0).map_or(0, |end| end + 1)..]
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -60,5 +69,7 @@ pub struct Record {
     pub eve_survivors: u64,
     /// The largest over the parameters, for chains.
     pub r_hat: Option<f64>,
+    /// The share of the steps that a surrogate guided, if there is one.
+    pub guided_share: Option<f64>,
     pub traces: Vec<Trace>,
 }

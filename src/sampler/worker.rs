@@ -1,6 +1,6 @@
 //! One thread's share of a stage: evaluations and Metropolis steps, a batch of particles at a time.
 
-use super::model::{Evaluator, Stakes, require_legal};
+use super::model::{BatchModel, Evaluator, Outcomes, Stakes, require_legal};
 use super::proposal::{Proposer, Scratch};
 use super::{Interrupt, Particle};
 use crate::error::Result;
@@ -9,12 +9,14 @@ use std::time::{Duration, Instant};
 
 pub struct Worker<'a> {
     evaluator: Evaluator<'a>,
-    candidates: Vec<Vec<f64>>,
+    /// The most points that it takes at once.
+    batch: usize,
+    pub candidates: Vec<Vec<f64>>,
     /// For each candidate, the log of its prior ratio, and of the uniform number that decides its step.
     odds: Vec<[f64; 2]>,
     stakes: Vec<Stakes>,
-    log_likelihoods: Vec<f64>,
-    scratch: Scratch,
+    pub outcomes: Outcomes,
+    pub scratch: Scratch,
     /// These two hold what has happened since they were last taken.
     pub accepted: u64,
     pub gave_up: bool,
@@ -22,10 +24,10 @@ pub struct Worker<'a> {
 }
 
 impl<'a> Worker<'a> {
-    pub fn new(evaluator: Evaluator<'a>) -> Self {
-        let (candidates, odds, stakes, log_likelihoods, scratch, accepted, gave_up, model_time) =
-            Default::default();
-        Self { evaluator, candidates, odds, stakes, log_likelihoods, scratch, accepted, gave_up, model_time }
+    pub fn new(model: &'a dyn BatchModel) -> Self {
+        let (evaluator, batch) = (model.evaluator(), model.batch_size());
+        let (candidates, odds, stakes, outcomes, scratch, accepted, gave_up, model_time) = Default::default();
+        Self { evaluator, batch, candidates, odds, stakes, outcomes, scratch, accepted, gave_up, model_time }
     }
 
     pub fn evaluate(&mut self, particles: &mut [Particle], interrupt: Interrupt) -> Result<()> {
@@ -34,9 +36,17 @@ impl<'a> Worker<'a> {
         self.evaluate_candidates(interrupt)?;
         particles
             .iter_mut()
-            .zip(&self.log_likelihoods)
+            .zip(&self.outcomes.log_likelihoods)
             .for_each(|(particle, &value)| particle.log_likelihood = value);
         Ok(())
+    }
+
+    /// Evaluates the candidates with no shortcut, and with their residuals.
+    pub fn evaluate_in_full(&mut self, interrupt: Interrupt) -> Result<()> {
+        self.stakes.clear();
+        self.stakes.resize(self.candidates.len(), Stakes::NONE);
+        self.outcomes.residuals.get_or_insert_default().clear();
+        self.evaluate_candidates(interrupt)
     }
 
     /// One Metropolis step for each particle, which leaves `prior * likelihood^alpha` unchanged.
@@ -62,7 +72,7 @@ impl<'a> Worker<'a> {
             self.stakes.push(Stakes { current, floor });
         }
         self.evaluate_candidates(interrupt)?;
-        for (index, &log_likelihood) in self.log_likelihoods.iter().enumerate() {
+        for (index, &log_likelihood) in self.outcomes.log_likelihoods.iter().enumerate() {
             let (particle, [log_prior_ratio, log_uniform]) = (&mut particles[index], self.odds[index]);
             // From -inf to -inf this is NaN, and the step is rejected.
             if log_uniform < log_prior_ratio + alpha * (log_likelihood - particle.log_likelihood) {
@@ -85,20 +95,24 @@ impl<'a> Worker<'a> {
 
     /// Leaves no log-likelihoods if the worker has given up.
     fn evaluate_candidates(&mut self, interrupt: Interrupt) -> Result<()> {
-        self.log_likelihoods.clear();
-        self.gave_up = self.gave_up || interrupt();
+        self.outcomes.log_likelihoods.clear();
+        for (points, stakes) in self.candidates.chunks(self.batch).zip(self.stakes.chunks(self.batch)) {
+            self.gave_up = self.gave_up || interrupt();
+            if self.gave_up {
+                break;
+            }
+            let start = Instant::now();
+            let outcome = (self.evaluator)(points, stakes, &mut self.outcomes, interrupt);
+            self.model_time += start.elapsed();
+            // The signal that stops the job may also have ended an external program.
+            self.gave_up = outcome.is_err() && interrupt();
+            if !self.gave_up {
+                outcome?;
+            }
+        }
         if self.gave_up {
-            return Ok(());
+            self.outcomes.log_likelihoods.clear();
         }
-        let start = Instant::now();
-        let outcome = (self.evaluator)(&self.candidates, &self.stakes, &mut self.log_likelihoods, interrupt);
-        self.model_time += start.elapsed();
-        // The signal that stops the job may also have ended an external program.
-        if outcome.is_err() && interrupt() {
-            self.gave_up = true;
-            self.log_likelihoods.clear();
-            return Ok(());
-        }
-        outcome.and_then(|()| require_legal(&self.log_likelihoods, &self.candidates))
+        require_legal(&self.outcomes.log_likelihoods, &self.candidates)
     }
 }

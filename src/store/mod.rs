@@ -61,6 +61,9 @@ macro_rules! stored_numbers {
     (Record, $with:ident) => {
         $with!(alpha, log_evidence, cess, ess, acceptance, scale, mean_log_likelihood, eve_survivors)
     };
+    (Surrogate, $with:ident) => {
+        $with!(basis, examples, centres, scales, weights)
+    };
     (Usage, $with:ident) => {
         $with!(
             seconds,

@@ -4,7 +4,7 @@ use super::{Contents, FORMAT_VERSION, Usage, checksum, stored_numbers, without_l
 use crate::error::{Error, Result, refuse};
 use crate::prior::Weights;
 use crate::problem::Inputs;
-use crate::sampler::{Archive, Common, Particle, Record, Trace};
+use crate::sampler::{Archive, Common, Guidance, Particle, Populations, Record, Surrogate, Trace, Tuning};
 use crate::survey::{Point, Ray, Survey};
 use crate::tomography::Posterior;
 use hdf5::types::VarLenUnicode;
@@ -57,7 +57,7 @@ impl Reader {
             let state = self.file.group("state")?;
             Ok(Contents {
                 inputs: inputs(&self.file.group("inputs")?)?,
-                common: common(&state)?,
+                common: common(&self.file, &state)?,
                 records: records(&self.file.group("stages")?, &self.file.group("traces")?)?,
                 log_evidence_sd: state.attr("log_evidence_sd")?.read_scalar()?,
                 sigma: optional(&state, "sigma_mean")?.zip(optional(&state, "sigma_sd")?).map(Into::into),
@@ -150,13 +150,35 @@ fn inputs(group: &Group) -> hdf5::Result<Inputs> {
     })
 }
 
-fn common(group: &Group) -> hdf5::Result<Common> {
+fn populations(group: Group) -> hdf5::Result<Populations> {
+    Ok(Populations {
+        log_evidences: values(&group, "log_evidence")?,
+        means: values(&group, "mean")?,
+        variances: values(&group, "variance")?,
+        finished_variance: group.attr("finished_variance")?.read_scalar()?,
+        sigma_r: group.attr("sigma_r")?.read_scalar()?,
+    })
+}
+
+fn guidance(group: Group) -> hdf5::Result<Guidance> {
+    let unlearnt = group.attr("unlearnt")?.read_scalar()?;
+    macro_rules! surrogate {
+        ($($name:ident),*) => { Surrogate { $($name: values(&group, stringify!($name))?,)* unlearnt } };
+    }
+    let stride = group.attr("stride")?.read_scalar()?;
+    let tuning = Tuning { stride, jumps: values(&group, "jumps")?, costs: values(&group, "costs")? };
+    Ok(Guidance { surrogate: stored_numbers!(Surrogate, surrogate), tuning })
+}
+
+fn common(file: &File, group: &Group) -> hdf5::Result<Common> {
+    let populations = file.group("populations").ok().map(populations).transpose()?.unwrap_or_default();
+    let guidance = file.group("surrogate").ok().map(guidance).transpose()?;
     let dimensions = group.dataset("archive")?.shape().last().copied().unwrap_or(0);
     let states = values(group, "archive")?.chunks(dimensions.max(1)).map(<[f64]>::to_vec).collect();
     let archive = Archive { states, offered: group.attr("archive_offered")?.read_scalar()? };
     let r_hat = any_values(group, "r_hat")?;
     macro_rules! common {
-        ($($name:ident),*) => { Common { $($name: group.attr(stringify!($name))?.read_scalar()?,)* archive, r_hat } };
+        ($($name:ident),*) => { Common { $($name: group.attr(stringify!($name))?.read_scalar()?,)* archive, r_hat, populations, guidance } };
     }
     Ok(stored_numbers!(Common, common))
 }
@@ -175,6 +197,10 @@ fn records(group: &Group, traces: &Group) -> hdf5::Result<Vec<Record>> {
         .iter_mut()
         .zip(any_values(group, "r_hat")?)
         .for_each(|(record, value)| record.r_hat = Some(value));
+    records
+        .iter_mut()
+        .zip(any_values(group, "guided_share")?)
+        .for_each(|(record, value)| record.guided_share = Some(value));
     let traced = traces.dataset("slot")?.size();
     let mut all = values(traces, "log_likelihood")?
         .into_iter()

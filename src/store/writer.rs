@@ -4,7 +4,7 @@ use super::{Contents, FORMAT_VERSION, checksum, stored_numbers, without_locks};
 use crate::error::Result;
 use crate::files::{Partial, cannot_write};
 use crate::prior::Weights;
-use crate::sampler::{Particle, traced_slots};
+use crate::sampler::{Guidance, Particle, Populations, Tuning, traced_slots};
 use crate::tomography::Posterior;
 use hdf5::types::VarLenUnicode;
 use hdf5::{File, Group, H5Type, Location};
@@ -95,6 +95,12 @@ fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior
     let states = &common.archive.states;
     dataset(&group, "archive", &[states.len(), states.first().map_or(0, Vec::len)], states.concat())?;
     list(&group, "r_hat", common.r_hat.clone())?;
+    if !common.populations.log_evidences.is_empty() {
+        write_populations(&file.create_group("populations")?, &common.populations)?;
+    }
+    if let Some(guidance) = &common.guidance {
+        write_guidance(&file.create_group("surrogate")?, guidance)?;
+    }
 
     let group = file.create_group("stages")?;
     macro_rules! records {
@@ -105,6 +111,10 @@ fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior
     // h5diff cannot compare empty datasets.
     if !common.r_hat.is_empty() {
         list(&group, "r_hat", records.iter().filter_map(|record| record.r_hat).collect())?;
+    }
+
+    if records.iter().any(|record| record.guided_share.is_some()) {
+        list(&group, "guided_share", records.iter().filter_map(|record| record.guided_share).collect())?;
     }
 
     let group = file.create_group("traces")?;
@@ -145,6 +155,27 @@ fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior
         dataset(&group, "facies_probability", &shape, facies_probability.iter().copied())?;
     }
     Ok(())
+}
+
+fn write_populations(group: &Group, populations: &Populations) -> hdf5::Result<()> {
+    let Populations { log_evidences, means, variances, finished_variance, sigma_r } = populations.clone();
+    list(group, "log_evidence", log_evidences)?;
+    list(group, "mean", means)?;
+    list(group, "variance", variances)?;
+    attribute(group, "finished_variance", finished_variance)?;
+    attribute(group, "sigma_r", sigma_r)
+}
+
+fn write_guidance(group: &Group, guidance: &Guidance) -> hdf5::Result<()> {
+    let Guidance { surrogate, tuning: Tuning { stride, jumps, costs } } = guidance.clone();
+    macro_rules! surrogate {
+        ($($name:ident),*) => { $(list(group, stringify!($name), surrogate.$name)?;)* };
+    }
+    stored_numbers!(Surrogate, surrogate);
+    list(group, "jumps", jumps)?;
+    list(group, "costs", costs)?;
+    attribute(group, "unlearnt", surrogate.unlearnt)?;
+    attribute(group, "stride", stride)
 }
 
 fn text(value: &str) -> hdf5::Result<VarLenUnicode> {

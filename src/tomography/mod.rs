@@ -97,11 +97,23 @@ impl BatchModel for Tomography {
         let mut workspace = self.workspace();
         Box::new(move |points, stakes, results, _| {
             for (point, &stakes) in points.iter().zip(stakes) {
-                let (value, _) =
+                let (value, solved) =
                     self.evaluate(point, stakes, &mut workspace).map_err(|error| failure_at(point, error))?;
-                results.push(value);
+                results.log_likelihoods.push(value);
+                if let Some(residuals) = &mut results.residuals {
+                    let times = value.is_finite().then(|| workspace.memory.times(solved));
+                    self.noise.whiten(times, self.sigma(point), residuals);
+                }
             }
             Ok(())
         })
+    }
+
+    fn residuals(&self) -> usize {
+        self.noise.len()
+    }
+
+    fn perfect_fit(&self, noise_level: Option<f64>) -> f64 {
+        self.noise.perfect_fit(noise_level)
     }
 }

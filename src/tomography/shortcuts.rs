@@ -28,6 +28,13 @@ pub struct Memory {
     last_log_likelihood: Option<f64>,
 }
 
+impl Memory {
+    /// Those behind the latest log-likelihood, if it is finite.
+    pub fn times(&self, solved: Solved) -> &[f64] {
+        if solved == Solved::All { &self.last.times } else { &self.kept.times }
+    }
+}
+
 impl Tomography {
     pub(super) fn evaluate(
         &self,

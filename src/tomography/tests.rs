@@ -3,7 +3,7 @@ use super::*;
 use crate::cluster::World;
 use crate::config::Document;
 use crate::problem::Inputs;
-use crate::sampler::{Sampler, Stakes};
+use crate::sampler::{Outcomes, Sampler, Stakes};
 use crate::testing::{allocations_in, own};
 use std::sync::Mutex;
 
@@ -50,10 +50,10 @@ impl BatchModel for Watched<'_> {
             if let Some(log) = log {
                 let (value, solved) = model.evaluate(&points[0], stakes[0], &mut workspace)?;
                 log.lock().unwrap().push(solved);
-                results.push(value);
+                results.log_likelihoods.push(value);
             } else {
                 assert!(model.generate(&points[0], &mut workspace)?);
-                results.push(model.compare(&points[0], model.solve(&mut workspace)));
+                results.log_likelihoods.push(model.compare(&points[0], model.solve(&mut workspace)));
             }
             Ok(())
         })
@@ -71,7 +71,8 @@ fn shortcuts_are_taken_and_change_no_bit() {
         let (model, settings) = (inputs.tomography().unwrap().unwrap(), inputs.sampler().unwrap());
         let run = |watched: &Watched| {
             let world = World::alone();
-            let mut sampler = Sampler::new(&world, watched, &settings, 1, 1);
+            let mut sampler =
+                Sampler::new(&world, watched, &settings, 1, 1, crate::simd::VectorPath::choose().unwrap());
             let (mut state, mut records) = (sampler.start(), Vec::new());
             while !settings.is_finished(&state.common) {
                 records.extend(sampler.advance(&mut state, &|| false).unwrap());
@@ -104,5 +105,26 @@ fn a_warm_evaluation_allocates_nothing() {
         };
         assert!(allocations_in(|| evaluate(&points[..4])) > 0);
         assert_eq!(allocations_in(|| evaluate(&points[4..])), 0, "{settings:?}");
+    }
+}
+
+#[test]
+fn residuals_add_up_to_the_log_likelihood_with_or_without_a_solve() {
+    let model = small_section(&["noise.sigma={ log_uniform = [0.05, 1] }", "noise.source_sigma=1"])
+        .tomography()
+        .unwrap()
+        .unwrap();
+    let (mut evaluate, mut stream) = (model.evaluator(), crate::random::Stream::for_test(1));
+    for _ in 0..5 {
+        let (point, mut stakes) = (crate::sampler::draw(model.priors(), &mut stream), Stakes::NONE);
+        // The second time, the particle has the same grid.
+        for _ in 0..2 {
+            let mut outcomes = Outcomes { residuals: Some(Vec::new()), ..Outcomes::default() };
+            evaluate(std::slice::from_ref(&point), &[stakes], &mut outcomes, &|| false).unwrap();
+            let (residuals, sigma) = (outcomes.residuals.unwrap(), point[point.len() - 1]);
+            stakes.current = outcomes.log_likelihoods[0];
+            let lack = 0.5 * crate::linear::dot(&residuals, &residuals) / (sigma * sigma);
+            assert!(((model.perfect_fit(Some(sigma)) - stakes.current) / lack - 1.0).abs() < 1e-5);
+        }
     }
 }

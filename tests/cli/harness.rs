@@ -15,7 +15,8 @@ const TARGET: &str =
 /// Makes `channels.toml` a run of a few hundred evaluations.
 pub const TINY: &str = "--set noise.sigma=8 --set sampler.particles=10 --set sampler.steps=4 --set sampler.cess=0.9 --set sampler.ess=0.8";
 
-/// Holds `target.toml`, and the demo's configs as `channels.toml` and `braided.toml` with their picks.
+/// Holds `target.toml`, and the demo's configs as `channels.toml` and `braided.toml`, with their picks and a
+/// short run of the paper's method.
 pub struct Scratch(tempfile::TempDir);
 
 pub struct Outcome {
@@ -53,13 +54,14 @@ impl Outcome {
 impl Scratch {
     pub fn new() -> Self {
         let scratch = Self(tempfile::tempdir().unwrap());
-        for (from, to) in [
-            ("demo-channels.toml", "channels.toml"),
-            ("demo-braided.toml", "braided.toml"),
-            ("channels_picks.csv", "channels_picks.csv"),
-        ] {
-            std::fs::copy(own("configs").join(from), scratch.path(to)).unwrap();
+        for prior in ["channels", "braided"] {
+            let config = std::fs::read_to_string(own(&format!("configs/demo-{prior}.toml"))).unwrap();
+            scratch.write(
+                &format!("{prior}.toml"),
+                config + "\n[sampler]\nparticles = 40\nsteps = 3\ncess = 0.995\n",
+            );
         }
+        std::fs::copy(own("configs/channels_picks.csv"), scratch.path("channels_picks.csv")).unwrap();
         scratch.write("target.toml", TARGET);
         scratch
     }

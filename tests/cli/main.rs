@@ -3,6 +3,7 @@
 mod baselines;
 mod commands;
 mod comparison;
+mod defaults;
 mod faults;
 mod field;
 mod formats;

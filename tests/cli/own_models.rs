@@ -5,7 +5,7 @@ use crate::support::{mean_and_sd, mpirun, own, with_timeout};
 use std::path::Path;
 
 /// The log density of the five points under N(0, 4 + 4 x x' + 0.25 I), from SciPy.
-const LINE_EVIDENCE: f64 = -6.8937;
+pub const LINE_EVIDENCE: f64 = -6.8937;
 
 pub fn with_examples() -> Scratch {
     let scratch = Scratch::new();

@@ -35,9 +35,10 @@ impl Sampler<'_> {
         }
         let iterations = done as usize * settings.steps;
         let steps = settings.steps.min(settings.iterations - iterations);
-        let Some(moves) = self.take_steps(&mut heads, &mut state.common, 1.0, steps, interrupt)? else {
+        let Some(moved) = self.take_steps(&mut heads, &state.common, 1.0, steps, interrupt)? else {
             return Ok(None);
         };
+        let moves = self.end_stage(&heads, &mut state.common, 1.0, steps, moved);
         state.common.evaluations += redraws;
         for (chain, moved) in state.particles.chunks_mut(length).zip(heads) {
             chain[head(done + 1)] = moved;
@@ -74,7 +75,7 @@ impl Sampler<'_> {
     /// how many more draws that took on all ranks, unless one was interrupted.
     fn find_starts(&mut self, heads: &mut [Particle], interrupt: Interrupt) -> Result<Option<u64>> {
         let (priors, seed, redraws) = (self.model.priors(), self.seed, AtomicU64::new(0));
-        let tally = self.in_batches(heads, |worker, chains, batch| {
+        let tally = self.in_batches(heads, 1, |worker, chains, batch| {
             worker.evaluate(batch, interrupt)?;
             for (chain, head) in chains.zip(batch) {
                 let mut round = 0;

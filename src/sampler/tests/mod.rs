@@ -1,6 +1,8 @@
 mod baselines;
 mod evidence;
 mod faults;
+mod guided;
+mod populations;
 mod ranks;
 mod stages;
 
@@ -21,6 +23,10 @@ fn settings(particles: usize, steps: usize, cess: f64) -> Settings {
         scale_decrease: 0.2,
         min_increment: 0.0,
         max_increment: 1.0,
+        surrogate: false,
+        populations: 1,
+        target_error: None,
+        max_evaluations: 10_000_000,
         stages: 60,
         power: 4.0,
         schedule: None,
@@ -37,17 +43,35 @@ struct Run {
     log_evidence_sd: f64,
 }
 
-fn run_on(world: &World, threads: usize, model: &impl Model, settings: &Settings, seed: u64) -> Result<Run> {
-    let mut sampler = Sampler::new(world, model, settings, seed, threads);
+fn run_on(
+    world: &World,
+    threads: usize,
+    model: &impl BatchModel,
+    settings: &Settings,
+    seed: u64,
+) -> Result<Run> {
+    run_with(world, threads, model, settings, seed, |_| {})
+}
+
+fn run_with(
+    world: &World,
+    threads: usize,
+    model: &impl BatchModel,
+    settings: &Settings,
+    seed: u64,
+    meddle: impl Fn(&mut Common),
+) -> Result<Run> {
+    let mut sampler = Sampler::new(world, model, settings, seed, threads, VectorPath::choose()?);
     let (mut state, mut records) = (sampler.start(), Vec::new());
     while !settings.is_finished(&state.common) {
+        meddle(&mut state.common);
         records.extend(sampler.advance(&mut state, &|| false)?);
         assert!(records.len() < 100_000, "alpha is stuck");
     }
     Ok(Run { log_evidence_sd: sampler.settle(&mut state), state, records })
 }
 
-fn run(model: &impl Model, settings: &Settings, seed: u64) -> Run {
+fn run(model: &impl BatchModel, settings: &Settings, seed: u64) -> Run {
     run_on(&World::alone(), 1, model, settings, seed).unwrap()
 }
 

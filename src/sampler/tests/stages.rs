@@ -9,7 +9,7 @@ fn each_stage_meets_the_cess_target_at_any_scale_of_the_likelihood() {
     for (factor, cess) in [(1.0, 0.9), (1.0, 0.999_993), (1e4, 0.99), (1e30, 0.8)] {
         let (world, settings) = (World::alone(), settings(100, 1, cess));
         let model = OnSquare(|x: &[f64]| factor * slope(x));
-        let mut sampler = Sampler::new(&world, &model, &settings, 1, 1);
+        let mut sampler = Sampler::new(&world, &model, &settings, 1, 1, VectorPath::choose().unwrap());
         let mut state = sampler.start();
         sampler.advance(&mut state, &|| false).unwrap();
         for _ in 0..3 {
@@ -73,12 +73,22 @@ fn the_archive_is_a_bounded_uniform_sample_of_the_history() {
 
 #[test]
 fn an_interrupted_stage_leaves_no_trace() {
-    let (world, model, settings) =
-        (World::alone(), OnSquare(slope), Settings { ess: 0.9, ..settings(30, 10, 0.9) });
-    let mut sampler = Sampler::new(&world, &model, &settings, 1, 2);
+    interrupt_each_stage(Settings { ess: 0.9, ..settings(30, 10, 0.9) }, [5, 100]);
+    let rounds = Settings {
+        populations: 3,
+        target_error: Some(1e-6),
+        max_evaluations: 3000,
+        ..guided::guided(30, 3, 0.8)
+    };
+    interrupt_each_stage(rounds, [0, 3]);
+}
+
+fn interrupt_each_stage(settings: Settings, patiences: [usize; 2]) {
+    let (world, model) = (World::alone(), OnSquare(slope));
+    let mut sampler = Sampler::new(&world, &model, &settings, 1, 2, VectorPath::choose().unwrap());
     let mut state = sampler.start();
     while state.common.alpha < 1.0 {
-        for patience in [5, 100] {
+        for patience in patiences {
             let asked = AtomicUsize::new(0);
             assert_eq!(
                 sampler.advance(&mut state, &|| asked.fetch_add(1, Relaxed) > patience).unwrap(),
@@ -98,5 +108,8 @@ fn evaluations_are_counted_as_they_happen() {
         calls.fetch_add(1, Relaxed);
         slope(x)
     });
-    assert_eq!(run(&model, &settings(30, 3, 0.9), 1).state.common.evaluations, calls.load(Relaxed) as u64);
+    let rounds = Settings { target_error: Some(1e-6), max_evaluations: 3000, ..guided::guided(30, 3, 0.8) };
+    for settings in [settings(30, 3, 0.9), rounds] {
+        assert_eq!(run(&model, &settings, 1).state.common.evaluations, calls.swap(0, Relaxed) as u64);
+    }
 }

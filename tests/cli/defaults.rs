@@ -1,0 +1,110 @@
+//! Configs that leave the sampler to asmc: a surrogate, populations, and a target for the error.
+
+use crate::harness::{Outcome, Scratch, number};
+use crate::own_models::{LINE_EVIDENCE, with_examples};
+use crate::reports::open;
+use crate::support::own;
+
+fn without_sampler(scratch: &Scratch, config: &str) {
+    let text = scratch.read(config);
+    scratch.write(config, text.split("[sampler]").next().unwrap());
+}
+
+#[test]
+fn a_guided_run_in_rounds_has_the_same_bits_on_any_layout() {
+    let scratch = Scratch::new();
+    without_sampler(&scratch, "channels.toml");
+    let settings = "--set noise.sigma={log_uniform=[20,40]} --set noise.source_sigma=1 --set sampler.particles=9 --set sampler.populations=3 \
+                    --set sampler.max_increment=0.4 --set sampler.min_increment=0.3 --set sampler.target_error=1e-6 --set sampler.max_evaluations=220";
+    let run = |folder: &str| format!("run channels.toml {settings} --resume --out {folder}");
+    scratch.asmc(&(run("one") + " --threads 1")).exits(0).says("raise sampler.max_evaluations");
+    let summary = scratch.summary("one");
+    assert!(
+        summary["population_log_evidences"].as_array().unwrap().len() >= 6
+            && number(&summary, "guided_share") > 0.0
+    );
+    assert!(number(&summary, "log_evidence_sd") >= number(&summary, "sigma_r"));
+
+    Outcome::of(scratch.command(600, 1, &run("portable")).env("ASMC_VECTOR_PATH", "portable")).exits(0);
+    scratch.on_ranks(10, &run("ten")).exits(0);
+    for (ranks, stages) in [(1, 0), (3, 2), (1, 2), (2, 1)] {
+        scratch.on_ranks(ranks, &format!("{} --stop-after {stages}", run("resumed"))).exits(75);
+        scratch.asmc("report resumed").exits(0);
+    }
+    scratch.on_ranks(2, "resume resumed").exits(0);
+    for folder in ["portable", "ten", "resumed"] {
+        scratch.assert_same_result("one", folder);
+    }
+    scratch.asmc("export one --format csv").exits(0);
+    assert_eq!(scratch.read("one/particles.csv").lines().count(), 19);
+    open(&scratch, "one/report.html", &["populations", "guided-share", "evidence"]);
+}
+
+#[test]
+fn an_external_program_that_predicts_gets_a_surrogate() {
+    let scratch = with_examples();
+    without_sampler(&scratch, "line-python.toml");
+    scratch.asmc("run line-python.toml --out r").exits(0).says("with a surrogate");
+    let summary = scratch.summary("r");
+    let (miss, error) =
+        (number(&summary, "log_evidence") - LINE_EVIDENCE, number(&summary, "log_evidence_sd"));
+    // Student's t with seven degrees of freedom passes 5.4 once in a thousand.
+    assert!(error < 0.3 && miss.abs() < 5.4 * error && number(&summary, "guided_share") > 0.5, "{summary}");
+}
+
+#[test]
+fn populations_that_end_in_different_modes_are_flagged() {
+    let scratch = Scratch::new();
+    let settings = "--set target.name=shells --set target.dimensions=2 --set sampler.proposal=gauss --set sampler.ess=1 --set sampler.cess=0.7";
+    scratch
+        .asmc(&format!(
+            "run target.toml {settings} --set sampler.populations=100 --set sampler.scale=0.01 --out r"
+        ))
+        .exits(0)
+        .says("different modes");
+    scratch
+        .asmc("run target.toml --set sampler.populations=101 --out s")
+        .exits(2)
+        .says("at least two particles each");
+    scratch.asmc("run target.toml --set sampler.surrogate=yes --out s").exits(2).says("true or false");
+}
+
+#[test]
+fn a_run_that_began_with_the_papers_defaults_keeps_them() {
+    let scratch = Scratch::new();
+    without_sampler(&scratch, "target.toml");
+    scratch.asmc("run target.toml --out old --set sampler.proposal=dream --stop-after 2").exits(75);
+    scratch
+        .asmc("run target.toml --out old --resume --stop-after 1")
+        .exits(75)
+        .says("resuming after stage 2");
+    scratch
+        .asmc("run target.toml --out old --resume --set sampler.populations=2")
+        .exits(2)
+        .says("inputs have changed");
+    scratch.asmc("run target.toml --out new").exits(0).says("in 8 populations");
+}
+
+#[test]
+fn a_stored_surrogate_resumes_to_the_end_that_its_release_gave_it() {
+    let scratch = Scratch::new();
+    std::fs::create_dir(scratch.path("r")).unwrap();
+    std::fs::copy(own("tests/data/format-2/guided.h5"), scratch.path("r/checkpoint.h5")).unwrap();
+    scratch.asmc("resume r").exits(0).says("resuming after stage 7");
+    assert_eq!(
+        ["log_evidence", "log_evidence_sd"].map(|field| number(&scratch.summary("r"), field)),
+        [0.20922153052098502, 0.7293824224397395]
+    );
+}
+
+#[test]
+fn the_benchmarks_get_the_likelihood_of_each_line() {
+    let scratch = Scratch::new();
+    scratch.write("points", "-1 -1\n0 1\n2 0\n");
+    let mut command =
+        scratch.command(60, 1, "likelihood target.toml --set target.dimensions=2 --set target.rate=1");
+    let outcome = Outcome::of(command.stdin(std::fs::File::open(scratch.path("points")).unwrap()))
+        .exits(2)
+        .says("line 3");
+    assert_eq!(outcome.out, "2\n0\n-1.5\n");
+}
