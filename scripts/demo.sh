@@ -11,9 +11,12 @@ out=runs/demo
 
 echo "== A true model from the channel prior, and its noisy picks"
 "$asmc" simulate configs/demo-channels.toml --out "$out/truth" --force
-for prior in channels braided; do
-    echo "== Inverting them with the $prior prior"
-    "$asmc" run "configs/demo-$prior.toml" --set data.file="$PWD/$out/truth/picks.csv" --out "$out/$prior" --force
-done
+invert() {
+    echo "== Inverting them with the $1 prior"
+    "$asmc" run "configs/demo-$1.toml" --set data.file="$PWD/$out/truth/picks.csv" --out "$out/$1" --force "${@:2}"
+}
+invert channels
+# A prior that cannot fit the picks takes far longer, and loses by too much to need all the particles.
+invert braided --set sampler.particles=64
 echo "== The priors, ranked by evidence"
 "$asmc" compare "$out/channels" "$out/braided"

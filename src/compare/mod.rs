@@ -40,6 +40,8 @@ pub struct Replicate {
     pub log_evidence: f64,
     pub log_evidence_sd: f64,
     #[serde(skip)]
+    pub sigma_r: f64,
+    #[serde(skip)]
     pub is_doubtful: bool,
     #[serde(skip)]
     pub method: Method,
@@ -141,6 +143,7 @@ fn read(folder: &Path) -> Result<(Inputs, Replicate)> {
     }
     let method = contents.inputs.sampler()?.method;
     let is_doubtful = doubt_about_error(&contents)?.is_some();
+    let sigma_r = contents.sigma_r();
     let Contents { inputs, common, log_evidence_sd, records, .. } = contents;
     let run = Replicate {
         folder: folder.display().to_string(),
@@ -148,6 +151,7 @@ fn read(folder: &Path) -> Result<(Inputs, Replicate)> {
         log_evidence: common.log_evidence,
         log_evidence_sd,
         stages: last_round(&records).iter().map(|record| Record { traces: Vec::new(), ..*record }).collect(),
+        sigma_r,
         is_doubtful,
         method,
     };
@@ -239,14 +243,15 @@ impl Ranked {
         ["model", "runs", "log Z", "error", "spread", "sigma_r", "log Bayes factor", "probability"];
 
     pub fn cells(&self) -> [String; 8] {
-        let Pooled { log_evidence, log_evidence_sd, replicate_sd, single_run_sd } = self.evidence;
+        let Pooled { log_evidence, log_evidence_sd, replicate_sd, .. } = self.evidence;
+        let variance = self.runs.iter().map(|run| run.sigma_r.powi(2)).sum::<f64>() / self.runs.len() as f64;
         [
             self.name.clone(),
             self.runs.len().to_string(),
             format!("{log_evidence:.2}"),
             format!("{log_evidence_sd:.2}"),
             replicate_sd.map_or("-".into(), |spread| format!("{spread:.2}")),
-            format!("{single_run_sd:.2}"),
+            format!("{:.2}", variance.sqrt()),
             format!("{:.2}", self.log_bayes_factor),
             format!("{:.3}", self.probability),
         ]

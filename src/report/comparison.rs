@@ -24,7 +24,7 @@ pub fn of_comparison(comparison: &Comparison) -> Result<Page> {
         Some(next) => format!("{} leads by {:.1} log units", best.name, -next.log_bayes_factor),
     });
     page.table(&Ranked::HEADINGS, models.iter().map(|model| model.cells().to_vec()));
-    page.paragraph("Spread is the sd of log Z over replicates, and sigma_r what single runs claim. Probabilities take the models as equally likely beforehand.");
+    page.paragraph("Spread is the sd of log Z over replicates, and sigma_r the paper's estimate of it from a single run. Probabilities take the models as equally likely beforehand.");
     page.verdict(
         warnings.is_empty(),
         if warnings.is_empty() { "No warning signs." } else { "Take this result with care:" },

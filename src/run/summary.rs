@@ -79,11 +79,7 @@ impl Summary {
             alpha: common.alpha,
             log_evidence: common.log_evidence,
             log_evidence_sd: *log_evidence_sd,
-            sigma_r: settings.anneals().then_some(if settings.pools() {
-                common.populations.sigma_r
-            } else {
-                *log_evidence_sd
-            }),
+            sigma_r: settings.anneals().then(|| contents.sigma_r()),
             population_log_evidences: common.populations.log_evidences.clone(),
             guided_share: shares.filter(|_| !records.is_empty()).map(|sum| sum / records.len() as f64),
             mean_log_likelihood: records.last().map(|record| record.mean_log_likelihood),

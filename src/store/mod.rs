@@ -30,6 +30,14 @@ pub struct Contents {
     pub usage: Usage,
 }
 
+impl Contents {
+    /// The paper's error, or a baseline's own.
+    pub fn sigma_r(&self) -> f64 {
+        let populations = &self.common.populations;
+        if populations.log_evidences.is_empty() { self.log_evidence_sd } else { populations.sigma_r }
+    }
+}
+
 /// What the run has cost, over all its starts. Seconds by activity are means over ranks.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Usage {
