@@ -5,7 +5,7 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 data=$(realpath "${1:?give the path of AM13_data.eas; docs/tutorial.md says where to get it}")
 out=${2:-runs/arrenaes}
-asmc=${ASMC:-$root/target/release/asmc}
+asmc=${ASMC:-$(command -v asmc || echo "$root/target/release/asmc")}
 shared=(--set noise.source_sigma=0.5 --set noise.receiver_sigma=0.5 --set noise.offset_sigma=1)
 
 for prior in gaussian channels braided; do

@@ -16,7 +16,7 @@ use std::path::PathBuf;
 pub struct Simulate {
     #[command(flatten)]
     config: ConfigArguments,
-    /// The folder for picks.csv, velocity.csv and velocity.png
+    /// The folder for picks.csv, velocity.csv, velocity.png and truth.json
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     /// The true model [default: a draw from the prior]
