@@ -17,6 +17,6 @@ invert() {
 }
 invert channels
 # A prior that cannot fit the picks takes far longer, and loses by too much to need all the particles.
-invert braided --set sampler.particles=24
+invert braided --set sampler.particles=64
 echo "== The priors, ranked by evidence"
 "$asmc" compare "$out/channels" "$out/braided"

@@ -108,7 +108,7 @@ impl Document {
         let (particles, steps, cess, scale) = match proposal {
             // Each half of the particles has to estimate a covariance.
             Proposal::Pcn => ((20 * needs.parameters).clamp(1000, 5000), 10, 0.8, 1.0),
-            _ if surrogate => (192, 1, 0.996, 1.0),
+            _ if surrogate => (128, 1, 0.993, 1.0),
             _ if is_split => (320, 8, 0.995, 1.0),
             Proposal::Dream => (80, 8, 0.9997, 10.0),
             Proposal::Gauss => (80, 8, 0.9997, 1.0),
