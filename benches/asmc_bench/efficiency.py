@@ -1,13 +1,14 @@
 """Compare samplers by the error of log Z, times their cost, over seeds. Lower is better.
 
 Each run has one thread, and its processor time counts whole: start, training and output. A run that is
-already in --out is not done again.
+already in --out is not done again, so each build of asmc needs a folder of its own.
 """
 
 import argparse
 import json
 import math
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -48,6 +49,7 @@ def timed(words: list[str]) -> tuple[str, float]:
 
 def run(options: argparse.Namespace, method: str, seed: int) -> Result:
     stored = options.out / f"{method}-{seed}.json"
+    settings = [options.config.read_text(), options.set, str(vars(options).get(method))]
     if not stored.exists():
         config = [str(options.config), *(f"--set={setting}" for setting in options.set)]
         if method in ("paper", "asmc"):
@@ -62,8 +64,10 @@ def run(options: argparse.Namespace, method: str, seed: int) -> Result:
             size = options.pocomc if method == "pocomc" else options.dynesty
             words = [sys.executable, "-m", "asmc_bench.samplers", method, str(seed), str(size)]
             text, seconds = timed(words + config)
-        stored.write_text(json.dumps(json.loads(text) | {"core_seconds": seconds}))
+        stored.write_text(json.dumps(json.loads(text) | {"core_seconds": seconds, "settings": settings}))
     result: Result = json.loads(stored.read_text())
+    if result.get("settings") != settings:
+        raise SystemExit(f"error: {stored} was run with other settings; give another --out")
     return result
 
 
@@ -104,7 +108,11 @@ def parse() -> argparse.Namespace:
         "--reference", type=float, metavar="LOG_Z", help="default: of the mean Z of asmc's runs"
     )
     parser.add_argument(
-        "--paper", nargs=3, default=[40, 5, 0.999], metavar=("N", "K", "CESS"), help="default: 40 5 0.999"
+        "--paper",
+        nargs=3,
+        default=["40", "5", "0.999"],
+        metavar=("N", "K", "CESS"),
+        help="default: 40 5 0.999",
     )
     parser.add_argument(
         "--pocomc", type=int, default=256, metavar="N", help="effective particles; default: 256"
@@ -112,6 +120,10 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--dynesty", type=int, default=100, metavar="N", help="live points; default: 100")
     parser.add_argument("--jobs", type=int, default=len(os.sched_getaffinity(0)), help="default: one a core")
     options = parser.parse_args()
+    if not shutil.which(ASMC):
+        parser.error(f"there is no program {ASMC}; run cargo build --release, or set ASMC")
+    if not options.config.is_file():
+        parser.error(f"there is no file {options.config}; give a config that asmc check accepts")
     if options.reference is None and "asmc" not in options.methods:
         parser.error("give --reference, or add asmc to --methods")
     return options
