@@ -11,6 +11,16 @@ pub fn significant(value: f64, digits: usize) -> String {
     }
 }
 
+/// With two decimals, and no sign if that rounds it to zero.
+pub fn hundredths(value: f64) -> String {
+    format!("{:.2}", if value.abs() < 0.005 { 0.0 } else { value })
+}
+
+#[test]
+fn a_value_that_rounds_to_zero_has_no_sign() {
+    assert_eq!([-0.0, -0.0049, -0.0051, 0.0051].map(hundredths), ["0.00", "0.00", "-0.01", "0.01"]);
+}
+
 #[test]
 fn digits_are_counted_from_the_first_that_is_not_zero() {
     let shown = [0.143137, 1094.29, -39.7787, 1.5e-6].map(|value| significant(value, 3));

@@ -7,6 +7,7 @@ use crate::problem::Inputs;
 use crate::run::doubt_about_error;
 use crate::sampler::{Method, Record, last_round};
 use crate::store::{Contents, Folder};
+use crate::text::hundredths;
 use pooling::Pooled;
 use serde::Serialize;
 use std::fmt::{self, Display};
@@ -248,11 +249,11 @@ impl Ranked {
         [
             self.name.clone(),
             self.runs.len().to_string(),
-            format!("{log_evidence:.2}"),
+            hundredths(log_evidence),
             format!("{log_evidence_sd:.2}"),
             replicate_sd.map_or("-".into(), |spread| format!("{spread:.2}")),
             format!("{:.2}", variance.sqrt()),
-            format!("{:.2}", self.log_bayes_factor),
+            hundredths(self.log_bayes_factor),
             format!("{:.3}", self.probability),
         ]
     }

@@ -7,6 +7,7 @@ use super::plot::{Line, Plot, Stroke};
 use crate::compare::{Comparison, Ranked};
 use crate::error::Result;
 use crate::sampler::{Method, Record};
+use crate::text::hundredths;
 
 const SHOWN_REPLICATES: usize = 20;
 /// Curves are compared from this alpha on; below it they all cross, whatever the runs' quality.
@@ -18,8 +19,12 @@ pub fn of_comparison(comparison: &Comparison) -> Result<Page> {
     let mut page = Page::new("Comparison by evidence");
     let best = &models[0];
     page.answer(&match models.get(1) {
-        None => format!("log Z = {:.2} ± {:.2}", best.evidence.log_evidence, best.evidence.log_evidence_sd)
-            .replace('-', "\u{2212}"),
+        None => format!(
+            "log Z = {} ± {:.2}",
+            hundredths(best.evidence.log_evidence),
+            best.evidence.log_evidence_sd
+        )
+        .replace('-', "\u{2212}"),
         Some(next) if next.within_error => format!("{} and {} cannot be told apart", best.name, next.name),
         Some(next) => format!("{} leads by {:.1} log units", best.name, -next.log_bayes_factor),
     });

@@ -2,6 +2,7 @@
 
 use crate::error::log;
 use crate::sampler::{self, Common, Method, Record, Settings};
+use crate::text::hundredths;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::IsTerminal;
 use std::time::{Duration, Instant, SystemTime};
@@ -56,16 +57,16 @@ impl<'a> Progress<'a> {
         };
         let rate = (common.evaluations - self.evaluations_before) as f64 / elapsed.as_secs_f64();
         let seconds_left = stages_left * elapsed.as_secs_f64() / (common.stage - self.stages_before) as f64;
-        let (log_evidence, percent) = (common.log_evidence, 100.0 * acceptance);
+        let (log_evidence, percent) = (hundredths(common.log_evidence), 100.0 * acceptance);
         let state = match self.settings.method {
             Method::Asmc | Method::Ais => {
-                format!("alpha {:.2e}  log Z {log_evidence:.2}  acceptance {percent:.0}%", common.alpha)
+                format!("alpha {:.2e}  log Z {log_evidence}  acceptance {percent:.0}%", common.alpha)
             }
             Method::Mcmc => format!(
                 "R-hat {:.2}  acceptance {percent:.0}%",
                 common.r_hat.iter().copied().fold(0.0, f64::max)
             ),
-            Method::BruteForce => format!("log Z {log_evidence:.2}"),
+            Method::BruteForce => format!("log Z {log_evidence}"),
         };
         let round = common.populations.log_evidences.len() / self.settings.populations;
         let round =

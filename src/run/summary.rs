@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::sampler::Method;
 use crate::store::{Contents, Folder, Status, Usage};
 use crate::survey::TimeUnit;
-use crate::text::significant;
+use crate::text::{hundredths, significant};
 use serde::Serialize;
 use std::fmt::{self, Display};
 use std::path::Path;
@@ -131,7 +131,7 @@ impl Summary {
             Some(false) => " (Laplace-Metropolis, unreliable)",
             None => "",
         };
-        format!("{:.2}{error}{so_far}{kind}", self.log_evidence)
+        format!("{}{error}{so_far}{kind}", hundredths(self.log_evidence))
     }
 
     /// Labels and values, for the terminal and the report.
@@ -150,7 +150,7 @@ impl Summary {
             let [low, high] =
                 [f64::min, f64::max].map(|pick| evidences.iter().copied().fold(evidences[0], pick));
             let range = if self.status == Status::Finished {
-                format!(", with log Z from {low:.2} to {high:.2}")
+                format!(", with log Z from {} to {}", hundredths(low), hundredths(high))
             } else {
                 String::new()
             };
@@ -159,7 +159,7 @@ impl Summary {
                 ("the paper's sigma_r", format!("{sigma_r:.2}")),
             ]);
         }
-        rows.extend(self.mean_log_likelihood.map(|mean| ("mean log-likelihood", format!("{mean:.2}"))));
+        rows.extend(self.mean_log_likelihood.map(|mean| ("mean log-likelihood", hundredths(mean))));
         rows.extend(self.misfit.map(|misfit| ("misfit", format!("{misfit:.2} times the noise level"))));
         rows.extend(self.inferred_sigma().map(|sigma| ("inferred sigma", sigma)));
         rows.extend(
