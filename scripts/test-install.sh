@@ -11,6 +11,9 @@ repository=$PWD
 # Sharing the build folder saves compiling the dependencies twice more.
 export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$PWD/target}
 
+# From a clone, since cargo refuses a checkout with files of the user's in it.
+git clone --quiet . "$scratch/clone"
+cd "$scratch/clone"
 cargo package --locked --no-verify
 tar -xf "$CARGO_TARGET_DIR/package/asmc-$(cargo pkgid | sed 's/.*[#@]//').crate" -C "$scratch"
 cd "$scratch"
