@@ -12,7 +12,7 @@ readers=("${@:2}")
 host=$(rustc -vV | sed -n 's/^host: //p')
 coverage=(level=3 inline-8bit-counters pc-table trace-compares)
 RUSTFLAGS="-Cpasses=sancov-module ${coverage[*]/#/-Cllvm-args=-sanitizer-coverage-}" \
-    cargo build --release --locked --target "$host" --target-dir target
+    cargo build --release --locked --example readers --target "$host" --target-dir target
 
 for reader in "${readers[@]}"; do
     corpus=target/corpus/$reader
@@ -20,6 +20,6 @@ for reader in "${readers[@]}"; do
     for sample in ../tests/data/picks/* ../tests/data/velocities/*; do
         { printf '\0' && cat "$sample"; } >"$corpus/$(basename "$sample")"
     done
-    READER=$reader "target/$host/release/readers" "$corpus" -max_total_time="$seconds" -max_len=2048 -timeout=2 \
+    READER=$reader "target/$host/release/examples/readers" "$corpus" -max_total_time="$seconds" -max_len=2048 -timeout=2 \
         -malloc_limit_mb=1024 -artifact_prefix=target/ -verbosity=0 -print_final_stats=1
 done

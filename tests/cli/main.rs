@@ -8,6 +8,7 @@ mod faults;
 mod field;
 mod formats;
 mod harness;
+mod install;
 mod kills;
 mod layouts;
 mod own_models;
