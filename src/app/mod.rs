@@ -1,5 +1,6 @@
 //! What the user does: the commands, runs, reports, comparisons and exports.
 
+mod bounds;
 mod calibration;
 pub mod cli;
 mod compare;

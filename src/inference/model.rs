@@ -80,6 +80,11 @@ pub trait BatchModel: Sync {
         0
     }
 
+    /// The channels, rows and columns that the first parameters form. Those at one place bear on one part of the model.
+    fn lattice(&self) -> [usize; 3] {
+        [1, self.priors().len(), 1]
+    }
+
     /// At these values of the parameters in [`Block::Noise`](super::Block::Noise).
     fn noise_terms(&self, _noise: &[f64]) -> NoiseTerms {
         NoiseTerms::NONE

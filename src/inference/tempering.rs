@@ -1,6 +1,7 @@
 //! The next power of the likelihood, and the weights that go with it.
 
 use super::Particle;
+use super::evidence::log_mean;
 use crate::cluster::{Comm, exact};
 use crate::support::{Error, Result};
 
@@ -36,6 +37,21 @@ pub struct Reweighting {
     pub cess: f64,
     /// As a number of particles.
     pub ess: f64,
+}
+
+impl Reweighting {
+    /// The sd of the log factors within a population. `own_gains` tell by how much each one's mean exceeded the whole's.
+    pub fn barrier(&self, own_gains: Option<&[f64]>) -> f64 {
+        let between = own_gains.map_or(0.0, |gains| log_mean(&gains.iter().map(|gain| 2.0 * gain).collect::<Vec<_>>()));
+        (-libm::log(self.cess) - between).max(0.0).min(25.0).sqrt()
+    }
+
+    /// To the log-evidence of each population.
+    pub fn add_to(&self, log_evidences: &mut [f64], own_gains: Option<&[f64]>) {
+        for (index, log_evidence) in log_evidences.iter_mut().enumerate() {
+            *log_evidence += self.log_evidence_gain + own_gains.map_or(0.0, |gains| gains[index]);
+        }
+    }
 }
 
 /// The logarithm of `W * (L / best)^increment`. Both the search and the update use it.

@@ -19,6 +19,7 @@ pub enum Purpose {
     Training = 11,
     Reservoir = 12,
     Field = 13,
+    StepSize = 14,
 }
 
 /// Its conversions are written out here, so that no library update or C library can change a run's bits.

@@ -3,6 +3,7 @@
 
 mod uniformity;
 
+use super::bounds::Bounds;
 use super::summary::has_converged;
 use crate::inference::{BatchModel, Block, Outcomes, Particle, RejectionBound};
 use crate::io::store::{Folder, Table};
@@ -37,6 +38,8 @@ pub struct Run {
     pub log_evidence: f64,
     pub log_evidence_sd: f64,
     pub converged: Option<bool>,
+    /// For a run with frozen rounds.
+    pub bounds: Option<Bounds>,
 }
 
 /// A tie counts half.
@@ -88,6 +91,7 @@ impl Calibration {
             log_evidence: contents.state.progress.log_evidence,
             log_evidence_sd: contents.state.log_evidence_sd,
             converged: has_converged(&contents),
+            bounds: Bounds::stored(&Folder::new(folder), &contents),
         });
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! The command line: arguments and printing, one file a subcommand.
 
 mod bench;
+mod bound;
 mod calibrate;
 mod check;
 mod compare;
@@ -43,6 +44,8 @@ enum Command {
     Compare(compare::Compare),
     /// Invert picks that are simulated from the config, and judge the sampler by the results
     Calibrate(calibrate::Calibrate),
+    /// Bound the log Z of a finished run on simulated picks from above, by annealing back from the true model
+    Bound(bound::Bound),
     /// Write a page with the figures of a run, or of a comparison of several
     Report(report::Report),
     /// Write a finished run's particles for ArviZ, NumPy or a spreadsheet
@@ -112,6 +115,7 @@ fn dispatch(linked: Linked) -> ExitCode {
         Command::Run(command) => command.execute(linked),
         Command::Resume(command) => command.execute(linked),
         Command::Calibrate(command) => command.execute(linked),
+        Command::Bound(command) => command.execute(linked),
         Command::Summary(command) => status(command.execute()),
         Command::Compare(command) => status(command.execute()),
         Command::Check(command) => status(command.execute(linked)),

@@ -22,7 +22,10 @@ impl Runner<'_> {
         for set in sets {
             let mut run = run.clone();
             run.overrides.push(format!("seed={}", first + set - 1));
-            if self.sample(&Source::Config(run), &set_folder(parent, set))?.0 != Status::Finished {
+            let folder = set_folder(parent, set);
+            if self.sample(&Source::Config(run), &folder)?.0 != Status::Finished
+                || self.bound(&folder, None)? != Status::Finished
+            {
                 return Ok(Status::Stopped);
             }
         }

@@ -1,5 +1,6 @@
 //! Drives a job: start or resume, the stage loop, stop requests, progress.
 
+mod bounding;
 mod calibration;
 mod job;
 mod limits;

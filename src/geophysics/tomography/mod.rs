@@ -13,7 +13,7 @@ pub use data::Data;
 pub use fit::Fit;
 pub use posterior::Posterior;
 pub use sections::{PosteriorSections, PriorSections, Share};
-pub use simulation::simulate;
+pub use simulation::{replay, simulate};
 
 use super::logs::LogLikelihood;
 use super::noise::{self, GaussianNoise};
@@ -218,6 +218,11 @@ impl BatchModel for Tomography {
             PickLikelihood::Plain(own) => own.len(),
             PickLikelihood::WithVariability(own) => own.residuals(),
         }
+    }
+
+    fn lattice(&self) -> [usize; 3] {
+        let shape = self.settings.prior.latent_shape();
+        shape[..].try_into().unwrap_or([1, shape.iter().product(), 1])
     }
 
     fn noise_terms(&self, noise: &[f64]) -> NoiseTerms {

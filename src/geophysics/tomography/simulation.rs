@@ -3,13 +3,14 @@
 
 use super::sections::PosteriorSections;
 use super::{Data, Settings, Tomography};
+use crate::geophysics::Survey;
 use crate::geophysics::covariance::FieldSampler;
-use crate::geophysics::prior::{MAX_TRIES, no_positive_draw};
+use crate::geophysics::prior::{Draw, MAX_TRIES, no_positive_draw};
 use crate::geophysics::traveltime::StraightRays;
 use crate::geophysics::variability::varied;
 use crate::inference::draw;
 use crate::support::Result;
-use crate::support::linear::add_scaled;
+use crate::support::linear::{add_scaled, dot};
 use crate::support::random::{Purpose, Stream};
 
 /// Replaces the times and the logs' facies, and notes the truth.
@@ -48,4 +49,17 @@ pub fn simulate(settings: &Settings, data: &mut Data, seed: u64) -> Result<()> {
         return Ok(());
     }
     Err(no_positive_draw())
+}
+
+/// The parameters from which `asmc simulate` made these picks with this seed. `None` if it did not, or used another model.
+pub fn replay(model: &Tomography, survey: &Survey, seed: u64) -> Result<Option<Vec<f64>>> {
+    let Draw { mut values, velocities } = model.prior.draw(&mut Stream::new(seed, Purpose::Truth, 0, 0), &mut Default::default())?;
+    let (errors, sigma) = model.settings.noise.draw(survey, &mut Stream::new(seed, Purpose::Noise, 0, 0));
+    values.extend(sigma);
+    // The picks' file has rounded them.
+    let tolerance = 0.01 * (dot(&errors, &errors) / errors.len() as f64).sqrt();
+    let mut made = model.solver.times(&velocities).into_iter().zip(errors).zip(&survey.times);
+    let is_same = made.all(|((time, error), pick)| (time + error - pick).abs() <= tolerance);
+    let is_whole_model = model.settings.variability.is_none() && !model.settings.heeds_logs();
+    Ok((is_same && is_whole_model && values.len() == model.parameters.len()).then_some(values))
 }

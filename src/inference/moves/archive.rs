@@ -1,7 +1,7 @@
 //! DREAM(ZS)'s past states: a bounded, uniform sample of the whole history, the same on every rank.
 
 use crate::cluster::Comm;
-use crate::inference::{Parameter, Particle, draw};
+use crate::inference::{Ensemble, Parameter, Particle, draw};
 use crate::support::random::{Purpose, Stream};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -58,18 +58,26 @@ impl Archive {
                 slot_by_place.insert(place, (first + offer * count / offers) % count);
             }
         }
-        // Each state's owner adds its bits to the others' zeros.
-        let mut bits = vec![0; slot_by_place.len() * dimensions];
-        for (bits, slot) in
-            bits.chunks_mut(dimensions).zip(slot_by_place.values()).filter(|(_, slot)| block.contains(slot))
-        {
-            bits.iter_mut()
-                .zip(&particles[slot - block.start].point)
-                .for_each(|(bits, value)| *bits = value.to_bits());
-        }
-        comm.sum(&mut bits);
-        for (bits, &place) in bits.chunks(dimensions).zip(slot_by_place.keys()) {
-            self.states[place] = bits.iter().map(|&bits| f64::from_bits(bits)).collect();
+        let slots: Vec<_> = slot_by_place.values().copied().collect();
+        for (point, &place) in points_of(comm, particles, block, &slots, dimensions).into_iter().zip(slot_by_place.keys()) {
+            self.states[place] = point;
         }
     }
+
+    /// Up to `count` of the particles, evenly spread over the slots.
+    pub fn of_particles(ensemble: &Ensemble, particles: &[Particle], count: usize) -> Self {
+        let (count, dimensions) = (count.min(ensemble.size()), ensemble.model.priors().len());
+        let slots: Vec<_> = (0..count).map(|index| index * ensemble.size() / count).collect();
+        Self { states: points_of(ensemble.comm, particles, ensemble.block(), &slots, dimensions), offered: count as u64 }
+    }
+}
+
+/// The points in these slots, on every rank. Each one's owner adds its bits to the others' zeros.
+fn points_of(comm: &Comm, particles: &[Particle], block: Range<usize>, slots: &[usize], dimensions: usize) -> Vec<Vec<f64>> {
+    let mut bits = vec![0; slots.len() * dimensions];
+    for (bits, slot) in bits.chunks_mut(dimensions).zip(slots).filter(|(_, slot)| block.contains(slot)) {
+        bits.iter_mut().zip(&particles[slot - block.start].point).for_each(|(bits, value)| *bits = value.to_bits());
+    }
+    comm.sum(&mut bits);
+    bits.chunks(dimensions).map(|bits| bits.iter().copied().map(f64::from_bits).collect()).collect()
 }

@@ -68,8 +68,11 @@ pub fn take_steps(
                 let (particle, proposal) = (&mut particles[test.index], &mut proposals[test.index]);
                 let log_likelihood = worker.outcomes.log_likelihoods[place];
                 // From -inf to -inf this is NaN, and the step is rejected.
-                let is_accepted =
-                    test.log_uniform < test.log_ratio + alpha * (log_likelihood - particle.log_likelihood);
+                let tempered = alpha * (log_likelihood - particle.log_likelihood);
+                let [before, after] = proposal.predicted;
+                let rest =
+                    kernel.path_term(log_likelihood, after) - kernel.path_term(particle.log_likelihood, before);
+                let is_accepted = test.log_uniform < test.log_ratio + tempered + rest;
                 let residuals = worker.outcomes.residuals_of(place, residuals);
                 proposal.point = point;
                 kernel.observe(

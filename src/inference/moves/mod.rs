@@ -2,7 +2,7 @@
 
 pub mod archive;
 pub mod guided;
-mod metropolis;
+pub mod metropolis;
 pub mod mutation;
 #[cfg(test)]
 mod tests;
@@ -43,6 +43,11 @@ pub trait Move: Sync {
         false
     }
 
+    /// What the target's log density adds to `alpha * log_likelihood`, at a point with this one of [`Proposal::predicted`].
+    fn path_term(&self, _log_likelihood: f64, _predicted: f64) -> f64 {
+        0.0
+    }
+
     /// Is told of each proposal that has been evaluated.
     fn observe(&self, _: &Proposal, _: &Outcome) {}
 }
@@ -57,11 +62,13 @@ pub struct Proposal {
     pub log_ratio: Option<f64>,
     /// For a move that has several, from `propose` to `observe`.
     pub variant: usize,
+    /// For a move with a `path_term`, a surrogate's log-likelihood at the particle and at `point`.
+    pub predicted: [f64; 2],
 }
 
 impl Proposal {
     pub fn new(slot: usize, stream: Stream, point: Vec<f64>) -> Self {
-        Self { slot, stream, point, log_ratio: None, variant: 0 }
+        Self { slot, stream, point, log_ratio: None, variant: 0, predicted: [0.0; 2] }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The mutation step of a stage: the configured move, with what it adapts from one stage to the next.
 
 use super::archive::Archive;
+use super::guided::Score;
 use super::metropolis::{Moved, take_steps};
 use super::{Context, Kind, Move, Source, Stage};
 use crate::inference::worker::Halt;
@@ -26,6 +27,15 @@ pub struct Settings {
 impl Settings {
     pub fn next_stage(&self, progress: &Progress, alpha: f64) -> Stage {
         Stage { number: progress.stage + 1, alpha, steps: self.steps }
+    }
+
+    /// For the next frozen round, after one in which moves of this `scale` had this `score`.
+    pub fn corrected_scale(&self, scale: f64, score: Score) -> f64 {
+        if score.tries == 0 || self.scale_decrease == 0.0 {
+            return scale;
+        }
+        let ratio = score.accepted as f64 / score.tries as f64 / self.min_acceptance.max(0.01);
+        (scale * ratio.clamp(0.5, 1.5)).min(self.scale)
     }
 }
 

@@ -106,8 +106,21 @@ impl Surrogate {
 
     /// Adds examples, and forgets the oldest.
     pub fn add_examples(&mut self, columns: Columns, examples: &[f32]) {
+        self.keep_examples(columns, examples);
+        self.examples.drain(..self.examples.len().saturating_sub(MAX_EXAMPLES * columns.len()));
+    }
+
+    pub fn keep_examples(&mut self, columns: Columns, examples: &[f32]) {
         self.examples.extend(examples);
         self.new_examples += (examples.len() / columns.len()) as u64;
-        self.examples.drain(..self.examples.len().saturating_sub(MAX_EXAMPLES * columns.len()));
+    }
+
+    /// Keeps at most `count` examples, evenly spread.
+    pub fn thin_examples(&mut self, columns: Columns, count: usize) {
+        let all = self.examples.len() / columns.len();
+        if all > count {
+            let example = |index: usize| &self.examples[index * all / count * columns.len()..][..columns.len()];
+            self.examples = (0..count).flat_map(example).copied().collect();
+        }
     }
 }

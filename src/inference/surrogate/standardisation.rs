@@ -3,8 +3,6 @@
 use super::perceptron::Perceptron;
 use super::{Columns, Surrogate};
 
-/// The centres and scales are fitted to this many of the latest examples.
-const RECENT: usize = 2000;
 /// The outputs' variance over all directions.
 pub const SPREAD: f64 = 16.0;
 
@@ -17,9 +15,9 @@ impl Surrogate {
         }
     }
 
-    /// Fits the centres and scales to the examples, and changes the weights so that no prediction changes.
-    pub(super) fn standardise(&mut self, columns: Columns, perceptron: &Perceptron, importance: &[f32]) {
-        let recent = || self.examples.chunks(columns.len()).zip(importance).rev().take(RECENT);
+    /// Fits the centres and scales to this `count` of the latest examples, and changes the weights so that no prediction changes.
+    pub(super) fn standardise(&mut self, columns: Columns, perceptron: &Perceptron, importance: &[f32], count: usize) {
+        let recent = || self.examples.chunks(columns.len()).zip(importance).rev().take(count);
         let total: f64 = recent().map(|(_, &weight)| f64::from(weight)).sum();
         let mean = |value: &dyn Fn(usize, f64) -> f64| {
             let mut sums = vec![0.0; columns.rest() + 1];

@@ -6,6 +6,9 @@ use crate::inference::{BatchModel, Block, Family, NoiseTerms};
 use crate::support::linear::dot;
 use crate::support::simd::VectorPath;
 
+/// The most points in a pass whose size is free.
+const BATCH: usize = 32;
+
 pub struct SurrogateTarget<'a> {
     pub model: &'a dyn BatchModel,
     pub surrogate: &'a Surrogate,
@@ -113,21 +116,28 @@ impl<'a> SurrogateTarget<'a> {
         }
     }
 
-    /// For each coordinate, the geometric mean of the latest examples' spread and of the width that their gradients imply.
-    pub fn widths(&self) -> Vec<f64> {
-        let examples = self.surrogate.examples.chunks(self.columns.len()).rev().step_by(5).take(128);
-        let point = |example: &[f32]| {
-            PhasePoint::at(example[..self.columns.parameters].iter().copied().map(f64::from))
-        };
-        let mut points: Vec<_> = examples.map(point).collect();
-        let mut pass = self.perceptron.pass(points.len());
-        self.evaluate(points.iter_mut().collect(), &mut pass);
+    fn at(&self, positions: impl Iterator<Item = Vec<f64>>) -> Vec<PhasePoint> {
+        let mut points: Vec<_> = positions.map(|position| PhasePoint::at(position.into_iter())).collect();
+        let mut pass = self.pass(points.len().min(BATCH));
+        points.chunks_mut(BATCH).for_each(|batch| self.evaluate(batch.iter_mut().collect(), &mut pass));
+        points
+    }
+
+    /// At these values of the parameters.
+    pub fn log_likelihoods<'p>(&self, points: impl IntoIterator<Item = &'p Vec<f64>>) -> Vec<f64> {
+        let standard = |point: &Vec<f64>| self.model.priors().iter().zip(point).map(|(prior, &value)| prior.to_standard(value)).collect();
+        self.at(points.into_iter().map(standard)).iter().map(|point| point.log_likelihood).collect()
+    }
+
+    /// For each coordinate, the geometric mean of its sd and of the width that the gradients at these positions imply.
+    pub fn widths(&self, positions: impl Iterator<Item = Vec<f64>>, sds: &[f64]) -> Vec<f64> {
+        let points = self.at(positions);
         let width = |index: usize| {
             let mut slopes: Vec<f64> = points.iter().map(|point| point.gradient[index].abs()).collect();
             slopes.sort_by(f64::total_cmp);
             // For a normal this is about the root mean square, and poor examples cannot inflate it.
             let (slope, sd) =
-                (slopes.get(slopes.len() * 2 / 3).unwrap_or(&0.0), f64::from(self.surrogate.scales[index]));
+                (slopes.get(slopes.len() * 2 / 3).unwrap_or(&0.0), sds[index]);
             sd / (1.0 + sd * sd * slope * slope).sqrt().sqrt()
         };
         (0..self.columns.parameters).map(width).collect()

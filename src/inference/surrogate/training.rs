@@ -16,6 +16,8 @@ use std::collections::HashSet;
 const WORTHWHILE: usize = 500;
 /// An example has a quarter of the importance if its tempered log-likelihood lacks this much for each parameter.
 const TOLERANCE: f64 = 0.3;
+/// The centres and scales follow this many of the latest examples.
+const RECENT: usize = 2000;
 const REPLICAS: usize = 8;
 /// Examples in a step, and steps between two averagings.
 const BATCH: usize = 32;
@@ -64,19 +66,31 @@ impl Surrogate {
         if known == 0 || (self.new_examples as usize) < (known / 2).min(WORTHWHILE) {
             return Ok(());
         }
-        let mut importance = self.importance(columns, alpha, mean_log_likelihood(ensemble.comm, particles));
-        self.standardise(columns, &self.perceptron(columns, ensemble.path), &importance);
+        let mut importance = self.importance(columns, alpha, mean_log_likelihood(ensemble.comm, particles), 2);
+        self.standardise(columns, &self.perceptron(columns, ensemble.path), &importance, RECENT);
         self.examples_at(ensemble, particles).for_each(|index| importance[index] = 0.0);
-        train(self, ensemble, &importance, stage)
+        train(self, ensemble, &importance, PASSES * (self.new_examples as usize).min(NEW_EXAMPLES), stage)
+    }
+
+    /// For all alphas at once, given the posterior's `typical` log-likelihood. An example's importance is then about
+    /// the alpha at which it is typical.
+    pub fn train_for_path(&mut self, ensemble: &Ensemble, typical: f64, stage: u64) -> Result<()> {
+        let columns = self.columns(ensemble.model);
+        let importance = self.importance(columns, 1.0, typical, 1);
+        if importance.is_empty() {
+            return Ok(());
+        }
+        self.standardise(columns, &self.perceptron(columns, ensemble.path), &importance, importance.len());
+        train(self, ensemble, &importance, crate::inference::knob("PASS", 30.0) as usize * importance.len().min(self.new_examples as usize), stage)
     }
 
     /// Of each example, given the particles' `typical` log-likelihood. The surrogate only has to know that poor
     /// points are poor, so they count for less.
-    fn importance(&self, columns: Columns, alpha: f64, typical: f64) -> Vec<f32> {
+    fn importance(&self, columns: Columns, alpha: f64, typical: f64, power: usize) -> Vec<f32> {
         let importance = |example: &[f32]| {
             let shortfall = (alpha * (typical - f64::from(example[columns.len() - 1]))).max(0.0);
             let factor = 1.0 + shortfall / (TOLERANCE * columns.parameters as f64);
-            (factor * factor).recip().max(1e-30) as f32
+            std::iter::repeat_n(factor, power).product::<f64>().recip().max(1e-30) as f32
         };
         self.examples.chunks(columns.len()).map(importance).collect()
     }
@@ -100,7 +114,8 @@ impl Surrogate {
     }
 }
 
-fn train(surrogate: &mut Surrogate, ensemble: &Ensemble, importance: &[f32], stage: u64) -> Result<()> {
+/// Draws about this many `examples`.
+fn train(surrogate: &mut Surrogate, ensemble: &Ensemble, importance: &[f32], examples: usize, stage: u64) -> Result<()> {
     let Ensemble { comm, seed, path, model, .. } = *ensemble;
     let columns = surrogate.columns(model);
     let replica = |index| {
@@ -117,8 +132,8 @@ fn train(surrogate: &mut Surrogate, ensemble: &Ensemble, importance: &[f32], sta
     };
     let mut replicas: Vec<_> =
         Partition::even(REPLICAS, comm.size()).block(comm.rank()).map(replica).collect();
-    let new = (std::mem::take(&mut surrogate.new_examples) as usize).min(NEW_EXAMPLES);
-    let (rounds, mut total) = ((PASSES * new).div_ceil(REPLICAS * BATCH * STEPS), 0.0);
+    surrogate.new_examples = 0;
+    let (rounds, mut total) = (examples.div_ceil(REPLICAS * BATCH * STEPS), 0.0);
     let running_total = |&importance: &f32| {
         total += f64::from(importance).sqrt();
         total

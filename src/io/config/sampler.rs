@@ -87,8 +87,8 @@ impl Document {
             _ if is_fitted => {
                 ((20 * model.parameters).clamp(1000, 5000), if check { 5 } else { 10 }, 0.8, 1.0)
             }
-            _ if surrogate => (128, 1, 0.993, 1.0),
-            _ if is_split => (320, 8, 0.995, 1.0),
+            _ if surrogate => (128, 1, if check { 0.97 } else { 0.993 }, 1.0),
+            _ if is_split => (320, 8, if check { 0.98 } else { 0.995 }, 1.0),
             _ => (80, 8, 0.9997, kind.first_scale),
         };
         let particles = self.count("sampler.particles", 2..=MAX_PARTICLES)?.unwrap_or(particles);

@@ -18,6 +18,7 @@ const DAMAGED: &str = "checkpoint.damaged.h5";
 const RESULT: &str = "result.h5";
 const EARLIER_RESULT: &str = "result.previous.h5";
 const SUMMARY: &str = "summary.json";
+const BOUNDS: &str = "bounds.json";
 pub const REPORT: &str = "report.html";
 const PARTIAL: &str = ".partial";
 const LOCK: &str = ".lock";
@@ -83,6 +84,11 @@ impl Folder {
                 self.0.display()
             ),
         }
+    }
+
+    /// The text of any bounds on the result's log Z.
+    pub fn bounds(&self) -> Option<Vec<u8>> {
+        files::read_limited(&self.0.join(BOUNDS), 1 << 16).ok()
     }
 
     fn is_claimed(&self) -> bool {
@@ -180,7 +186,7 @@ impl Claim {
                 self.path.display()
             );
         }
-        [DAMAGED, PREVIOUS, EARLIER_RESULT, REPORT, SUMMARY, RESULT, CHECKPOINT]
+        [DAMAGED, PREVIOUS, EARLIER_RESULT, BOUNDS, REPORT, SUMMARY, RESULT, CHECKPOINT]
             .into_iter()
             .try_for_each(|name| self.remove(name))
     }
@@ -206,7 +212,7 @@ impl Claim {
         self.install(&partial, CHECKPOINT)?;
         // A finished run that has been given more is finished no longer.
         if self.path.join(RESULT).exists() {
-            [REPORT, SUMMARY].into_iter().try_for_each(|name| self.remove(name))?;
+            [BOUNDS, REPORT, SUMMARY].into_iter().try_for_each(|name| self.remove(name))?;
             self.unless_missing(
                 EARLIER_RESULT,
                 fs::rename(self.path.join(RESULT), self.path.join(EARLIER_RESULT)),
@@ -224,12 +230,20 @@ impl Claim {
         summary: &str,
     ) -> Result<()> {
         let result = writer.finish(contents, posterior)?;
+        self.commit_json(SUMMARY, summary)?;
+        self.install(&result, RESULT)
+    }
+
+    pub fn commit_bounds(&self, json: &str) -> Result<()> {
+        self.commit_json(BOUNDS, json)
+    }
+
+    fn commit_json(&self, name: &str, json: &str) -> Result<()> {
         let partial = Partial(self.path.join(format!("{PARTIAL}.json")));
         let written = File::create(&partial.0)
-            .and_then(|mut file| file.write_all(summary.as_bytes()).and(file.sync_all()));
+            .and_then(|mut file| file.write_all(json.as_bytes()).and(file.sync_all()));
         written.map_err(|error| cannot_write(&partial.0, error))?;
-        self.install(&partial, SUMMARY)?;
-        self.install(&result, RESULT)
+        self.install(&partial, name)
     }
 
     fn install(&self, partial: &Partial, name: &str) -> Result<()> {

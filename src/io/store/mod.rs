@@ -5,6 +5,7 @@ mod datasets;
 mod folder;
 mod inputs;
 mod netcdf;
+mod plan;
 mod reader;
 mod rounds;
 mod state;

@@ -59,7 +59,8 @@ pub fn read(file: &File, settings: &Settings, columns: usize, state: &mut State)
     for ((((steps, stages), evaluations), (sigma_r, effort)), populations) in
         counts.zip(errors).zip(populations)
     {
-        state.rounds.all.push(Round { steps, stages, evaluations, sigma_r, effort, populations });
+        let is_pilot = state.plan.is_some() && state.rounds.all.is_empty();
+        state.rounds.all.push(Round { steps, stages, evaluations, sigma_r, effort, is_pilot, populations });
     }
     (state.steps, state.rounds.converged) =
         (scalar(&group, "current_steps")?, scalar::<u8>(&group, "converged")? == 1);
@@ -90,6 +91,7 @@ fn migrate(
             evaluations: (each_stage * stages as f64 + 1e-6) as u64,
             sigma_r,
             effort,
+            is_pilot: false,
             populations,
         }
     };

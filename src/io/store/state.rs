@@ -1,7 +1,7 @@
 //! Each method's state in a file. All share the attributes of `/state`, so that a script needs to know no method.
 
 use super::datasets::{attribute, dataset, list, optional_values, scalar, values};
-use super::rounds;
+use super::{plan, rounds};
 use crate::inference::Progress;
 use crate::inference::genealogy::Genealogy;
 use crate::inference::methods::{MethodState, Settings, State, asmc, brute_force, mcmc};
@@ -41,15 +41,21 @@ pub fn write(file: &File, state: &State, settings: &Settings) -> hdf5::Result<()
 
 fn write_asmc(file: &File, state: &asmc::State, sigma_r: f64) -> hdf5::Result<()> {
     rounds::write(file, state, sigma_r)?;
+    state.plan.iter().try_for_each(|own| plan::write(file, own))?;
     let Some(Guidance { surrogate, tuning }) = &state.guidance else { return Ok(()) };
     let group = file.create_group("surrogate")?;
-    macro_rules! lists {
-        ($from:ident: $($name:ident),*) => { $(list(&group, stringify!($name), &$from.$name)?;)* };
-    }
-    lists!(surrogate: basis, examples, centres, scales, weights);
-    lists!(tuning: jumps, costs);
-    attribute(&group, "unlearnt", surrogate.new_examples)?;
+    write_surrogate(&group, surrogate)?;
+    list(&group, "jumps", &tuning.jumps)?;
+    list(&group, "costs", &tuning.costs)?;
     attribute(&group, "stride", tuning.step_size)
+}
+
+pub fn write_surrogate(group: &Group, surrogate: &Surrogate) -> hdf5::Result<()> {
+    macro_rules! lists {
+        ($($name:ident),*) => { $(list(group, stringify!($name), &surrogate.$name)?;)* };
+    }
+    lists!(basis, examples, centres, scales, weights);
+    attribute(group, "unlearnt", surrogate.new_examples)
 }
 
 pub fn read(file: &File, settings: &Settings) -> hdf5::Result<State> {
@@ -80,7 +86,8 @@ pub fn read(file: &File, settings: &Settings) -> hdf5::Result<State> {
             let genealogy = Genealogy { resamplings, settled_variance, survivors };
             let guidance = file.group("surrogate").ok().map(read_guidance).transpose()?;
             let (steps, under_way, rounds) = (settings.mutation.steps as u64, Vec::new(), Default::default());
-            let mut state = asmc::State { mutation, guidance, genealogy, steps, under_way, rounds };
+            let plan = file.group("plan").ok().map(|group| plan::read(group, dimensions)).transpose()?;
+            let mut state = asmc::State { mutation, guidance, genealogy, steps, under_way, rounds, plan };
             if let Ok(group) = file.group("populations") {
                 sigma_r = scalar(&group, "sigma_r")?;
                 rounds::read(file, settings, dimensions + 1, &mut state)?;
@@ -91,19 +98,20 @@ pub fn read(file: &File, settings: &Settings) -> hdf5::Result<State> {
     Ok(State { progress, log_evidence_sd, sigma_r, method })
 }
 
+pub fn read_surrogate(group: &Group) -> hdf5::Result<Surrogate> {
+    Ok(Surrogate {
+        basis: values(group, "basis")?,
+        examples: values(group, "examples")?,
+        centres: values(group, "centres")?,
+        scales: values(group, "scales")?,
+        weights: values(group, "weights")?,
+        new_examples: scalar(group, "unlearnt")?,
+    })
+}
+
 fn read_guidance(group: Group) -> hdf5::Result<Guidance> {
-    let [basis, examples, centres, scales, weights] =
-        ["basis", "examples", "centres", "scales", "weights"].map(|name| values(&group, name));
-    let new_examples = scalar(&group, "unlearnt")?;
     Ok(Guidance {
-        surrogate: Surrogate {
-            basis: basis?,
-            examples: examples?,
-            centres: centres?,
-            scales: scales?,
-            weights: weights?,
-            new_examples,
-        },
+        surrogate: read_surrogate(&group)?,
         tuning: Tuning {
             step_size: scalar(&group, "stride")?,
             jumps: values(&group, "jumps")?,

@@ -1,25 +1,34 @@
 //! Adaptive sequential Monte Carlo: Algorithm 1 of Amaya, Linde and Laloy (2021), in log space. Beyond the paper, the
 //! particles may form several populations, and a surrogate may guide their moves.
 
+mod frozen;
+mod plan;
 mod populations;
+mod reverse;
 mod rounds;
 mod succession;
 
 pub use populations::{FinishedPopulation, Gap, MAX_POPULATIONS, widest_gap};
+pub use plan::{Plan, Segment};
+pub use reverse::{UpperBound, anneal_back};
 pub use rounds::{Round, Rounds, Rule};
 
 use super::{Method, MethodState, Snapshot};
 use crate::inference::evidence::log_mean;
 use crate::inference::genealogy::Genealogy;
-use crate::inference::moves::Stage;
-use crate::inference::moves::guided::Guidance;
+use crate::inference::moves::{Source, Stage};
+use crate::inference::moves::guided::{Guidance, Lessons};
 use crate::inference::moves::mutation::{self, Mutation};
 use crate::inference::particle::mean_log_likelihood;
 use crate::inference::tempering::{AdaptiveSchedule, Tempering};
 use crate::inference::worker::Halt;
 use crate::inference::{Ensemble, Particle, Progress, Record};
+use plan::Observation;
 use populations::Populations;
 use serde::{Deserialize, Serialize};
+
+/// The most steps that a surrogate may ask for, as a multiple of those configured. A pilot need not keep up with alpha.
+const MOST_EFFORT: f64 = 6.0;
 
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -45,6 +54,11 @@ impl Settings {
         self.rule.is_some_and(|rule| rule.check)
     }
 
+    /// Whether the first round is a pilot for frozen ones. Moves that are fitted to the particles cannot be frozen.
+    pub fn has_pilot(&self) -> bool {
+        self.checks_itself() && self.mutation.kind.learns_from != Source::Particles
+    }
+
     /// Whether several rounds may give the posterior.
     pub fn keeps_earlier_draws(&self) -> bool {
         self.rule.is_some_and(|rule| rule.target_error.is_some())
@@ -62,6 +76,8 @@ pub struct State {
     /// The log-evidence of each population under way. A run of one population and one round keeps neither of these two.
     pub under_way: Vec<f64>,
     pub rounds: Rounds,
+    /// For a run with a pilot, that of its latest round.
+    pub plan: Option<Plan>,
 }
 
 impl State {
@@ -74,6 +90,7 @@ impl State {
             under_way: vec![0.0; if settings.pools() { settings.populations } else { 0 }],
             steps: settings.mutation.steps as u64,
             rounds: Rounds::default(),
+            plan: settings.has_pilot().then(Plan::default),
         }
     }
 
@@ -109,8 +126,8 @@ fn without_weight(particle: &Particle) -> Particle {
     Particle { log_weight: f64::NEG_INFINITY, ..particle.clone() }
 }
 
-impl Method for Asmc<'_> {
-    fn advance(&mut self, ensemble: &mut Ensemble, progress: &mut Progress) -> Result<Record, Halt> {
+impl Asmc<'_> {
+    fn adaptive_stage(&mut self, ensemble: &mut Ensemble, progress: &mut Progress) -> Result<Record, Halt> {
         let (settings, state, comm) = (self.settings, &mut self.state, ensemble.comm);
         let (mut particles, mut guidance, mut genealogy) =
             (self.particles.clone(), state.guidance.clone(), state.genealogy);
@@ -120,6 +137,7 @@ impl Method for Asmc<'_> {
         } else if is_at_prior {
             ensemble.evaluate(&mut particles)?;
         }
+        let untrained = guidance.as_ref().filter(|_| is_at_prior).map(|own| own.surrogate.clone());
         if is_at_prior && !state.rounds.all.is_empty() {
             succession::allow_no_finite_likelihood(comm, &mut particles);
         }
@@ -144,18 +162,21 @@ impl Method for Asmc<'_> {
         }
 
         // Move.
-        let moved = match &mut guidance {
+        let (moved, lessons) = match &mut guidance {
             Some(guidance) => {
                 let plain = state.mutation.prepare(&settings.mutation, ensemble, &particles);
-                guidance.apply(&*plain, ensemble, &mut particles, stage)?
+                let most_effort = if state.plan.is_some() { crate::inference::knob("PE", 2.0) } else { MOST_EFFORT };
+guidance.apply(&*plain, ensemble, &mut particles, stage, most_effort)?
             }
-            None => state.mutation.apply(&settings.mutation, ensemble, &mut particles, stage)?,
+            None => (state.mutation.apply(&settings.mutation, ensemble, &mut particles, stage)?, Lessons::default()),
         };
 
         // From here on nothing can be interrupted.
-        for (index, log_evidence) in state.under_way.iter_mut().enumerate() {
-            *log_evidence +=
-                reweighting.log_evidence_gain + own_gains.as_ref().map_or(0.0, |gains| gains[index]);
+        reweighting.add_to(&mut state.under_way, own_gains.as_deref());
+        if let Some(plan) = &mut state.plan {
+            plan.surrogate = untrained.or(plan.surrogate.take());
+            let (alphas, barrier) = ([progress.alpha, alpha], reweighting.barrier(own_gains.as_deref()));
+            plan.observe_pilot(ensemble, Observation { alphas, barrier, lessons, particles: &particles }, state.mutation.scale);
         }
         progress.log_evidence = if settings.pools() {
             log_mean(&state.under_way)
@@ -164,7 +185,7 @@ impl Method for Asmc<'_> {
         };
         progress.evaluations += if is_at_prior { settings.particles as u64 } else { 0 };
         let plain_acceptance = moved.plain_acceptance;
-        let mut record = Record {
+        let record = Record {
             cess: reweighting.cess,
             ess,
             resampled,
@@ -175,8 +196,23 @@ impl Method for Asmc<'_> {
         // Beside a surrogate, plain moves are too few for a fall of their scale to be final.
         state.mutation.adapt_scale(&settings.mutation, plain_acceptance, settings.surrogate);
         (state.guidance, state.genealogy, self.particles) = (guidance, genealogy, particles);
-        if self.settings.pools() && alpha == 1.0 {
-            self.end_round(ensemble, &populations, progress, &mut record);
+        Ok(record)
+    }
+}
+
+impl Method for Asmc<'_> {
+    fn advance(&mut self, ensemble: &mut Ensemble, progress: &mut Progress) -> Result<Record, Halt> {
+        let is_past_pilot = !self.state.rounds.all.is_empty();
+        let mut record = match self.state.plan.take_if(|_| is_past_pilot) {
+            Some(mut plan) => {
+                let outcome = self.frozen_stage(&mut plan, ensemble, progress);
+                self.state.plan = Some(plan);
+                outcome
+            }
+            None => self.adaptive_stage(ensemble, progress),
+        }?;
+        if self.settings.pools() && progress.alpha == 1.0 {
+            self.end_round(ensemble, progress, &mut record);
         }
         Ok(record)
     }

@@ -39,6 +39,8 @@ pub struct Round {
     pub sigma_r: f64,
     /// With a surrogate, the evaluations over those that were planned; else one.
     pub effort: f64,
+    /// Then it only serves to plan the next, and no round is checked against it.
+    pub is_pilot: bool,
     pub populations: Vec<FinishedPopulation>,
 }
 
@@ -85,7 +87,7 @@ pub struct Rounds {
 impl Rounds {
     pub fn push(&mut self, round: Round) {
         if let Some(earlier) = self.all.last().filter(|earlier| earlier.steps < round.steps) {
-            self.converged = round.agrees_with(earlier);
+            self.converged = !earlier.is_pilot && round.agrees_with(earlier) && crate::inference::knob("NOSTOP", 0.0) == 0.0;
         }
         self.all.push(round);
     }
@@ -117,6 +119,17 @@ impl Rounds {
         let (rounds, effort) = (self.longest(), mean(self.longest().iter().map(|round| round.effort)));
         let between = error_from_spread(&self.pooled().iter().map(Round::log_evidence).collect::<Vec<_>>());
         error(&log_evidences(rounds), self.sigma_r(), effort).max(between)
+    }
+
+    /// The latest round's mean over the posterior.
+    pub fn typical_log_likelihood(&self) -> f64 {
+        let populations = self.all.last().map_or(&[][..], |round| &round.populations);
+        let log_evidence = self.all.last().map_or(0.0, Round::log_evidence);
+        mean(populations.iter().map(|own| libm::exp(own.log_evidence - log_evidence) * own.means[own.means.len() - 1]))
+    }
+
+    pub fn stages(&self) -> u64 {
+        self.all.iter().map(|round| round.stages).sum()
     }
 
     pub fn evaluations(&self) -> u64 {

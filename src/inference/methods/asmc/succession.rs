@@ -23,8 +23,9 @@ pub fn allow_no_finite_likelihood(comm: &Comm, draws: &mut [Particle]) {
 impl Asmc<'_> {
     /// The round under way as it stands, but for its populations.
     pub(super) fn current_round(&self, ensemble: &Ensemble, progress: &Progress) -> Round {
-        let State { steps, genealogy, rounds, .. } = &self.state;
-        let stages = progress.stage - rounds.all.iter().map(|round| round.stages).sum::<u64>();
+        let State { steps, genealogy, rounds, plan, .. } = &self.state;
+        let stages = progress.stage - rounds.stages();
+        let is_frozen = plan.is_some() && !rounds.all.is_empty();
         let evaluations = progress.evaluations - rounds.evaluations();
         let planned = ensemble.size() as f64 * *steps as f64 * stages.max(1) as f64;
         Round {
@@ -32,7 +33,8 @@ impl Asmc<'_> {
             stages,
             evaluations,
             sigma_r: genealogy.relative_variance(ensemble, &self.particles, self.settings.populations).sqrt(),
-            effort: if self.settings.surrogate { (evaluations as f64 / planned).max(1.0) } else { 1.0 },
+            effort: if self.settings.surrogate && !is_frozen { (evaluations as f64 / planned).max(1.0) } else { 1.0 },
+            is_pilot: plan.is_some() && !is_frozen,
             populations: Vec::new(),
         }
     }
@@ -49,16 +51,20 @@ impl Asmc<'_> {
     pub(super) fn end_round(
         &mut self,
         ensemble: &Ensemble,
-        populations: &Populations,
         progress: &mut Progress,
         record: &mut Record,
     ) {
+        let populations = Populations::new(ensemble, self.settings.populations);
         let latest = std::mem::take(&mut self.state.under_way);
         let finished = (0..latest.len()).map(|own| populations.finish(own, latest[own], &self.particles));
         self.state
             .rounds
             .push(Round { populations: finished.collect(), ..self.current_round(ensemble, progress) });
         progress.log_evidence = self.state.rounds.log_evidence();
+        if ensemble.comm.is_root() && crate::inference::knob("T", 0.0) > 0.0 {
+            let r = self.state.rounds.all.last().unwrap();
+            eprintln!("ROUND K {} ev {} Z {:.2} sd {:.2} sr {:.2} L {:.1} conv {} pops {:.2?} Ls {:.1?}", r.steps, r.evaluations, r.log_evidence(), r.log_evidence_sd(), r.sigma_r, self.state.rounds.typical_log_likelihood(), self.state.rounds.converged, latest, r.populations.iter().map(|p| *p.means.last().unwrap()).collect::<Vec<_>>());
+        }
 
         let log_sum = |log_evidences: &[f64]| log_mean(log_evidences) + libm::log(log_evidences.len() as f64);
         let all = log_evidences(self.state.rounds.longest());
@@ -107,7 +113,7 @@ impl Asmc<'_> {
             }
             kept.log_weight = log_weight;
         }
-        self.state = State { rounds, steps, ..State::new(self.settings, ensemble, number) };
+        self.state = State { rounds, steps, plan: self.state.plan.take(), ..State::new(self.settings, ensemble, number) };
         (progress.alpha, progress.log_evidence) = (0.0, 0.0);
     }
 }

@@ -2,52 +2,92 @@
 //! true likelihood accepts that with the ratio `[L(x') / L~(x')]^alpha / [L(x) / L~(x)]^alpha`. This is exact however
 //! poor the surrogate is.
 
-use super::sharing::Sample;
+use super::dead_zone;
+use super::sharing::{Sample, gather};
 use super::trajectory::{self, InnerChain};
-use super::tuning::{self, PLAIN, Scores, Tuning, VARIANTS};
-use crate::inference::Ensemble;
+use super::tuning::{self, PLAIN, Score, Scores, Variant};
+use crate::inference::moves::metropolis::{Moved, take_steps};
 use crate::inference::moves::{Move, Outcome, Proposal, Stage};
-use crate::inference::surrogate::{NEW_EXAMPLES, Surrogate, SurrogateTarget};
+use crate::inference::surrogate::SurrogateTarget;
+use crate::inference::worker::Halt;
+use crate::inference::{Ensemble, Particle};
+use serde::{Deserialize, Serialize};
+
+/// All that is tuned in a guided move.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct GuidedKernel {
+    /// Of the variants.
+    pub shares: Vec<f64>,
+    /// The largest of each coordinate.
+    pub step_sizes: Vec<f64>,
+    /// The particles' spread along each, by which jumps are measured.
+    pub sds: Vec<f64>,
+}
 
 pub struct DelayedAcceptance<'a> {
     target: SurrogateTarget<'a>,
     plain: &'a dyn Move,
-    /// Of the variants.
-    shares: Vec<f64>,
-    /// The largest of each coordinate.
-    step_sizes: Vec<f64>,
+    kernel: GuidedKernel,
+    variants: &'static [Variant],
+    has_dead_zone: bool,
     /// On all ranks.
     slots: usize,
-    pub(super) scores: Scores,
-    pub(super) examples: Sample<Vec<f32>>,
+    scores: Scores,
+    examples: Sample<Vec<f32>>,
+}
+
+/// What a stage's guided moves leave to learn from.
+#[derive(Default)]
+pub struct Lessons {
+    /// Of each variant.
+    pub scores: Vec<Score>,
+    pub examples: Vec<f32>,
 }
 
 impl<'a> DelayedAcceptance<'a> {
-    pub fn new<'e: 'a>(
-        surrogate: &'a Surrogate,
-        tuning: &Tuning,
+    /// It keeps up to `examples` of the evaluations in this many `steps` of all `slots`.
+    pub(super) fn new(
+        target: SurrogateTarget<'a>,
         plain: &'a dyn Move,
-        ensemble: &Ensemble<'e>,
-        stage: Stage,
+        kernel: GuidedKernel,
+        variants: &'static [Variant],
+        [slots, steps, examples]: [usize; 3],
     ) -> Self {
-        let target = SurrogateTarget::new(surrogate, ensemble.model, stage.alpha, ensemble.path);
-        Self {
-            step_sizes: target.widths().into_iter().map(|width| tuning.step_size * width).collect(),
-            target,
-            plain,
-            shares: tuning.shares(),
-            slots: ensemble.size(),
-            scores: Scores::default(),
-            examples: Sample::new(ensemble.size() * stage.steps, NEW_EXAMPLES),
+        let (scores, examples) = (Scores::new(variants.len()), Sample::new(slots * steps, examples));
+        Self { target, plain, kernel, variants, has_dead_zone: false, slots, scores, examples }
+    }
+
+    pub(super) fn with_dead_zone(self) -> Self {
+        Self { has_dead_zone: true, ..self }
+    }
+
+    pub fn apply(self, ensemble: &mut Ensemble, particles: &mut [Particle], stage: Stage) -> Result<(Moved, Lessons), Halt> {
+        let moved = take_steps(&self, ensemble, particles, stage)?;
+        let (scores, places) = (self.scores.of_all_ranks(ensemble.comm), self.examples.places);
+        let length = self.target.surrogate.columns(ensemble.model).len();
+        let (examples, plain) = (gather(ensemble.comm, self.examples.into_own(), places, length), scores[PLAIN]);
+        let moved = Moved {
+            plain_acceptance: plain.accepted as f64 / plain.tries as f64,
+            guided_share: Some(1.0 - plain.tries as f64 / (self.slots * stage.steps) as f64),
+            ..moved
+        };
+        Ok((moved, Lessons { scores, examples }))
+    }
+
+    fn propose_plain(&self, proposal: &mut Proposal) {
+        let origin = self.has_dead_zone.then(|| proposal.point.clone());
+        self.plain.propose(std::slice::from_mut(proposal));
+        proposal.variant = PLAIN;
+        if let Some(origin) = origin {
+            proposal.predicted.copy_from_slice(&self.target.log_likelihoods([&origin, &proposal.point]));
         }
     }
 
     /// Half the squared distance, in units of each coordinate's variance, so that an independent draw makes one.
     fn squared_jump(&self, from: &[f64], to: &[f64]) -> f64 {
-        let SurrogateTarget { model, surrogate, .. } = self.target;
-        let squares = model.priors().iter().enumerate().map(|(index, prior)| {
+        let squares = self.target.model.priors().iter().enumerate().map(|(index, prior)| {
             let jump = (prior.to_standard(to[index]) - prior.to_standard(from[index]))
-                / f64::from(surrogate.scales[index]);
+                / self.kernel.sds[index];
             (0.5 * jump * jump).min(10.0)
         });
         squares.sum::<f64>() / from.len() as f64
@@ -58,13 +98,13 @@ impl Move for DelayedAcceptance<'_> {
     fn propose(&self, batch: &mut [Proposal]) {
         let (priors, mut chains) = (self.target.model.priors(), Vec::new());
         for proposal in batch {
-            proposal.variant = tuning::choose(&self.shares, &mut proposal.stream);
+            proposal.variant = tuning::choose(&self.kernel.shares, &mut proposal.stream);
             self.scores.add(proposal.variant, |score| score.tries += 1);
             if proposal.variant == PLAIN {
-                self.plain.propose(std::slice::from_mut(proposal));
-                proposal.variant = PLAIN;
+                self.propose_plain(proposal);
             } else {
-                chains.push(InnerChain::new(priors, &self.step_sizes, VARIANTS[proposal.variant], proposal));
+                let variant = self.variants[proposal.variant];
+                chains.push(InnerChain::new(self.target.model, &self.kernel.step_sizes, variant, proposal));
             }
         }
         trajectory::run(&self.target, chains.iter_mut().collect());
@@ -74,6 +114,7 @@ impl Move for DelayedAcceptance<'_> {
                 self.scores.add(proposal.variant, |score| score.accepted_trajectories += accepted);
                 proposal.point =
                     priors.iter().zip(current.position).map(|(prior, at)| prior.of_standard(at)).collect();
+                proposal.predicted = [first_log_likelihood, current.log_likelihood];
                 proposal.log_ratio =
                     Some(self.target.alpha * (first_log_likelihood - current.log_likelihood));
             }
@@ -87,6 +128,10 @@ impl Move for DelayedAcceptance<'_> {
 
     fn needs_residuals(&self) -> bool {
         true
+    }
+
+    fn path_term(&self, log_likelihood: f64, predicted: f64) -> f64 {
+        if self.has_dead_zone { dead_zone::term(self.target.alpha, log_likelihood, predicted) } else { 0.0 }
     }
 
     fn observe(&self, Proposal { slot, point, variant, .. }: &Proposal, outcome: &Outcome) {

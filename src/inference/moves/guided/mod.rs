@@ -1,19 +1,22 @@
 //! Moves that a surrogate of the likelihood guides, and the training that comes before them in each stage.
 
+mod blocks;
+pub mod dead_zone;
 mod delayed_acceptance;
+pub mod frozen;
 mod sharing;
 mod trajectory;
 mod tuning;
 
-pub use tuning::Tuning;
+pub use delayed_acceptance::{DelayedAcceptance, GuidedKernel, Lessons};
+pub use tuning::{PLAIN, Score, Tuning};
 
-use super::metropolis::{Moved, take_steps};
+use super::metropolis::Moved;
 use super::{Move, Stage};
-use crate::inference::surrogate::{LARGEST, Surrogate};
+use crate::inference::surrogate::{LARGEST, NEW_EXAMPLES, Surrogate, SurrogateTarget};
 use crate::inference::worker::Halt;
 use crate::inference::{Ensemble, Particle};
 use crate::support::random::{Purpose, Stream};
-pub(super) use delayed_acceptance::DelayedAcceptance;
 use serde::{Deserialize, Serialize};
 use sharing::{Sample, gather};
 
@@ -60,31 +63,32 @@ impl Guidance {
         Ok(Self { surrogate, tuning: Tuning::new() })
     }
 
-    /// Trains the surrogate for this alpha, moves the particles, and keeps their evaluations as examples. If the stage
-    /// is halted, the guidance is left half done.
+    /// Trains the surrogate for this alpha, moves the particles, and keeps their evaluations as examples. Poor moves
+    /// get more steps, up to `most_effort` times the stage's. If the stage is halted, the guidance is left half done.
     pub fn apply(
         &mut self,
         plain: &dyn Move,
         ensemble: &mut Ensemble,
         particles: &mut [Particle],
         mut stage: Stage,
-    ) -> Result<Moved, Halt> {
-        let columns = self.surrogate.columns(ensemble.model);
+        most_effort: f64,
+    ) -> Result<(Moved, Lessons), Halt> {
         self.surrogate.train_if_due(ensemble, particles, stage.number, stage.alpha)?;
-        stage.steps = (self.tuning.effort() * stage.steps as f64).round() as usize;
-        let kernel = DelayedAcceptance::new(&self.surrogate, &self.tuning, plain, ensemble, stage);
-        let moved = take_steps(&kernel, ensemble, particles, stage)?;
+        stage.steps = (self.tuning.effort().min(most_effort) * stage.steps as f64).round() as usize;
+        let (moved, lessons) = self.kernel(plain, ensemble, stage).apply(ensemble, particles, stage)?;
+        self.surrogate.add_examples(self.surrogate.columns(ensemble.model), &lessons.examples);
+        self.tuning.update(&lessons.scores);
+        Ok((moved, lessons))
+    }
 
-        let DelayedAcceptance { scores, examples, .. } = kernel;
-        let (scores, places) = (scores.of_all_ranks(ensemble.comm), examples.places);
-        self.surrogate
-            .add_examples(columns, &gather(ensemble.comm, examples.into_own(), places, columns.len()));
-        self.tuning.update(&scores);
-        let plain = scores[tuning::PLAIN];
-        Ok(Moved {
-            plain_acceptance: plain.accepted as f64 / plain.tries as f64,
-            guided_share: Some(1.0 - plain.tries as f64 / (ensemble.size() * stage.steps) as f64),
-            ..moved
-        })
+    pub(super) fn kernel<'a, 'e: 'a>(&'a self, plain: &'a dyn Move, ensemble: &Ensemble<'e>, stage: Stage) -> DelayedAcceptance<'a> {
+        let Self { surrogate, tuning } = self;
+        let (target, columns) = (SurrogateTarget::new(surrogate, ensemble.model, stage.alpha, ensemble.path), surrogate.columns(ensemble.model));
+        let latest = surrogate.examples.chunks(columns.len()).rev().step_by(5).take(128);
+        let positions = latest.map(|example| example[..columns.parameters].iter().copied().map(f64::from).collect());
+        let sds: Vec<_> = surrogate.scales[..columns.parameters].iter().copied().map(f64::from).collect();
+        let step_sizes = target.widths(positions, &sds).into_iter().map(|width| tuning.step_size * width).collect();
+        let kernel = GuidedKernel { shares: tuning.shares(), step_sizes, sds };
+        DelayedAcceptance::new(target, plain, kernel, &tuning::VARIANTS, [ensemble.size(), stage.steps, NEW_EXAMPLES])
     }
 }

@@ -3,7 +3,7 @@
 use super::tuning::Variant;
 use crate::inference::moves::Proposal;
 use crate::inference::surrogate::{PhasePoint, SurrogateTarget};
-use crate::inference::{Family, Parameter};
+use crate::inference::{BatchModel, Family, Parameter};
 use crate::support::linear::dot;
 
 /// One particle's few trajectories on the surrogate. They repeat one reversible kernel, so the whole is reversible.
@@ -27,11 +27,12 @@ impl<'a> InnerChain<'a> {
     /// It takes from half to all of the step sizes and of the leapfrog steps, so that no period of the motion can bring
     /// every trajectory back to its start.
     pub fn new(
-        priors: &[Parameter],
+        model: &dyn BatchModel,
         step_sizes: &[f64],
         variant: Variant,
         proposal: &'a mut Proposal,
     ) -> Self {
+        let (priors, step_sizes) = (model.priors(), variant.extent.restrict(step_sizes, model, &mut proposal.stream));
         let factor = proposal.stream.between(0.5, 1.0);
         let leapfrog_steps = variant.leapfrog_steps - proposal.stream.below(variant.leapfrog_steps / 2);
         Self {
@@ -87,7 +88,9 @@ pub fn run(target: &SurrogateTarget, mut chains: Vec<&mut InnerChain>) {
         for chain in &mut chains {
             if step % chain.leapfrog_steps == 0 {
                 chain.trial.clone_from(&chain.current);
-                chain.momentum.fill_with(|| chain.proposal.stream.normal());
+                for (momentum, _) in chain.momentum.iter_mut().zip(&chain.step_sizes).filter(|(_, size)| **size != 0.0) {
+                    *momentum = chain.proposal.stream.normal();
+                }
                 chain.threshold = chain.energy() - libm::log(chain.proposal.stream.uniform());
             }
             chain.half_step_momentum();

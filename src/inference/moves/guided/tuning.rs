@@ -1,6 +1,7 @@
 //! Shares the steps out among plain moves and guided ones of several lengths, by each one's expected squared jump
 //! distance for its cost. So a surrogate that stops helping is left out by itself.
 
+use super::blocks::Extent;
 use crate::cluster::Comm;
 use crate::support::random::Stream;
 use serde::{Deserialize, Serialize};
@@ -11,32 +12,37 @@ pub struct Variant {
     pub trajectories: usize,
     /// The most in each trajectory.
     pub leapfrog_steps: usize,
+    pub extent: Extent,
+}
+
+impl Variant {
+    pub const fn new(trajectories: usize, leapfrog_steps: usize, extent: Extent) -> Self {
+        Self { trajectories, leapfrog_steps, extent }
+    }
 }
 
 pub const VARIANTS: [Variant; 4] = [
-    Variant { trajectories: 0, leapfrog_steps: 0 },
-    Variant { trajectories: 1, leapfrog_steps: 6 },
-    Variant { trajectories: 1, leapfrog_steps: 24 },
-    Variant { trajectories: 2, leapfrog_steps: 32 },
+    Variant::new(0, 0, Extent::All),
+    Variant::new(1, 6, Extent::All),
+    Variant::new(1, 24, Extent::All),
+    Variant::new(2, 32, Extent::All),
 ];
 pub const PLAIN: usize = 0;
 /// Each variant keeps this share of the steps, to show when it has become the better one.
 const LEAST_SHARE: f64 = 0.04;
 /// The squared jump that a stage should give a particle, for it to keep up with alpha.
 const TARGET_JUMP: f64 = 0.4;
-/// The most steps that a stage may take for that, as a multiple of those configured.
-const MOST_EFFORT: f64 = 6.0;
 /// What is left of a stage's scores after the next.
 const FORGETTING: f64 = 0.8;
 /// In evaluations. Timing it would make the result depend on the machine.
 const LEAPFROG_COST: f64 = 0.004;
 /// Of the trajectories; the step size adapts to it.
-const TARGET_ACCEPTANCE: f64 = 0.8;
+pub const TARGET_ACCEPTANCE: f64 = 0.8;
 /// The integer for a squared jump of one.
 pub const ONE: f64 = (1 << 20) as f64;
 
 /// What one variant has done in a stage.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Score {
     pub tries: u64,
     pub evaluations: u64,
@@ -45,28 +51,45 @@ pub struct Score {
     pub accepted_trajectories: u64,
 }
 
+impl Score {
+    pub const WORDS: usize = 5;
+
+    pub fn to_words(self) -> [u64; Self::WORDS] {
+        [self.tries, self.evaluations, self.accepted, self.squared_jumps, self.accepted_trajectories]
+    }
+
+    pub fn from_words([tries, evaluations, accepted, squared_jumps, accepted_trajectories]: [u64; Self::WORDS]) -> Self {
+        Self { tries, evaluations, accepted, squared_jumps, accepted_trajectories }
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self::from_words(std::array::from_fn(|index| self.to_words()[index] + other.to_words()[index]))
+    }
+
+    /// In evaluations. Even a try that ends in none uses up a step.
+    pub(super) fn cost(self, variant: Variant) -> f64 {
+        0.5 * (self.evaluations + self.tries) as f64
+            + LEAPFROG_COST * (self.tries * variant.trajectories as u64) as f64 * variant.leapfrog_steps as f64
+    }
+}
+
 /// Of all a rank's threads.
-#[derive(Default)]
-pub struct Scores(Mutex<[Score; VARIANTS.len()]>);
+pub struct Scores(Mutex<Vec<Score>>);
 
 impl Scores {
+    pub fn new(variants: usize) -> Self {
+        Self(Mutex::new(vec![Score::default(); variants]))
+    }
+
     pub fn add(&self, variant: usize, change: impl FnOnce(&mut Score)) {
         change(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner)[variant]);
     }
 
-    pub fn of_all_ranks(self, comm: &Comm) -> [Score; VARIANTS.len()] {
+    pub fn of_all_ranks(self, comm: &Comm) -> Vec<Score> {
         let own = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
-        let mut words = own.map(|own| {
-            [own.tries, own.evaluations, own.accepted, own.squared_jumps, own.accepted_trajectories]
-        });
+        let mut words: Vec<_> = own.into_iter().map(Score::to_words).collect();
         comm.sum(words.as_flattened_mut());
-        words.map(|[tries, evaluations, accepted, squared_jumps, accepted_trajectories]| Score {
-            tries,
-            evaluations,
-            accepted,
-            squared_jumps,
-            accepted_trajectories,
-        })
+        words.into_iter().map(Score::from_words).collect()
     }
 }
 
@@ -98,16 +121,14 @@ impl Tuning {
     /// By what factor a stage needs more steps.
     pub(super) fn effort(&self) -> f64 {
         let jump: f64 = self.efficiencies().zip(self.shares()).map(|(own, share)| own * share).sum();
-        (TARGET_JUMP / jump).clamp(1.0, MOST_EFFORT)
+        (TARGET_JUMP / jump).max(1.0)
     }
 
     pub(super) fn update(&mut self, scores: &[Score]) {
         let (mut all, mut accepted) = (0, 0);
         for (index, (score, variant)) in scores.iter().zip(VARIANTS).enumerate() {
             let trajectories = score.tries * variant.trajectories as u64;
-            // Even a try that ends in no evaluation uses up a step.
-            let cost = 0.5 * (score.evaluations + score.tries) as f64
-                + LEAPFROG_COST * trajectories as f64 * variant.leapfrog_steps as f64;
+            let cost = score.cost(variant);
             self.jumps[index] = FORGETTING * self.jumps[index] + score.squared_jumps as f64 / ONE;
             self.costs[index] = (FORGETTING * self.costs[index] + cost).max(1.0);
             (all, accepted) = (all + trajectories, accepted + score.accepted_trajectories);

@@ -1,0 +1,58 @@
+//! A lower and an upper bound on the log Z of simulated picks.
+
+use crate::inference::methods::asmc::{Plan, UpperBound};
+use crate::io::store::{Contents, Folder};
+use crate::support::text::hundredths;
+use serde::{Deserialize, Serialize};
+use std::fmt::{self, Display};
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Bounds {
+    /// The run's own log Z.
+    pub lower: f64,
+    pub lower_sd: f64,
+    pub upper: f64,
+    pub upper_sd: f64,
+    /// Those of the upper bound.
+    pub evaluations: u64,
+}
+
+/// That of the last round, if it was frozen.
+pub fn frozen_plan(contents: &Contents) -> Option<&Plan> {
+    contents.state.asmc()?.plan.as_ref().filter(|plan| !plan.alphas.is_empty())
+}
+
+impl Bounds {
+    pub fn new(Contents { state, .. }: &Contents, upper: UpperBound) -> Self {
+        Self {
+            lower: state.progress.log_evidence,
+            lower_sd: state.log_evidence_sd,
+            upper: upper.log_evidence,
+            upper_sd: upper.log_evidence_sd,
+            evaluations: upper.evaluations,
+        }
+    }
+
+    /// Those in the folder, if they belong to this result.
+    pub fn stored(folder: &Folder, contents: &Contents) -> Option<Self> {
+        let bounds: Self = serde_json::from_slice(&folder.bounds()?).ok()?;
+        (bounds.lower == contents.state.progress.log_evidence).then_some(bounds)
+    }
+
+    /// Whether the gap between them is small, or no more than their errors explain.
+    pub fn meet(&self) -> bool {
+        self.upper - self.lower <= (2.0 * libm::hypot(self.lower_sd, self.upper_sd)).clamp(0.5, 2.0)
+    }
+}
+
+impl Display for Bounds {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [lower, lower_sd, upper, upper_sd] = [self.lower, self.lower_sd, self.upper, self.upper_sd].map(hundredths);
+        writeln!(out, "lower bound on log Z, from the prior to the posterior: {lower} +/- {lower_sd}")?;
+        writeln!(out, "upper bound on log Z, from the true model back:        {upper} +/- {upper_sd}")?;
+        writeln!(out, "{}", match self.meet() {
+            true => "The bounds meet, so the run had enough steps.",
+            false => "The bounds do not meet. More steps bring them closer; log Z may be anywhere between them.",
+        })
+    }
+}

@@ -1,0 +1,37 @@
+//! Blocks of latents that are neighbours in space. A move of one block changes only a part of the image, so it meets only
+//! that part's roughness.
+
+use crate::inference::BatchModel;
+use crate::support::random::Stream;
+
+/// How much of the latents' lattice a trajectory moves.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Extent {
+    All,
+    /// These shares of its rows and of its columns, and at least one of each, in all channels.
+    Window([f64; 2]),
+}
+
+impl Extent {
+    /// The step sizes, with zeros outside a random block. The parameters that are no latents form a block of their own.
+    pub fn restrict(self, step_sizes: &[f64], model: &dyn BatchModel, stream: &mut Stream) -> Vec<f64> {
+        let Self::Window([height, width]) = self else { return step_sizes.to_vec() };
+        let [channels, rows, columns] = model.lattice();
+        let latents = channels * rows * columns;
+        let moves_others = latents == 0 || latents < step_sizes.len() && stream.below(6) == 0;
+        let [own_rows, own_columns] = [(rows, height), (columns, width)].map(|(count, share)| {
+            let length = ((share * count as f64).round() as usize).max(1);
+            let first = stream.below((count + 1).saturating_sub(length));
+            first..first + length
+        });
+        let is_inside = |index: usize| match index < latents {
+            true => {
+                !moves_others
+                    && own_rows.contains(&(index / columns % rows))
+                    && own_columns.contains(&(index % columns))
+            }
+            false => moves_others,
+        };
+        step_sizes.iter().enumerate().map(|(index, &size)| if is_inside(index) { size } else { 0.0 }).collect()
+    }
+}
