@@ -47,12 +47,18 @@ impl Bounds {
 
 impl Display for Bounds {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let [lower, lower_sd, upper, upper_sd] = [self.lower, self.lower_sd, self.upper, self.upper_sd].map(hundredths);
+        let [lower, lower_sd, upper, upper_sd] =
+            [self.lower, self.lower_sd, self.upper, self.upper_sd].map(hundredths);
         writeln!(out, "lower bound on log Z, from the prior to the posterior: {lower} +/- {lower_sd}")?;
         writeln!(out, "upper bound on log Z, from the true model back:        {upper} +/- {upper_sd}")?;
-        writeln!(out, "{}", match self.meet() {
-            true => "The bounds meet, so the run had enough steps.",
-            false => "The bounds do not meet. More steps bring them closer; log Z may be anywhere between them.",
-        })
+        writeln!(
+            out,
+            "{}",
+            match self.meet() {
+                true => "The bounds meet, so the run had enough steps.",
+                false =>
+                    "The bounds do not meet. More steps bring them closer; log Z may be anywhere between them.",
+            }
+        )
     }
 }

@@ -126,9 +126,19 @@ pub fn estimate_cost(model: &dyn BatchModel, settings: &Settings) -> Result<Cost
     };
     // How many more steps a surrogate will need shows only in the run.
     let is_guided = settings.asmc().is_some_and(|asmc| asmc.surrogate);
-    // A run that checks itself takes at least a second round, with twice the steps.
-    let rounds = if settings.rule().is_some_and(|rule| rule.check) { 3.0 } else { 1.0 };
-    let evaluations = settings.evaluations(stages) * rounds * if is_guided { 3.0 } else { 1.0 };
+    // The least that a check takes is two rounds, each with twice the steps of the one before, after any pilot.
+    let factor = match settings.asmc() {
+        Some(asmc) if asmc.has_pilot() => 6.0 + if is_guided { 2.0 } else { 1.0 },
+        Some(asmc) if asmc.checks_itself() => 3.0 * if is_guided { 3.0 } else { 1.0 },
+        _ => {
+            if is_guided {
+                3.0
+            } else {
+                1.0
+            }
+        }
+    };
+    let evaluations = settings.evaluations(stages) * factor;
     let guidance = if is_guided { GUIDANCE / VectorPath::choose()?.peak_rate() } else { 0.0 };
     Ok(Cost {
         evaluation_ms: 1e3 * seconds,

@@ -19,8 +19,12 @@ pub fn error_from_spread(log_evidences: &[f64]) -> f64 {
     sorted.sort_by(|a, b| b.total_cmp(a));
     let (best, median) = (sorted[0], sorted[sorted.len() / 2].max(sorted[0] - 1e6));
     let floor = median - 3.0 * (best - median) - 2.0;
-    let variance = variance(log_evidences.iter().map(|value| value.max(floor)));
-    (variance + libm::log1p(libm::expm1(-variance) * (1.0 - 1.0 / sorted.len() as f64))).max(0.0).sqrt()
+    error_of_mean(variance(log_evidences.iter().map(|value| value.max(floor))), sorted.len())
+}
+
+/// The same from s², for this `count` of values.
+pub fn error_of_mean(variance: f64, count: usize) -> f64 {
+    (variance + libm::log1p(libm::expm1(-variance) * (1.0 - 1.0 / count as f64))).max(0.0).sqrt()
 }
 
 /// About what Student's t adds to an interval of two standard errors from so many values.

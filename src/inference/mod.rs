@@ -29,7 +29,3 @@ pub use particle::{Moments, Particle};
 pub use record::{Progress, Record, last_round};
 pub use sampler::Sampler;
 pub use traces::{Trace, traced_slots};
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap())
-}

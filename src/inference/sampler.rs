@@ -26,6 +26,10 @@ impl<'a> Sampler<'a> {
         }
     }
 
+    pub fn stages_left(&self) -> Option<u64> {
+        self.method.stages_left(&self.progress)
+    }
+
     pub fn estimate(&self) -> Snapshot {
         self.method.estimate(&self.ensemble, self.progress)
     }

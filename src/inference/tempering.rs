@@ -42,7 +42,8 @@ pub struct Reweighting {
 impl Reweighting {
     /// The sd of the log factors within a population. `own_gains` tell by how much each one's mean exceeded the whole's.
     pub fn barrier(&self, own_gains: Option<&[f64]>) -> f64 {
-        let between = own_gains.map_or(0.0, |gains| log_mean(&gains.iter().map(|gain| 2.0 * gain).collect::<Vec<_>>()));
+        let between =
+            own_gains.map_or(0.0, |gains| log_mean(&gains.iter().map(|gain| 2.0 * gain).collect::<Vec<_>>()));
         (-libm::log(self.cess) - between).max(0.0).min(25.0).sqrt()
     }
 

@@ -1,7 +1,8 @@
 //! Runs that check themselves, and `asmc calibrate`.
 
+use crate::defaults::without_sampler;
 use crate::field::with_field;
-use crate::harness::{Scratch, number};
+use crate::harness::{Outcome, Scratch, number};
 use crate::reports::open;
 use crate::variability::with_small_generator;
 use serde_json::Value;
@@ -101,8 +102,44 @@ fn a_run_that_began_without_a_check_ends_without_one() {
     assert!(
         old["converged"].is_null()
             && new["converged"] == true
-            && old["log_evidence"] == new["rounds"][0]["log_evidence"]
+            && old["rounds"].as_array().unwrap().len() == 1
     );
+}
+
+#[test]
+fn guided_frozen_rounds_and_their_upper_bound_have_the_same_bits_on_any_layout() {
+    let scratch = Scratch::new();
+    without_sampler(&scratch, "channels.toml");
+    let model = "channels.toml --set noise.sigma=12";
+    scratch.asmc(&format!("simulate {model} --seed 5 --out truth")).exits(0);
+    let sampler = "--set sampler.particles=12 --set sampler.populations=3 --set sampler.min_increment=0.25 --set sampler.max_evaluations=600";
+    let run = |folder: &str| {
+        format!("run {model} {sampler} --set data.file=truth/picks.csv --resume --out {folder}")
+    };
+    assert!(scratch.asmc(&(run("one") + " --threads 1")).exits(0).out.contains("in the pilot"));
+    let summary = scratch.summary("one");
+    assert!(summary["rounds"][0]["pilot"] == true && steps(&summary).len() >= 3, "{summary}");
+    scratch.on_ranks(5, &run("five")).exits(0);
+    // These stop in the pilot, at its end, and in each of the next rounds.
+    let pilot =
+        scratch.floats("one/result.h5", "stages/alpha").iter().position(|&alpha| alpha == 1.0).unwrap() + 1;
+    for (ranks, stages) in [(1, 1), (3, pilot - 1), (2, 1), (1, 2 * pilot)] {
+        scratch.on_ranks(ranks, &format!("{} --stop-after {stages}", run("resumed"))).exits(75);
+        scratch.asmc("report resumed").exits(0);
+    }
+    scratch.asmc("bound resumed --seed 5").exits(2);
+    Outcome::of(scratch.command(600, 1, "resume resumed").env("ASMC_VECTOR_PATH", "portable")).exits(0);
+    for folder in ["five", "resumed"] {
+        scratch.assert_same_result("one", folder);
+    }
+
+    scratch.asmc("bound one --seed 6").exits(2).says("not the picks that asmc simulate makes");
+    let bounds = scratch.asmc("bound one --seed 5 --json").exits(0).json();
+    assert!(bounds["lower"] == summary["log_evidence"] && bounds["upper"] != bounds["lower"], "{bounds}");
+    assert_eq!(scratch.on_ranks(3, "bound five --seed 5 --json").exits(0).json(), bounds);
+    assert!(scratch.asmc("bound one").exits(0).out.contains("upper bound on log Z"));
+    scratch.asmc("run target.toml --out paper").exits(0);
+    scratch.asmc("bound paper").exits(2).says("no frozen round");
 }
 
 #[test]

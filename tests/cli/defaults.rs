@@ -5,7 +5,7 @@ use crate::own_models::{LINE_EVIDENCE, with_examples};
 use crate::reports::open;
 use crate::support::own;
 
-fn without_sampler(scratch: &Scratch, config: &str) {
+pub fn without_sampler(scratch: &Scratch, config: &str) {
     let text = scratch.read(config);
     scratch.write(config, text.split("[sampler]").next().unwrap());
 }

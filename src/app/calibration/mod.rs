@@ -125,6 +125,17 @@ impl Display for Calibration {
             "Anderson-Darling statistic: {:.2}, which must be below {CRITICAL_VALUE}",
             self.anderson_darling
         )?;
+        let bounds: Vec<_> = self.runs.iter().filter_map(|run| run.bounds).collect();
+        if !bounds.is_empty() {
+            let gaps: Vec<_> = bounds.iter().map(|own| format!("{:.1}", own.upper - own.lower)).collect();
+            writeln!(out, "upper bounds on log Z, less the runs' own: {}", gaps.join(" "))?;
+            writeln!(
+                out,
+                "the bounds meet in {} of {} runs",
+                bounds.iter().filter(|own| own.meet()).count(),
+                bounds.len()
+            )?;
+        }
         writeln!(out, "{}", self.verdict())
     }
 }

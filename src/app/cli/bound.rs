@@ -40,7 +40,7 @@ impl Bound {
             Some(bounds) => print(&bounds.to_string()),
             None => refuse!(
                 "{}: this run has no frozen round to follow back; that needs sampler.check, a proposal other than pcn, and a budget \
-                 for two rounds",
+                 for a round after the pilot",
                 self.dir.display()
             ),
         }

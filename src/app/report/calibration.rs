@@ -24,7 +24,11 @@ pub fn of_calibration(calibration: &Calibration) -> Result<Page> {
         .chain(named)
         .map(|(name, ranks)| figure(name, ranks));
     page.figures(Captions::Shown, figures.collect::<Result<_>>()?);
-    page.section("The runs", "asmc report makes the page of any one of them.");
+    page.section(
+        "The runs",
+        "A run with too few steps gives too low a log Z. Annealing back from its true model with as few gives one that is too high, so \
+         that is an upper bound. asmc report makes the page of any one run.",
+    );
     let rows = runs.iter().zip(log_likelihood_ranks).map(|(run, rank)| {
         let converged = run.converged.map_or("not checked", |converged| if converged { "yes" } else { "no" });
         vec![
@@ -32,10 +36,13 @@ pub fn of_calibration(calibration: &Calibration) -> Result<Page> {
             hundredths(*rank),
             hundredths(run.log_evidence),
             hundredths(run.log_evidence_sd),
+            run.bounds.map_or(String::new(), |own| {
+                format!("{} ± {}", hundredths(own.upper), hundredths(own.upper_sd))
+            }),
             converged.into(),
         ]
     });
-    page.table(&["run", "rank", "log Z", "error", "converged"], rows);
+    page.table(&["run", "rank", "log Z", "error", "upper bound", "converged"], rows);
     Ok(page)
 }
 

@@ -18,14 +18,21 @@ pub fn add(page: &mut Page, Contents { inputs, state, .. }: &Contents) -> Result
         (Vec::new(), Vec::new(), rounds.all.len() - rounds.pooled().len());
     for (index, round) in rounds.all.iter().enumerate().take(SHOWN) {
         let (place, centre, error) = (index as f64 + 1.0, round.log_evidence(), round.log_evidence_sd());
-        let colour = if index < first_pooled { ORANGE } else { BLUE };
+        let colour = if index >= first_pooled {
+            BLUE
+        } else if round.is_pilot {
+            GREY
+        } else {
+            ORANGE
+        };
         lines.push(Line::new(
             Stroke::Bold,
             colour,
             [(place, centre - 2.0 * error), (place, centre + 2.0 * error)],
         ));
         lines.push(Line::new(Stroke::Dots, colour, [(place, centre)]));
-        let counts = [index as u64 + 1, round.steps, round.evaluations].map(|count| count.to_string());
+        let name = format!("{}{}", index + 1, if round.is_pilot { " (pilot)" } else { "" });
+        let counts = [name, round.steps.to_string(), round.evaluations.to_string()];
         rows.push(counts.into_iter().chain([centre, error].map(hundredths)).collect());
     }
     let ends = [0.5, rows.len() as f64 + 0.5];
@@ -41,7 +48,13 @@ pub fn add(page: &mut Page, Contents { inputs, state, .. }: &Contents) -> Result
         "Each round starts again from the prior. Too few steps make log Z too low, so they are doubled until it stops rising.",
     );
     let caption = "Each round's log Z, with twice its error. Blue rounds give the answer, which is dashed.";
+    let pilot = if rounds.all[0].is_pilot {
+        " The first is a pilot, which plans the others and may be far too low."
+    } else {
+        ""
+    };
+    let caption = format!("{caption}{pilot}");
     page.figures(Captions::Shown, vec![Figure::new("rounds", caption, plot.full()?)]);
-    page.table(&["round", "steps", "evaluations", "log Z", "error"], rows);
+    page.table(&["round", "K", "evaluations", "log Z", "error"], rows);
     Ok(())
 }

@@ -18,7 +18,8 @@ fn truth(contents: &Contents, seed: Option<u64>, folder: &Path) -> Result<Vec<f6
     if !data.true_parameters.is_empty() {
         return Ok(data.true_parameters.clone());
     }
-    match contents.inputs.tomography()?.map(|model| replay(&model, &data.survey, seed)).transpose()?.flatten() {
+    match contents.inputs.tomography()?.map(|model| replay(&model, &data.survey, seed)).transpose()?.flatten()
+    {
         Some(truth) => Ok(truth),
         None => refuse!(
             "{}: an upper bound needs the true model, and these are not the picks that asmc simulate makes from this run's settings \
@@ -34,7 +35,10 @@ impl Runner<'_> {
         let (comm, folder, mut root) = (self.comm, Folder::new(path), None);
         let work = comm.share(|| {
             let contents = folder.finished()?.contents()?;
-            let Some(plan) = frozen_plan(&contents).filter(|_| Bounds::stored(&folder, &contents).is_none()) else { return Ok(None) };
+            let Some(plan) = frozen_plan(&contents).filter(|_| Bounds::stored(&folder, &contents).is_none())
+            else {
+                return Ok(None);
+            };
             let work = (contents.inputs.clone(), plan.clone(), truth(&contents, seed, path)?);
             super::limits::check(&contents.inputs.spec, comm.size())?;
             log!("annealing back from the true model of {}, in {} stages", path.display(), plan.alphas.len());
@@ -43,12 +47,26 @@ impl Runner<'_> {
         })?;
         let Some((inputs, plan, truth)) = work else { return Ok(Status::Finished) };
         let Some(settings) = inputs.spec.method.asmc() else { return Ok(Status::Finished) };
-        let (problem, share, interrupt) = (Problem::build(&inputs, self.linked)?, cluster::core_share(comm), || self.stop.is_urgent());
+        let (problem, share, interrupt) =
+            (Problem::build(&inputs, self.linked)?, cluster::core_share(comm), || self.stop.is_urgent());
         let (threads, path) = (self.threads.unwrap_or(share).min(share), VectorPath::choose()?);
-        let mut ensemble = Ensemble::new(comm, problem.model(), settings.particles, inputs.spec.seed, threads, path, &interrupt);
-        let Some(upper) = anneal_back(settings, &plan, &mut ensemble, &truth)? else { return Ok(Status::Stopped) };
+        let mut ensemble = Ensemble::new(
+            comm,
+            problem.model(),
+            settings.particles,
+            inputs.spec.seed,
+            threads,
+            path,
+            &interrupt,
+        );
+        let Some(upper) = anneal_back(settings, &plan, &mut ensemble, &truth)? else {
+            return Ok(Status::Stopped);
+        };
         comm.share(|| {
-            let json = |contents| serde_json::to_string_pretty(&Bounds::new(contents, upper)).expect("bounds are plain data") + "\n";
+            let json = |contents| {
+                serde_json::to_string_pretty(&Bounds::new(contents, upper)).expect("bounds are plain data")
+                    + "\n"
+            };
             root.iter().try_for_each(|(claim, contents)| claim.commit_bounds(&json(contents)))
         })?;
         Ok(Status::Finished)

@@ -162,7 +162,7 @@ impl<'a> Job<'a> {
             self.stages += 1;
             if let (Some(root), Some(display)) = (&mut self.root, &mut display) {
                 root.records.push(record);
-                display.show(&self.sampler.progress, &root.records);
+                display.show(&self.sampler.progress, &root.records, self.sampler.stages_left());
             }
         }
         if comm.is_root() && self.stages == 0 && !self.is_finished() && stop.is_urgent() {

@@ -32,7 +32,7 @@ impl<'a> ProgressDisplay<'a> {
         Self { settings, dimensions, bar, start: Instant::now(), first, next_line: Duration::ZERO }
     }
 
-    pub fn show(&mut self, progress: &Progress, records: &[Record]) {
+    pub fn show(&mut self, progress: &Progress, records: &[Record], planned: Option<u64>) {
         let elapsed = self.start.elapsed();
         let is_early = self.bar.is_none() && elapsed < self.next_line && !self.settings.is_finished(progress);
         // Between two rounds there is nothing to go by.
@@ -47,9 +47,12 @@ impl<'a> ProgressDisplay<'a> {
             records.len().checked_sub(recent.len() + 1).map_or(0.0, |index| records[index].alpha);
         let increment = (progress.alpha - alpha_before) / recent.len() as f64;
         let acceptance = mean(recent.iter().map(|record| record.acceptance));
-        let stages_left = match self.settings {
-            Settings::Asmc(asmc) => stages_left(&asmc.schedule, self.dimensions, progress.alpha, increment),
-            planned => (planned.planned_stages().unwrap_or_default() - progress.stage) as f64,
+        let stages_left = match (self.settings, planned) {
+            (_, Some(stages)) => stages as f64,
+            (Settings::Asmc(asmc), _) => {
+                stages_left(&asmc.schedule, self.dimensions, progress.alpha, increment)
+            }
+            (fixed, _) => (fixed.planned_stages().unwrap_or_default() - progress.stage) as f64,
         };
         let rate = (progress.evaluations - self.first.evaluations) as f64 / elapsed.as_secs_f64();
         let seconds_left = stages_left * elapsed.as_secs_f64() / (progress.stage - self.first.stage) as f64;

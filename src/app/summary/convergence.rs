@@ -12,6 +12,7 @@ pub struct RoundFigures {
     pub evaluations: u64,
     pub log_evidence: f64,
     pub log_evidence_sd: f64,
+    pub pilot: bool,
 }
 
 /// Of the finished rounds.
@@ -23,6 +24,7 @@ pub fn figures(contents: &Contents) -> Vec<RoundFigures> {
             evaluations: own.evaluations,
             log_evidence: own.log_evidence(),
             log_evidence_sd: own.log_evidence_sd(),
+            pilot: own.is_pilot,
         })
         .collect()
 }
@@ -64,12 +66,12 @@ pub fn budget_to_go_on(contents: &Contents) -> Option<u64> {
 pub fn advise(contents: &Contents) -> impl Iterator<Item = String> + use<> {
     let of_picks = budget_to_go_on(contents).map(|budget| {
         let reason = match &figures(contents)[..] {
-            [.., before, last] => format!(
+            [.., before, last] if !before.pilot => format!(
                 "its last doubling of the steps changed log Z by {:+.1}, with an error of {:.1} in the last round",
                 last.log_evidence - before.log_evidence,
                 last.log_evidence_sd
             ),
-            _ => "its budget left no room for a second round to check the first".into(),
+            _ => "its budget left no room for two rounds that check each other".into(),
         };
         format!(
             "the run has not converged: {reason}. So log Z is only a lower bound, and the posterior may miss the best models; go on with \

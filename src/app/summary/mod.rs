@@ -223,7 +223,9 @@ impl Summary {
         let mut rows = vec![("status", status), ("log evidence", self.evidence())];
         if let Some(converged) = self.converged.filter(|_| self.r_hat.is_none() && !self.rounds.is_empty()) {
             let of_round = |round: &convergence::RoundFigures| {
-                format!("{} at K = {}", hundredths(round.log_evidence), round.steps)
+                let place =
+                    if round.pilot { "in the pilot".into() } else { format!("at K = {}", round.steps) };
+                format!("{} {place}", hundredths(round.log_evidence))
             };
             let latest: Vec<_> =
                 self.rounds[self.rounds.len().saturating_sub(6)..].iter().map(of_round).collect();

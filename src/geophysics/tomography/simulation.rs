@@ -53,7 +53,8 @@ pub fn simulate(settings: &Settings, data: &mut Data, seed: u64) -> Result<()> {
 
 /// The parameters from which `asmc simulate` made these picks with this seed. `None` if it did not, or used another model.
 pub fn replay(model: &Tomography, survey: &Survey, seed: u64) -> Result<Option<Vec<f64>>> {
-    let Draw { mut values, velocities } = model.prior.draw(&mut Stream::new(seed, Purpose::Truth, 0, 0), &mut Default::default())?;
+    let Draw { mut values, velocities } =
+        model.prior.draw(&mut Stream::new(seed, Purpose::Truth, 0, 0), &mut Default::default())?;
     let (errors, sigma) = model.settings.noise.draw(survey, &mut Stream::new(seed, Purpose::Noise, 0, 0));
     values.extend(sigma);
     // The picks' file has rounded them.

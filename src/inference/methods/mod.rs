@@ -21,6 +21,11 @@ pub trait Method {
     /// Takes up what `estimate` gave. `None` means that it is another method's.
     fn restore(&mut self, snapshot: Snapshot) -> Option<()>;
 
+    /// In the round under way, where the run has planned them itself.
+    fn stages_left(&self, _: &Progress) -> Option<u64> {
+        None
+    }
+
     /// Takes a finished run further, if its settings now allow that.
     fn extend(&mut self, _: &Ensemble, _: &mut Progress) {}
 }

@@ -59,7 +59,9 @@ impl Archive {
             }
         }
         let slots: Vec<_> = slot_by_place.values().copied().collect();
-        for (point, &place) in points_of(comm, particles, block, &slots, dimensions).into_iter().zip(slot_by_place.keys()) {
+        for (point, &place) in
+            points_of(comm, particles, block, &slots, dimensions).into_iter().zip(slot_by_place.keys())
+        {
             self.states[place] = point;
         }
     }
@@ -68,15 +70,26 @@ impl Archive {
     pub fn of_particles(ensemble: &Ensemble, particles: &[Particle], count: usize) -> Self {
         let (count, dimensions) = (count.min(ensemble.size()), ensemble.model.priors().len());
         let slots: Vec<_> = (0..count).map(|index| index * ensemble.size() / count).collect();
-        Self { states: points_of(ensemble.comm, particles, ensemble.block(), &slots, dimensions), offered: count as u64 }
+        Self {
+            states: points_of(ensemble.comm, particles, ensemble.block(), &slots, dimensions),
+            offered: count as u64,
+        }
     }
 }
 
 /// The points in these slots, on every rank. Each one's owner adds its bits to the others' zeros.
-fn points_of(comm: &Comm, particles: &[Particle], block: Range<usize>, slots: &[usize], dimensions: usize) -> Vec<Vec<f64>> {
+fn points_of(
+    comm: &Comm,
+    particles: &[Particle],
+    block: Range<usize>,
+    slots: &[usize],
+    dimensions: usize,
+) -> Vec<Vec<f64>> {
     let mut bits = vec![0; slots.len() * dimensions];
     for (bits, slot) in bits.chunks_mut(dimensions).zip(slots).filter(|(_, slot)| block.contains(slot)) {
-        bits.iter_mut().zip(&particles[slot - block.start].point).for_each(|(bits, value)| *bits = value.to_bits());
+        bits.iter_mut()
+            .zip(&particles[slot - block.start].point)
+            .for_each(|(bits, value)| *bits = value.to_bits());
     }
     comm.sum(&mut bits);
     bits.chunks(dimensions).map(|bits| bits.iter().copied().map(f64::from_bits).collect()).collect()

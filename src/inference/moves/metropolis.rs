@@ -70,8 +70,8 @@ pub fn take_steps(
                 // From -inf to -inf this is NaN, and the step is rejected.
                 let tempered = alpha * (log_likelihood - particle.log_likelihood);
                 let [before, after] = proposal.predicted;
-                let rest =
-                    kernel.path_term(log_likelihood, after) - kernel.path_term(particle.log_likelihood, before);
+                let rest = kernel.path_term(log_likelihood, after)
+                    - kernel.path_term(particle.log_likelihood, before);
                 let is_accepted = test.log_uniform < test.log_ratio + tempered + rest;
                 let residuals = worker.outcomes.residuals_of(place, residuals);
                 proposal.point = point;

@@ -1,18 +1,26 @@
 //! Invariance: exact draws of a target are still draws of it after any number of steps.
 
-use super::guided::{DelayedAcceptance, Guidance};
+use super::guided::{Guidance, GuidedKernel};
 use super::metropolis::take_steps;
 use super::mutation::{Mutation, Settings};
 use super::*;
+use crate::inference::surrogate::SurrogateTarget;
 use crate::inference::{Block, Ensemble, Model, ModelError};
 use crate::support::simd::VectorPath;
 
 const PARTICLES: usize = 4000;
-const STAGE: Stage = Stage { number: 1, alpha: 0.5, steps: 10 };
 
-/// One parameter of each family. At alpha = 0.5 the target is an exponential of rate 3 on (0, 1), a normal of mean 1,
+/// One parameter of each family. At the alpha that it holds, the target is an exponential of rate 3 on (0, 1), a normal of mean 1,
 /// and an exponential of rate 2 on (0, 1) in the logarithm.
-struct Skewed([Parameter; 3]);
+struct Skewed([Parameter; 3], f64);
+
+impl Skewed {
+    fn new(alpha: f64) -> Self {
+        let noise =
+            Parameter { block: Block::Noise, ..Parameter::log_uniform("c", 1.0, std::f64::consts::E) };
+        Self([Parameter::uniform("a", 0.0, 1.0), Parameter::normal("b", 0.0, 1.0), noise], alpha)
+    }
+}
 
 impl Model for Skewed {
     type Workspace = ();
@@ -24,7 +32,7 @@ impl Model for Skewed {
     fn workspace(&self) {}
 
     fn log_likelihood(&self, x: &[f64], (): &mut ()) -> Result<f64, ModelError> {
-        Ok(-6.0 * x[0] + 2.0 * x[1] - 4.0 * x[2].ln())
+        Ok((-3.0 * x[0] + x[1] - 2.0 * x[2].ln()) / self.1)
     }
 }
 
@@ -70,49 +78,77 @@ impl Move for Broken<'_> {
     }
 }
 
+fn ensemble<'a>(comm: &'a Comm, model: &'a Skewed) -> Ensemble<'a> {
+    Ensemble::new(comm, model, PARTICLES, 1, 1, VectorPath::choose().unwrap(), &|| false)
+}
+
+fn stage(model: &Skewed) -> Stage {
+    Stage { number: 1, alpha: model.1, steps: 10 }
+}
+
+fn assert_invariant(name: &str, model: &Skewed, kernel: &dyn Move, first_broken: usize) {
+    let (comm, start) = (Comm::alone(), exact_draws(model, 1));
+    let (mut moved, mut broken) = (start.clone(), start.clone());
+    take_steps(kernel, &mut ensemble(&comm, model), &mut moved, stage(model)).unwrap();
+    take_steps(&Broken(kernel, first_broken), &mut ensemble(&comm, model), &mut broken, stage(model))
+        .unwrap();
+    println!("{name}: {:.2} of the limit, and {:.2} when broken", departure(&moved), departure(&broken));
+    // Standing still would leave any target unchanged.
+    assert!(
+        2 * moved.iter().zip(&start).filter(|(new, old)| new.point != old.point).count() > PARTICLES,
+        "{name}"
+    );
+    assert!(departure(&moved) < 1.0 && departure(&broken) > 1.0, "{name}");
+}
+
+fn settings(kind: &'static Kind) -> Settings {
+    Settings { kind, steps: 0, scale: 0.7, min_acceptance: 0.0, scale_decrease: 0.0 }
+}
+
 #[test]
 fn every_move_leaves_the_target_unchanged_unless_its_ratio_is_broken() {
-    let noise = Parameter { block: Block::Noise, ..Parameter::log_uniform("c", 1.0, std::f64::consts::E) };
-    let (comm, model) =
-        (Comm::alone(), Skewed([Parameter::uniform("a", 0.0, 1.0), Parameter::normal("b", 0.0, 1.0), noise]));
-    let ensemble = || Ensemble::new(&comm, &model, PARTICLES, 1, 1, VectorPath::choose().unwrap(), &|| false);
-    let start = exact_draws(&model, 1);
-    let check = |name: &str, kernel: &dyn Move, first_broken: usize| {
-        let (mut moved, mut broken) = (start.clone(), start.clone());
-        take_steps(kernel, &mut ensemble(), &mut moved, STAGE).unwrap();
-        take_steps(&Broken(kernel, first_broken), &mut ensemble(), &mut broken, STAGE).unwrap();
-        println!("{name}: {:.2} of the limit, and {:.2} when broken", departure(&moved), departure(&broken));
-        // Standing still would leave any target unchanged.
-        assert!(
-            2 * moved.iter().zip(&start).filter(|(new, old)| new.point != old.point).count() > PARTICLES,
-            "{name}"
-        );
-        assert!(departure(&moved) < 1.0 && departure(&broken) > 1.0, "{name}");
-    };
+    let (comm, model) = (Comm::alone(), Skewed::new(0.5));
     for &kind in KINDS {
-        let settings = Settings { kind, steps: 0, scale: 0.7, min_acceptance: 0.0, scale_decrease: 0.0 };
-        let mutation = Mutation::new(&settings, &ensemble(), 0);
-        let plain = mutation.prepare(&settings, &ensemble(), &start);
-        check(kind.name, &*plain, 0);
-        if kind.name == "gauss" {
-            // The surrogate learns from other draws. The second time, its output is twice too large.
-            let mut others = exact_draws(&model, 2);
-            let mut guidance = Guidance::start(&mut ensemble(), &mut others, 1).unwrap();
-            guidance.surrogate.train_if_due(&ensemble(), &start, 1, STAGE.alpha).unwrap();
-            for name in ["guided", "misguided"] {
-                check(
-                    name,
-                    &DelayedAcceptance::new(
-                        &guidance.surrogate,
-                        &guidance.tuning,
-                        &*plain,
-                        &ensemble(),
-                        STAGE,
-                    ),
-                    1,
-                );
-                guidance.surrogate.scales[3] *= 2.0;
-            }
+        let (settings, ensemble) = (settings(kind), ensemble(&comm, &model));
+        let mutation = Mutation::new(&settings, &ensemble, 0);
+        assert_invariant(
+            kind.name,
+            &model,
+            &*mutation.prepare(&settings, &ensemble, &exact_draws(&model, 1)),
+            0,
+        );
+    }
+}
+
+#[test]
+fn every_move_that_a_right_or_wrong_surrogate_guides_does_so_too() {
+    // A frozen round's path is known only at its end.
+    for (is_frozen, model) in [(false, Skewed::new(0.5)), (true, Skewed::new(1.0))] {
+        let (comm, settings, start) = (Comm::alone(), settings(&gauss::KIND), exact_draws(&model, 1));
+        let mut ensemble = ensemble(&comm, &model);
+        // The surrogate learns from other draws. The second time, its output is twice too large.
+        let mut others = exact_draws(&model, 2);
+        let mut guidance = Guidance::start(&mut ensemble, &mut others, 1).unwrap();
+        guidance.surrogate.train_if_due(&ensemble, &start, 1, model.1).unwrap();
+        let mutation = Mutation::new(&settings, &ensemble, 0);
+        let plain = mutation.prepare(&settings, &ensemble, &start);
+        let points: Vec<_> = others.into_iter().take(64).map(|draw| draw.point).collect();
+        for name in ["guided", "misguided"] {
+            let kernel = if is_frozen {
+                let target = SurrogateTarget::new(&guidance.surrogate, &model, model.1, ensemble.path);
+                let kernel = GuidedKernel::fit(&target, &points, &[], |index| Stream::for_test(index as u64));
+                kernel.frozen(target, &*plain, [PARTICLES, 10, 1])
+            } else {
+                guidance.kernel(&*plain, &ensemble, stage(&model))
+            };
+            assert_invariant(
+                &format!("{name}{}", if is_frozen { " blocks" } else { "" }),
+                &model,
+                &kernel,
+                1,
+            );
+            drop(kernel);
+            guidance.surrogate.scales[3] *= 2.0;
         }
     }
 }

@@ -119,7 +119,8 @@ impl Surrogate {
     pub fn thin_examples(&mut self, columns: Columns, count: usize) {
         let all = self.examples.len() / columns.len();
         if all > count {
-            let example = |index: usize| &self.examples[index * all / count * columns.len()..][..columns.len()];
+            let example =
+                |index: usize| &self.examples[index * all / count * columns.len()..][..columns.len()];
             self.examples = (0..count).flat_map(example).copied().collect();
         }
     }

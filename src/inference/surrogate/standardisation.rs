@@ -16,7 +16,13 @@ impl Surrogate {
     }
 
     /// Fits the centres and scales to this `count` of the latest examples, and changes the weights so that no prediction changes.
-    pub(super) fn standardise(&mut self, columns: Columns, perceptron: &Perceptron, importance: &[f32], count: usize) {
+    pub(super) fn standardise(
+        &mut self,
+        columns: Columns,
+        perceptron: &Perceptron,
+        importance: &[f32],
+        count: usize,
+    ) {
         let recent = || self.examples.chunks(columns.len()).zip(importance).rev().take(count);
         let total: f64 = recent().map(|(_, &weight)| f64::from(weight)).sum();
         let mean = |value: &dyn Fn(usize, f64) -> f64| {

@@ -125,7 +125,9 @@ impl<'a> SurrogateTarget<'a> {
 
     /// At these values of the parameters.
     pub fn log_likelihoods<'p>(&self, points: impl IntoIterator<Item = &'p Vec<f64>>) -> Vec<f64> {
-        let standard = |point: &Vec<f64>| self.model.priors().iter().zip(point).map(|(prior, &value)| prior.to_standard(value)).collect();
+        let standard = |point: &Vec<f64>| {
+            self.model.priors().iter().zip(point).map(|(prior, &value)| prior.to_standard(value)).collect()
+        };
         self.at(points.into_iter().map(standard)).iter().map(|point| point.log_likelihood).collect()
     }
 
@@ -136,8 +138,7 @@ impl<'a> SurrogateTarget<'a> {
             let mut slopes: Vec<f64> = points.iter().map(|point| point.gradient[index].abs()).collect();
             slopes.sort_by(f64::total_cmp);
             // For a normal this is about the root mean square, and poor examples cannot inflate it.
-            let (slope, sd) =
-                (slopes.get(slopes.len() * 2 / 3).unwrap_or(&0.0), sds[index]);
+            let (slope, sd) = (slopes.get(slopes.len() * 2 / 3).unwrap_or(&0.0), sds[index]);
             sd / (1.0 + sd * sd * slope * slope).sqrt().sqrt()
         };
         (0..self.columns.parameters).map(width).collect()

@@ -24,8 +24,9 @@ const BATCH: usize = 32;
 const STEPS: usize = 25;
 /// The way back does as well with weights that are up to this many steps old.
 const STALE_STEPS: usize = 5;
-/// How many examples are drawn for each new one.
+/// How many examples are drawn for each new one, during a round and between two.
 const PASSES: usize = 36;
+const PATH_PASSES: usize = 50;
 const PEAK_RATE: f32 = 5e-3;
 /// What a step leaves of Adam's running means of the gradient and of its square.
 const BETAS: [f32; 2] = [0.9, 0.99];
@@ -66,7 +67,8 @@ impl Surrogate {
         if known == 0 || (self.new_examples as usize) < (known / 2).min(WORTHWHILE) {
             return Ok(());
         }
-        let mut importance = self.importance(columns, alpha, mean_log_likelihood(ensemble.comm, particles), 2);
+        let mut importance =
+            self.importance(columns, alpha, mean_log_likelihood(ensemble.comm, particles), 2);
         self.standardise(columns, &self.perceptron(columns, ensemble.path), &importance, RECENT);
         self.examples_at(ensemble, particles).for_each(|index| importance[index] = 0.0);
         train(self, ensemble, &importance, PASSES * (self.new_examples as usize).min(NEW_EXAMPLES), stage)
@@ -81,7 +83,13 @@ impl Surrogate {
             return Ok(());
         }
         self.standardise(columns, &self.perceptron(columns, ensemble.path), &importance, importance.len());
-        train(self, ensemble, &importance, crate::inference::knob("PASS", 30.0) as usize * importance.len().min(self.new_examples as usize), stage)
+        train(
+            self,
+            ensemble,
+            &importance,
+            PATH_PASSES * importance.len().min(self.new_examples as usize),
+            stage,
+        )
     }
 
     /// Of each example, given the particles' `typical` log-likelihood. The surrogate only has to know that poor
@@ -115,7 +123,13 @@ impl Surrogate {
 }
 
 /// Draws about this many `examples`.
-fn train(surrogate: &mut Surrogate, ensemble: &Ensemble, importance: &[f32], examples: usize, stage: u64) -> Result<()> {
+fn train(
+    surrogate: &mut Surrogate,
+    ensemble: &Ensemble,
+    importance: &[f32],
+    examples: usize,
+    stage: u64,
+) -> Result<()> {
     let Ensemble { comm, seed, path, model, .. } = *ensemble;
     let columns = surrogate.columns(model);
     let replica = |index| {

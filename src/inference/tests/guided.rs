@@ -13,32 +13,34 @@ pub fn guided(particles: usize, steps: usize, cess: f64) -> Case {
 
 /// Each parameter is observed through a curve with ripples, too fine to learn, as facies on a grid make them. Any
 /// last parameter is the noise level.
-struct Rippled(Vec<Parameter>);
+pub struct Rippled {
+    priors: Vec<Parameter>,
+    ripples: f64,
+}
 
 impl Rippled {
     const DATA: usize = 10;
 
-    fn new(noise: Option<[f64; 2]>) -> Self {
+    pub fn new(ripples: f64, noise: Option<[f64; 2]>) -> Self {
         let level = noise.map(|[low, high]| Parameter {
             block: Block::Noise,
             ..Parameter::log_uniform("sigma", low, high)
         });
-        Self(
-            (0..Self::DATA)
-                .map(|index| Parameter::uniform(index.to_string(), -1.0, 1.0))
-                .chain(level)
-                .collect(),
-        )
+        let priors = (0..Self::DATA)
+            .map(|index| Parameter::uniform(index.to_string(), -1.0, 1.0))
+            .chain(level)
+            .collect();
+        Self { priors, ripples }
     }
 
-    fn residual(x: f64) -> f64 {
-        10.0 * (x + x * x * x) - 3.0 + 0.6 * (2000.0 * x).sin()
+    fn residual(&self, x: f64) -> f64 {
+        10.0 * (x + x * x * x) - 3.0 + self.ripples * (2000.0 * x).sin()
     }
 
     /// By quadrature, for one noise level.
-    fn evidence(sigma: f64) -> f64 {
+    pub fn evidence(&self, sigma: f64) -> f64 {
         let density = |step| {
-            (-0.5 * (Self::residual(-1.0 + (f64::from(step) + 0.5) * 2e-5) / sigma).powi(2)).exp() / sigma
+            (-0.5 * (self.residual(-1.0 + (f64::from(step) + 0.5) * 2e-5) / sigma).powi(2)).exp() / sigma
         };
         ((0..100_000).map(density).sum::<f64>() / 1e5).powi(Self::DATA as i32)
     }
@@ -46,7 +48,7 @@ impl Rippled {
 
 impl BatchModel for Rippled {
     fn priors(&self) -> &[Parameter] {
-        &self.0
+        &self.priors
     }
 
     fn batch_size(&self) -> usize {
@@ -57,7 +59,7 @@ impl BatchModel for Rippled {
         Box::new(|points, _, outcomes, _| {
             for point in points {
                 let (residuals, sigma) =
-                    (point[..Self::DATA].iter().map(|&x| Self::residual(x)), point.get(Self::DATA).copied());
+                    (point[..Self::DATA].iter().map(|&x| self.residual(x)), point.get(Self::DATA).copied());
                 let squares =
                     residuals.clone().map(|residual| (residual / sigma.unwrap_or(1.0)).powi(2)).sum::<f64>();
                 outcomes
@@ -99,7 +101,7 @@ fn assert_rippled(runs: &[Run], evidence: f64) {
 fn training_learns_nothing_from_the_points_that_hold_particles() {
     // Before the first moves, every example is a particle. A perceptron that has learnt nothing has no last layer.
     let (model, case, mut has_learnt) =
-        (Rippled::new(None), Case { ess: 0.0, ..guided(20, 1, 0.5) }, Vec::new());
+        (Rippled::new(0.6, None), Case { ess: 0.0, ..guided(20, 1, 0.5) }, Vec::new());
     let watch = |sampler: &mut Sampler| {
         let guidance = sampler.estimate().state.asmc().unwrap().guidance.clone();
         has_learnt.extend(
@@ -112,35 +114,38 @@ fn training_learns_nothing_from_the_points_that_hold_particles() {
 
 #[test]
 fn a_surrogate_takes_over_on_a_rough_likelihood_and_does_not_bias_its_evidence() {
-    assert_rippled(&runs(&Rippled::new(None), guided(96, 2, 0.95), 12), Rippled::evidence(1.0));
+    let model = Rippled::new(0.6, None);
+    assert_rippled(&runs(&model, guided(96, 2, 0.95), 12), model.evidence(1.0));
 }
 
 #[test]
 fn a_surrogate_moves_an_inferred_noise_level_too() {
-    let runs = runs(&Rippled::new(Some([1.0, 3.0])), guided(128, 2, 0.93), 8);
+    let model = Rippled::new(0.6, Some([1.0, 3.0]));
+    let runs = runs(&model, guided(128, 2, 0.93), 8);
     let sigmas = (0..40).map(|step| 3f64.powf((f64::from(step) + 0.5) / 40.0));
-    assert_rippled(&runs, sigmas.map(Rippled::evidence).sum::<f64>() / 40.0);
+    assert_rippled(&runs, sigmas.map(|sigma| model.evidence(sigma)).sum::<f64>() / 40.0);
 }
 
-/// Before each stage the surrogate gets random weights, and loses the examples that would mend them.
-fn run_misguided(model: &impl Model, seed: u64) -> Run {
+/// Before each stage the surrogate gets the same random weights, and loses the examples that would mend them.
+pub fn run_misguided(model: &impl Model, case: Case, seed: u64) -> Run {
     let meddle = |sampler: &mut Sampler| {
-        let (mut snapshot, mut stream) = (sampler.estimate(), Stream::for_test(seed));
-        if let MethodState::Asmc(state) = &mut snapshot.state.method
-            && let Some(guidance) = &mut state.guidance
-        {
-            guidance.surrogate.weights.fill_with(|| 0.25 * stream.normal() as f32);
-            guidance.surrogate.examples.clear();
+        let mut snapshot = sampler.estimate();
+        let MethodState::Asmc(state) = &mut snapshot.state.method else { panic!() };
+        let frozen = state.plan.iter_mut().flat_map(|plan| &mut plan.surrogate);
+        for surrogate in state.guidance.iter_mut().map(|own| &mut own.surrogate).chain(frozen) {
+            let mut stream = Stream::for_test(seed);
+            surrogate.weights.fill_with(|| 0.25 * stream.normal() as f32);
+            surrogate.examples.clear();
         }
         sampler.restore(snapshot).unwrap();
     };
-    run_with((&Comm::alone(), 1), model, guided(200, 2, 0.97), seed, &|| false, meddle).unwrap()
+    run_with((&Comm::alone(), 1), model, case, seed, &|| false, meddle).unwrap()
 }
 
 #[test]
 fn a_bad_surrogate_is_left_out_and_the_targets_keep_their_evidences() {
     let check = |model: Target, log_evidence: f64| {
-        let runs: Vec<_> = (0..12).map(|seed| run_misguided(&model, seed)).collect();
+        let runs: Vec<_> = (0..12).map(|seed| run_misguided(&model, guided(200, 2, 0.97), seed)).collect();
         assert_evidence(&runs, log_evidence, "a bad surrogate");
         rise_in_guided_share(&runs)
     };

@@ -1,6 +1,7 @@
 mod baselines;
 mod evidence;
 mod faults;
+mod frozen;
 mod guided;
 mod populations;
 mod ranks;

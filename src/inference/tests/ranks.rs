@@ -97,12 +97,16 @@ fn the_variance_estimate_is_the_papers() {
 #[test]
 fn a_run_has_the_same_bits_on_any_layout() {
     on_several_layouts("a_run_has_the_same_bits_on_any_layout", |comm| {
+        let assert_same = |case: Case| {
+            let alone = run(&on_square(slope), case, 3);
+            let draws = alone.draws[Partition::even(case.particles, comm.size()).block(comm.rank())].to_vec();
+            assert_eq!(run_on(comm, 2, &on_square(slope), case, 3).unwrap(), Run { draws, ..alone });
+        };
         // Fewer particles than ranks, and more than the archive takes in at once.
         for (particles, kind) in [(2, DREAM), (5, GAUSS), (301, DREAM), (3, PCN), (101, PCN)] {
             let case = Case { kind, ess: 0.8, ..case(particles, 10, 0.9) };
-            let alone = run(&on_square(slope), case, 3);
-            let draws = alone.draws[Partition::even(particles, comm.size()).block(comm.rank())].to_vec();
-            assert_eq!(run_on(comm, 2, &on_square(slope), case, 3).unwrap(), Run { draws, ..alone });
+            assert_same(case);
         }
+        assert_same(Case { populations: 3, ..case(31, 2, 0.9) }.checked(5000));
     });
 }

@@ -9,7 +9,7 @@ fn covers(run: &Run, sds: f64) -> bool {
     run.log_evidence().abs() < sds * run.state.log_evidence_sd
 }
 
-fn rounds(run: &Run) -> &asmc::Rounds {
+pub fn rounds(run: &Run) -> &asmc::Rounds {
     &run.state.asmc().unwrap().rounds
 }
 
@@ -32,8 +32,8 @@ fn a_first_round_that_lags_is_caught_and_the_converged_answer_covers() {
     assert_coverage(&runs, "checked");
     assert!(runs.iter().all(|run| (run.mean(|_| 1.0) - 1.0).abs() < 1e-9 && run.draws.len() == 128));
 
-    // With room for two rounds, it must say so.
-    let budget = 4 * rounds(&runs[0]).all[0].evaluations;
+    // With room for the pilot and two rounds, it must say so.
+    let budget = 8 * rounds(&runs[0]).all[0].evaluations;
     let short = super::runs(&model, case.checked(budget as usize), 64);
     assert!(short.iter().all(|run| run.state.progress.evaluations <= budget + budget / 4));
     // A sixteenth of them may be sure and wrong.

@@ -9,7 +9,11 @@ use crate::inference::moves::mutation::Mutation;
 use hdf5::{File, Group, H5Type};
 
 /// Each segment's values, one segment after another, and beside them how many each has.
-fn write_ragged<T: H5Type + Copy>(group: &Group, name: &str, rows: impl Iterator<Item = Vec<T>>) -> hdf5::Result<()> {
+fn write_ragged<T: H5Type + Copy>(
+    group: &Group,
+    name: &str,
+    rows: impl Iterator<Item = Vec<T>>,
+) -> hdf5::Result<()> {
     let rows: Vec<_> = rows.collect();
     list(group, &format!("{name}_length"), &rows.iter().map(|row| row.len() as u64).collect::<Vec<_>>())?;
     list(group, name, rows.iter().flatten())
@@ -17,7 +21,8 @@ fn write_ragged<T: H5Type + Copy>(group: &Group, name: &str, rows: impl Iterator
 
 /// Gives the next segment's values at each call.
 fn read_ragged<T: H5Type>(group: &Group, name: &str) -> hdf5::Result<impl FnMut() -> Vec<T> + use<T>> {
-    let (mut lengths, mut all) = (values::<u64>(group, &format!("{name}_length"))?.into_iter(), values(group, name)?.into_iter());
+    let (mut lengths, mut all) =
+        (values::<u64>(group, &format!("{name}_length"))?.into_iter(), values(group, name)?.into_iter());
     Ok(move || all.by_ref().take(lengths.next().unwrap_or(0) as usize).collect())
 }
 
@@ -26,7 +31,9 @@ pub fn write(file: &File, Plan { segments, alphas, resamples, steps, surrogate }
     attribute(&group, "steps", *steps)?;
     list(&group, "alpha", alphas)?;
     list(&group, "resamples", &resamples.iter().copied().map(u8::from).collect::<Vec<_>>())?;
-    surrogate.iter().try_for_each(|surrogate| write_surrogate(&group.create_group("surrogate")?, surrogate))?;
+    surrogate
+        .iter()
+        .try_for_each(|surrogate| write_surrogate(&group.create_group("surrogate")?, surrogate))?;
     let (group, each) = (group.create_group("segments")?, || segments.iter());
     list(&group, "end", each().map(|own| &own.end))?;
     list(&group, "scale", each().map(|own| &own.plain.scale))?;
@@ -36,15 +43,24 @@ pub fn write(file: &File, Plan { segments, alphas, resamples, steps, surrogate }
     write_ragged(&group, "shares", each().map(|own| own.guided.shares.clone()))?;
     write_ragged(&group, "step_sizes", each().map(|own| own.guided.step_sizes.clone()))?;
     write_ragged(&group, "sds", each().map(|own| own.guided.sds.clone()))?;
-    write_ragged(&group, "scores", each().map(|own| own.scores.iter().flat_map(|score| score.to_words()).collect()))
+    write_ragged(
+        &group,
+        "scores",
+        each().map(|own| own.scores.iter().flat_map(|score| score.to_words()).collect()),
+    )
 }
 
 pub fn read(group: Group, dimensions: usize) -> hdf5::Result<Plan> {
     let own = group.group("segments")?;
-    let [archive, particles, shares, step_sizes, sds] = ["archive", "particles", "shares", "step_sizes", "sds"].map(|name| read_ragged(&own, name));
-    let (mut archive, mut particles, mut shares, mut step_sizes, mut sds) = (archive?, particles?, shares?, step_sizes?, sds?);
+    let [archive, particles, shares, step_sizes, sds] =
+        ["archive", "particles", "shares", "step_sizes", "sds"].map(|name| read_ragged(&own, name));
+    let (mut archive, mut particles, mut shares, mut step_sizes, mut sds) =
+        (archive?, particles?, shares?, step_sizes?, sds?);
     let mut scores = read_ragged(&own, "scores")?;
-    let points = |values: Vec<f64>| Archive { states: values.chunks(dimensions).map(<[f64]>::to_vec).collect(), offered: (values.len() / dimensions) as u64 };
+    let points = |values: Vec<f64>| Archive {
+        states: values.chunks(dimensions).map(<[f64]>::to_vec).collect(),
+        offered: (values.len() / dimensions) as u64,
+    };
     let segment = |((end, scale), barrier)| Segment {
         end,
         plain: Mutation { scale, archive: points(archive()) },
@@ -54,7 +70,12 @@ pub fn read(group: Group, dimensions: usize) -> hdf5::Result<Plan> {
         particles: points(particles()),
     };
     Ok(Plan {
-        segments: values(&own, "end")?.into_iter().zip(values(&own, "scale")?).zip(values(&own, "barrier")?).map(segment).collect(),
+        segments: values(&own, "end")?
+            .into_iter()
+            .zip(values(&own, "scale")?)
+            .zip(values(&own, "barrier")?)
+            .map(segment)
+            .collect(),
         alphas: values(&group, "alpha")?,
         resamples: values::<u8>(&group, "resamples")?.into_iter().map(|flag| flag != 0).collect(),
         steps: scalar(&group, "steps")?,

@@ -25,7 +25,7 @@ pub fn write(file: &File, State { steps, under_way, rounds, .. }: &State, sigma_
     macro_rules! lists {
         ($($name:ident),*) => { $(list(&group, stringify!($name), all.iter().map(|round| &round.$name))?;)* };
     }
-    lists!(steps, stages, evaluations, sigma_r, effort);
+    lists!(steps, stages, evaluations, sigma_r, effort, closing_variance);
     dataset(&group, "log_evidence", &[all.len()], all.iter().map(Round::log_evidence))?;
     dataset(&group, "log_evidence_sd", &[all.len()], all.iter().map(Round::log_evidence_sd))?;
     attribute(&group, "current_steps", *steps)?;
@@ -56,11 +56,22 @@ pub fn read(file: &File, settings: &Settings, columns: usize, state: &mut State)
         .zip(values(&group, "stages")?)
         .zip(values(&group, "evaluations")?);
     let errors = values(&group, "sigma_r")?.into_iter().zip(values(&group, "effort")?);
+    let mut closing_variances = values(&group, "closing_variance").unwrap_or_default().into_iter();
     for ((((steps, stages), evaluations), (sigma_r, effort)), populations) in
         counts.zip(errors).zip(populations)
     {
         let is_pilot = state.plan.is_some() && state.rounds.all.is_empty();
-        state.rounds.all.push(Round { steps, stages, evaluations, sigma_r, effort, is_pilot, populations });
+        let closing_variance = closing_variances.next().unwrap_or(0.0);
+        state.rounds.all.push(Round {
+            steps,
+            stages,
+            evaluations,
+            sigma_r,
+            effort,
+            closing_variance,
+            is_pilot,
+            populations,
+        });
     }
     (state.steps, state.rounds.converged) =
         (scalar(&group, "current_steps")?, scalar::<u8>(&group, "converged")? == 1);
@@ -91,6 +102,7 @@ fn migrate(
             evaluations: (each_stage * stages as f64 + 1e-6) as u64,
             sigma_r,
             effort,
+            closing_variance: 0.0,
             is_pilot: false,
             populations,
         }

@@ -8,17 +8,17 @@ mod reverse;
 mod rounds;
 mod succession;
 
-pub use populations::{FinishedPopulation, Gap, MAX_POPULATIONS, widest_gap};
 pub use plan::{Plan, Segment};
+pub use populations::{FinishedPopulation, Gap, MAX_POPULATIONS, widest_gap};
 pub use reverse::{UpperBound, anneal_back};
 pub use rounds::{Round, Rounds, Rule};
 
 use super::{Method, MethodState, Snapshot};
 use crate::inference::evidence::log_mean;
 use crate::inference::genealogy::Genealogy;
-use crate::inference::moves::{Source, Stage};
 use crate::inference::moves::guided::{Guidance, Lessons};
 use crate::inference::moves::mutation::{self, Mutation};
+use crate::inference::moves::{Source, Stage};
 use crate::inference::particle::mean_log_likelihood;
 use crate::inference::tempering::{AdaptiveSchedule, Tempering};
 use crate::inference::worker::Halt;
@@ -29,6 +29,7 @@ use serde::{Deserialize, Serialize};
 
 /// The most steps that a surrogate may ask for, as a multiple of those configured. A pilot need not keep up with alpha.
 const MOST_EFFORT: f64 = 6.0;
+const MOST_EFFORT_OF_A_PILOT: f64 = 2.0;
 
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -165,10 +166,13 @@ impl Asmc<'_> {
         let (moved, lessons) = match &mut guidance {
             Some(guidance) => {
                 let plain = state.mutation.prepare(&settings.mutation, ensemble, &particles);
-                let most_effort = if state.plan.is_some() { crate::inference::knob("PE", 2.0) } else { MOST_EFFORT };
-guidance.apply(&*plain, ensemble, &mut particles, stage, most_effort)?
+                let most_effort = if state.plan.is_some() { MOST_EFFORT_OF_A_PILOT } else { MOST_EFFORT };
+                guidance.apply(&*plain, ensemble, &mut particles, stage, most_effort)?
             }
-            None => (state.mutation.apply(&settings.mutation, ensemble, &mut particles, stage)?, Lessons::default()),
+            None => (
+                state.mutation.apply(&settings.mutation, ensemble, &mut particles, stage)?,
+                Lessons::default(),
+            ),
         };
 
         // From here on nothing can be interrupted.
@@ -176,7 +180,11 @@ guidance.apply(&*plain, ensemble, &mut particles, stage, most_effort)?
         if let Some(plan) = &mut state.plan {
             plan.surrogate = untrained.or(plan.surrogate.take());
             let (alphas, barrier) = ([progress.alpha, alpha], reweighting.barrier(own_gains.as_deref()));
-            plan.observe_pilot(ensemble, Observation { alphas, barrier, lessons, particles: &particles }, state.mutation.scale);
+            plan.observe_pilot(
+                ensemble,
+                Observation { alphas, barrier, lessons, particles: &particles },
+                state.mutation.scale,
+            );
         }
         progress.log_evidence = if settings.pools() {
             log_mean(&state.under_way)
@@ -239,6 +247,13 @@ impl Method for Asmc<'_> {
             draws.into_iter().step_by(1 + usize::from(self.settings.keeps_earlier_draws())).collect();
         (self.state, self.finished_draws) = (*state, finished_draws);
         Some(())
+    }
+
+    fn stages_left(&self, progress: &Progress) -> Option<u64> {
+        let planned = self.state.plan.as_ref()?.alphas.len() as u64;
+        (self.state.rounds.stages() + planned)
+            .checked_sub(progress.stage)
+            .filter(|_| planned > 0 && progress.alpha < 1.0)
     }
 
     fn extend(&mut self, ensemble: &Ensemble, progress: &mut Progress) {

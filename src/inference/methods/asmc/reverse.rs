@@ -2,10 +2,10 @@
 //! from their posterior. Annealing from there back to the prior estimates 1 / Z without bias, so poor mixing makes its
 //! log Z too high, just as it makes a round's too low.
 
+use super::Settings;
 use super::frozen::{Annealing, Transition};
 use super::plan::Plan;
 use super::rounds::error;
-use super::Settings;
 use crate::inference::evidence::log_mean;
 use crate::inference::genealogy::Genealogy;
 use crate::inference::worker::Halt;
@@ -24,21 +24,35 @@ pub struct UpperBound {
 }
 
 /// Follows a finished round's plan backwards. `None` means that it was interrupted.
-pub fn anneal_back(settings: &Settings, plan: &Plan, ensemble: &mut Ensemble, truth: &[f64]) -> Result<Option<UpperBound>> {
+pub fn anneal_back(
+    settings: &Settings,
+    plan: &Plan,
+    ensemble: &mut Ensemble,
+    truth: &[f64],
+) -> Result<Option<UpperBound>> {
     let mut anneal = || -> Result<UpperBound, Halt> {
-        let particles = ensemble.prior_draws(0).into_iter().map(|draw| Particle { point: truth.to_vec(), ..draw }).collect();
+        let particles = ensemble
+            .prior_draws(0)
+            .into_iter()
+            .map(|draw| Particle { point: truth.to_vec(), ..draw })
+            .collect();
         let (genealogy, log_evidences) = (Genealogy::new(ensemble.size()), vec![0.0; settings.populations]);
         let mut annealing = Annealing { particles, genealogy, log_evidences };
         let (mut evaluations, mut from) = (ensemble.evaluate(&mut annealing.particles)?, 1.0);
         let stages = plan.alphas.iter().zip(&plan.resamples).rev().chain([(&0.0, &false)]);
         for (number, (&to, &resamples)) in (FIRST_STAGE..).zip(stages) {
-            evaluations += annealing.advance(settings, plan, ensemble, Transition { number, alphas: [from, to], resamples })?.evaluations;
+            evaluations += annealing
+                .advance(settings, plan, ensemble, Transition { number, alphas: [from, to], resamples })?
+                .evaluations;
             from = to;
         }
         let Annealing { particles, genealogy, log_evidences } = annealing;
-        eprintln!("reverse {log_evidences:.1?}");
         let sigma_r = genealogy.relative_variance(ensemble, &particles, settings.populations).sqrt();
-        Ok(UpperBound { log_evidence: -log_mean(&log_evidences), log_evidence_sd: error(&log_evidences, sigma_r, 1.0), evaluations })
+        Ok(UpperBound {
+            log_evidence: -log_mean(&log_evidences),
+            log_evidence_sd: error(&log_evidences, sigma_r, 1.0),
+            evaluations,
+        })
     };
     match anneal() {
         Ok(bound) => Ok(Some(bound)),

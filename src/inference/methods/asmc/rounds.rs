@@ -4,7 +4,7 @@
 //! rises from round to round until the steps suffice (after Syed, Bouchard-Côté, Chern and Doucet 2024).
 
 use super::populations::{FinishedPopulation, MAX_POPULATIONS};
-use crate::inference::evidence::{error_from_spread, log_mean, student_factor};
+use crate::inference::evidence::{error_from_spread, error_of_mean, log_mean, student_factor};
 use crate::support::linear::mean;
 use serde::{Deserialize, Serialize};
 
@@ -39,6 +39,8 @@ pub struct Round {
     pub sigma_r: f64,
     /// With a surrogate, the evaluations over those that were planned; else one.
     pub effort: f64,
+    /// Of a population's log Z, as a frozen round's mixing implies it while the dead zone closes; else zero.
+    pub closing_variance: f64,
     /// Then it only serves to plan the next, and no round is checked against it.
     pub is_pilot: bool,
     pub populations: Vec<FinishedPopulation>,
@@ -48,6 +50,10 @@ pub struct Round {
 /// counts. Populations share a surrogate, and so an error that their spread cannot show. That grows with the `effort`.
 pub fn error(log_evidences: &[f64], sigma_r: f64, effort: f64) -> f64 {
     (student_factor(log_evidences.len()) * error_from_spread(log_evidences)).max(sigma_r * effort.sqrt())
+}
+
+fn error_from_mixing(rounds: &[Round]) -> f64 {
+    error_of_mean(mean(rounds.iter().map(|round| round.closing_variance)), log_evidences(rounds).len().max(1))
 }
 
 impl Round {
@@ -60,7 +66,8 @@ impl Round {
     }
 
     fn error_at(&self, effort: f64) -> f64 {
-        error(&log_evidences(std::slice::from_ref(self)), self.sigma_r, effort)
+        let own = std::slice::from_ref(self);
+        error(&log_evidences(own), self.sigma_r, effort).max(error_from_mixing(own))
     }
 
     /// A larger error would make this test weaker, so it leaves out the allowance for the effort.
@@ -87,7 +94,7 @@ pub struct Rounds {
 impl Rounds {
     pub fn push(&mut self, round: Round) {
         if let Some(earlier) = self.all.last().filter(|earlier| earlier.steps < round.steps) {
-            self.converged = !earlier.is_pilot && round.agrees_with(earlier) && crate::inference::knob("NOSTOP", 0.0) == 0.0;
+            self.converged = !earlier.is_pilot && round.agrees_with(earlier);
         }
         self.all.push(round);
     }
@@ -118,14 +125,18 @@ impl Rounds {
     pub fn log_evidence_sd(&self) -> f64 {
         let (rounds, effort) = (self.longest(), mean(self.longest().iter().map(|round| round.effort)));
         let between = error_from_spread(&self.pooled().iter().map(Round::log_evidence).collect::<Vec<_>>());
-        error(&log_evidences(rounds), self.sigma_r(), effort).max(between)
+        error(&log_evidences(rounds), self.sigma_r(), effort).max(error_from_mixing(rounds)).max(between)
     }
 
     /// The latest round's mean over the posterior.
     pub fn typical_log_likelihood(&self) -> f64 {
         let populations = self.all.last().map_or(&[][..], |round| &round.populations);
         let log_evidence = self.all.last().map_or(0.0, Round::log_evidence);
-        mean(populations.iter().map(|own| libm::exp(own.log_evidence - log_evidence) * own.means[own.means.len() - 1]))
+        mean(
+            populations
+                .iter()
+                .map(|own| libm::exp(own.log_evidence - log_evidence) * own.means[own.means.len() - 1]),
+        )
     }
 
     pub fn stages(&self) -> u64 {

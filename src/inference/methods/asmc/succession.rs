@@ -33,7 +33,15 @@ impl Asmc<'_> {
             stages,
             evaluations,
             sigma_r: genealogy.relative_variance(ensemble, &self.particles, self.settings.populations).sqrt(),
-            effort: if self.settings.surrogate && !is_frozen { (evaluations as f64 / planned).max(1.0) } else { 1.0 },
+            effort: if self.settings.surrogate && !is_frozen {
+                (evaluations as f64 / planned).max(1.0)
+            } else {
+                1.0
+            },
+            closing_variance: plan
+                .as_ref()
+                .filter(|_| is_frozen)
+                .map_or(0.0, |plan| plan.closing_variance(self.settings)),
             is_pilot: plan.is_some() && !is_frozen,
             populations: Vec::new(),
         }
@@ -48,12 +56,7 @@ impl Asmc<'_> {
     }
 
     /// Weights every draw by its population's share of the evidence, and begins another round if one is due.
-    pub(super) fn end_round(
-        &mut self,
-        ensemble: &Ensemble,
-        progress: &mut Progress,
-        record: &mut Record,
-    ) {
+    pub(super) fn end_round(&mut self, ensemble: &Ensemble, progress: &mut Progress, record: &mut Record) {
         let populations = Populations::new(ensemble, self.settings.populations);
         let latest = std::mem::take(&mut self.state.under_way);
         let finished = (0..latest.len()).map(|own| populations.finish(own, latest[own], &self.particles));
@@ -61,10 +64,6 @@ impl Asmc<'_> {
             .rounds
             .push(Round { populations: finished.collect(), ..self.current_round(ensemble, progress) });
         progress.log_evidence = self.state.rounds.log_evidence();
-        if ensemble.comm.is_root() && crate::inference::knob("T", 0.0) > 0.0 {
-            let r = self.state.rounds.all.last().unwrap();
-            eprintln!("ROUND K {} ev {} Z {:.2} sd {:.2} sr {:.2} L {:.1} conv {} pops {:.2?} Ls {:.1?}", r.steps, r.evaluations, r.log_evidence(), r.log_evidence_sd(), r.sigma_r, self.state.rounds.typical_log_likelihood(), self.state.rounds.converged, latest, r.populations.iter().map(|p| *p.means.last().unwrap()).collect::<Vec<_>>());
-        }
 
         let log_sum = |log_evidences: &[f64]| log_mean(log_evidences) + libm::log(log_evidences.len() as f64);
         let all = log_evidences(self.state.rounds.longest());
@@ -113,7 +112,12 @@ impl Asmc<'_> {
             }
             kept.log_weight = log_weight;
         }
-        self.state = State { rounds, steps, plan: self.state.plan.take(), ..State::new(self.settings, ensemble, number) };
+        self.state = State {
+            rounds,
+            steps,
+            plan: self.state.plan.take(),
+            ..State::new(self.settings, ensemble, number)
+        };
         (progress.alpha, progress.log_evidence) = (0.0, 0.0);
     }
 }

@@ -10,12 +10,24 @@ pub enum Extent {
     All,
     /// These shares of its rows and of its columns, and at least one of each, in all channels.
     Window([f64; 2]),
+    /// Up to this many parameters, wherever they are.
+    Scattered(usize),
 }
 
 impl Extent {
     /// The step sizes, with zeros outside a random block. The parameters that are no latents form a block of their own.
     pub fn restrict(self, step_sizes: &[f64], model: &dyn BatchModel, stream: &mut Stream) -> Vec<f64> {
-        let Self::Window([height, width]) = self else { return step_sizes.to_vec() };
+        let [height, width] = match self {
+            Self::All => return step_sizes.to_vec(),
+            Self::Window(shares) => shares,
+            Self::Scattered(count) => {
+                let mut restricted = vec![0.0; step_sizes.len()];
+                (0..count)
+                    .map(|_| stream.below(step_sizes.len()))
+                    .for_each(|index| restricted[index] = step_sizes[index]);
+                return restricted;
+            }
+        };
         let [channels, rows, columns] = model.lattice();
         let latents = channels * rows * columns;
         let moves_others = latents == 0 || latents < step_sizes.len() && stream.below(6) == 0;
@@ -32,6 +44,10 @@ impl Extent {
             }
             false => moves_others,
         };
-        step_sizes.iter().enumerate().map(|(index, &size)| if is_inside(index) { size } else { 0.0 }).collect()
+        step_sizes
+            .iter()
+            .enumerate()
+            .map(|(index, &size)| if is_inside(index) { size } else { 0.0 })
+            .collect()
     }
 }

@@ -5,14 +5,13 @@
 //! `ln p + alpha ln L + s clamp(alpha (ln L~ - ln L), -WIDTH, WIDTH)`, where s falls from one to zero as alpha nears one.
 //! So it ends at the exact posterior, and a wrong surrogate cannot lead it further astray than `WIDTH`.
 
-use std::sync::LazyLock;
-pub static WIDTH: LazyLock<f64> = LazyLock::new(|| crate::inference::knob("C", 5.0));
-/// The alpha from which s falls.
-pub static CLOSING: LazyLock<f64> = LazyLock::new(|| crate::inference::knob("A0", 0.8));
+const WIDTH: f64 = 20.0;
+/// The alpha from which s falls, and so the dead zone closes.
+pub const CLOSING: f64 = 0.8;
 
 /// The last term of that log density.
 pub fn term(alpha: f64, log_likelihood: f64, predicted: f64) -> f64 {
-    let share = ((1.0 - alpha) / (1.0 - *CLOSING)).min(1.0);
+    let share = ((1.0 - alpha) / (1.0 - CLOSING)).min(1.0);
     let excess = alpha * (predicted - log_likelihood);
-    if excess.is_nan() { 0.0 } else { share * excess.clamp(-*WIDTH, *WIDTH) }
+    if excess.is_nan() { 0.0 } else { share * excess.clamp(-WIDTH, WIDTH) }
 }

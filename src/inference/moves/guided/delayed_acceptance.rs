@@ -61,11 +61,17 @@ impl<'a> DelayedAcceptance<'a> {
         Self { has_dead_zone: true, ..self }
     }
 
-    pub fn apply(self, ensemble: &mut Ensemble, particles: &mut [Particle], stage: Stage) -> Result<(Moved, Lessons), Halt> {
+    pub fn apply(
+        self,
+        ensemble: &mut Ensemble,
+        particles: &mut [Particle],
+        stage: Stage,
+    ) -> Result<(Moved, Lessons), Halt> {
         let moved = take_steps(&self, ensemble, particles, stage)?;
         let (scores, places) = (self.scores.of_all_ranks(ensemble.comm), self.examples.places);
         let length = self.target.surrogate.columns(ensemble.model).len();
-        let (examples, plain) = (gather(ensemble.comm, self.examples.into_own(), places, length), scores[PLAIN]);
+        let (examples, plain) =
+            (gather(ensemble.comm, self.examples.into_own(), places, length), scores[PLAIN]);
         let moved = Moved {
             plain_acceptance: plain.accepted as f64 / plain.tries as f64,
             guided_share: Some(1.0 - plain.tries as f64 / (self.slots * stage.steps) as f64),
@@ -86,8 +92,8 @@ impl<'a> DelayedAcceptance<'a> {
     /// Half the squared distance, in units of each coordinate's variance, so that an independent draw makes one.
     fn squared_jump(&self, from: &[f64], to: &[f64]) -> f64 {
         let squares = self.target.model.priors().iter().enumerate().map(|(index, prior)| {
-            let jump = (prior.to_standard(to[index]) - prior.to_standard(from[index]))
-                / self.kernel.sds[index];
+            let jump =
+                (prior.to_standard(to[index]) - prior.to_standard(from[index])) / self.kernel.sds[index];
             (0.5 * jump * jump).min(10.0)
         });
         squares.sum::<f64>() / from.len() as f64

@@ -81,14 +81,30 @@ impl Guidance {
         Ok((moved, lessons))
     }
 
-    pub(super) fn kernel<'a, 'e: 'a>(&'a self, plain: &'a dyn Move, ensemble: &Ensemble<'e>, stage: Stage) -> DelayedAcceptance<'a> {
+    pub(super) fn kernel<'a, 'e: 'a>(
+        &'a self,
+        plain: &'a dyn Move,
+        ensemble: &Ensemble<'e>,
+        stage: Stage,
+    ) -> DelayedAcceptance<'a> {
         let Self { surrogate, tuning } = self;
-        let (target, columns) = (SurrogateTarget::new(surrogate, ensemble.model, stage.alpha, ensemble.path), surrogate.columns(ensemble.model));
+        let (target, columns) = (
+            SurrogateTarget::new(surrogate, ensemble.model, stage.alpha, ensemble.path),
+            surrogate.columns(ensemble.model),
+        );
         let latest = surrogate.examples.chunks(columns.len()).rev().step_by(5).take(128);
-        let positions = latest.map(|example| example[..columns.parameters].iter().copied().map(f64::from).collect());
+        let positions =
+            latest.map(|example| example[..columns.parameters].iter().copied().map(f64::from).collect());
         let sds: Vec<_> = surrogate.scales[..columns.parameters].iter().copied().map(f64::from).collect();
-        let step_sizes = target.widths(positions, &sds).into_iter().map(|width| tuning.step_size * width).collect();
+        let step_sizes =
+            target.widths(positions, &sds).into_iter().map(|width| tuning.step_size * width).collect();
         let kernel = GuidedKernel { shares: tuning.shares(), step_sizes, sds };
-        DelayedAcceptance::new(target, plain, kernel, &tuning::VARIANTS, [ensemble.size(), stage.steps, NEW_EXAMPLES])
+        DelayedAcceptance::new(
+            target,
+            plain,
+            kernel,
+            &tuning::VARIANTS,
+            [ensemble.size(), stage.steps, NEW_EXAMPLES],
+        )
     }
 }

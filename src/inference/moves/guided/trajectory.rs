@@ -32,7 +32,8 @@ impl<'a> InnerChain<'a> {
         variant: Variant,
         proposal: &'a mut Proposal,
     ) -> Self {
-        let (priors, step_sizes) = (model.priors(), variant.extent.restrict(step_sizes, model, &mut proposal.stream));
+        let (priors, step_sizes) =
+            (model.priors(), variant.extent.restrict(step_sizes, model, &mut proposal.stream));
         let factor = proposal.stream.between(0.5, 1.0);
         let leapfrog_steps = variant.leapfrog_steps - proposal.stream.below(variant.leapfrog_steps / 2);
         Self {
@@ -88,7 +89,9 @@ pub fn run(target: &SurrogateTarget, mut chains: Vec<&mut InnerChain>) {
         for chain in &mut chains {
             if step % chain.leapfrog_steps == 0 {
                 chain.trial.clone_from(&chain.current);
-                for (momentum, _) in chain.momentum.iter_mut().zip(&chain.step_sizes).filter(|(_, size)| **size != 0.0) {
+                for (momentum, _) in
+                    chain.momentum.iter_mut().zip(&chain.step_sizes).filter(|(_, size)| **size != 0.0)
+                {
                     *momentum = chain.proposal.stream.normal();
                 }
                 chain.threshold = chain.energy() - libm::log(chain.proposal.stream.uniform());

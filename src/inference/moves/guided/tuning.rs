@@ -58,7 +58,9 @@ impl Score {
         [self.tries, self.evaluations, self.accepted, self.squared_jumps, self.accepted_trajectories]
     }
 
-    pub fn from_words([tries, evaluations, accepted, squared_jumps, accepted_trajectories]: [u64; Self::WORDS]) -> Self {
+    pub fn from_words(
+        [tries, evaluations, accepted, squared_jumps, accepted_trajectories]: [u64; Self::WORDS],
+    ) -> Self {
         Self { tries, evaluations, accepted, squared_jumps, accepted_trajectories }
     }
 
@@ -66,10 +68,17 @@ impl Score {
         Self::from_words(std::array::from_fn(|index| self.to_words()[index] + other.to_words()[index]))
     }
 
+    /// The sum of the squared jumps. A jump to an independent draw makes one.
+    pub fn jumps(self) -> f64 {
+        self.squared_jumps as f64 / ONE
+    }
+
     /// In evaluations. Even a try that ends in none uses up a step.
     pub(super) fn cost(self, variant: Variant) -> f64 {
         0.5 * (self.evaluations + self.tries) as f64
-            + LEAPFROG_COST * (self.tries * variant.trajectories as u64) as f64 * variant.leapfrog_steps as f64
+            + LEAPFROG_COST
+                * (self.tries * variant.trajectories as u64) as f64
+                * variant.leapfrog_steps as f64
     }
 }
 
@@ -129,7 +138,7 @@ impl Tuning {
         for (index, (score, variant)) in scores.iter().zip(VARIANTS).enumerate() {
             let trajectories = score.tries * variant.trajectories as u64;
             let cost = score.cost(variant);
-            self.jumps[index] = FORGETTING * self.jumps[index] + score.squared_jumps as f64 / ONE;
+            self.jumps[index] = FORGETTING * self.jumps[index] + score.jumps();
             self.costs[index] = (FORGETTING * self.costs[index] + cost).max(1.0);
             (all, accepted) = (all + trajectories, accepted + score.accepted_trajectories);
         }
@@ -147,4 +156,11 @@ pub fn choose(shares: &[f64], stream: &mut Stream) -> usize {
         left < 0.0
     };
     shares.iter().position(is_chosen).unwrap_or(PLAIN)
+}
+
+#[test]
+fn poorer_moves_never_get_fewer_steps() {
+    let effort =
+        |power: i32| Tuning { jumps: vec![0.5f64.powi(power); VARIANTS.len()], ..Tuning::new() }.effort();
+    assert!(effort(0) == 1.0 && effort(5) > 6.0 && (0..60).all(|power| effort(power + 1) >= effort(power)));
 }

@@ -1,0 +1,92 @@
+//! Fits a round's plan to what the round before has seen (after Syed, Bouchard-Côté, Chern and Doucet 2024).
+
+use super::{EXAMPLES_OF_A_ROUND, Plan};
+use crate::inference::Ensemble;
+use crate::inference::methods::asmc::Settings;
+use crate::inference::moves::guided::{GuidedKernel, PLAIN, Score, dead_zone, frozen};
+use crate::inference::moves::mutation::Mutation;
+use crate::inference::surrogate::SurrogateTarget;
+use crate::support::Result;
+use crate::support::random::{Purpose, Stream};
+
+/// Past this many stages, a longer round takes more steps in each.
+const MANY_STAGES: u64 = 400;
+/// A segment gets at most the steps that this efficiency asks for.
+const LEAST_EFFICIENCY: f64 = 0.03;
+
+impl Plan {
+    /// The plan of the next round, which is as long as the pilot's `stages` with these `steps` in each. `typical` is the
+    /// posterior's log-likelihood, and `number` that of the next stage.
+    pub fn next(
+        &self,
+        settings: &Settings,
+        ensemble: &Ensemble,
+        [stages, steps]: [u64; 2],
+        typical: f64,
+        number: u64,
+    ) -> Result<Self> {
+        let mut plan = self.clone();
+        if let Some(surrogate) = &mut plan.surrogate {
+            surrogate.train_for_path(ensemble, typical, number)?;
+            surrogate.thin_examples(surrogate.columns(ensemble.model), EXAMPLES_OF_A_ROUND / 2);
+        }
+        let mut efforts = Vec::new();
+        for (index, segment) in plan.segments.iter_mut().enumerate() {
+            let scores = self.scores_near(index);
+            let scale = settings.mutation.corrected_scale(segment.plain.scale, scores[PLAIN]);
+            segment.plain = Mutation { scale, archive: std::mem::take(&mut segment.particles) };
+            let mut efficiency = 1.0;
+            if let Some(surrogate) = &plan.surrogate {
+                let target = SurrogateTarget::new(surrogate, ensemble.model, segment.end, ensemble.path);
+                let stream =
+                    |point| Stream::new(ensemble.seed, Purpose::StepSize, number, (index << 16) + point);
+                segment.guided = GuidedKernel::fit(&target, &segment.plain.archive.states, &scores, stream);
+                let guess = if segment.end > dead_zone::CLOSING { 0.25 } else { 1.0 };
+                efficiency = segment.guided.efficiency(&scores).unwrap_or(guess).max(LEAST_EFFICIENCY);
+            }
+            // The lag behind alpha is least if the steps go by the barrier times the root of the mixing time. By the
+            // gaps between a round and its reverse, this power of the efficiency stands for that root.
+            efforts.push((segment.barrier + 1e-3) / libm::pow(efficiency, 0.75));
+            (segment.barrier, segment.scores) = (0.0, vec![Score::default(); scores.len()]);
+        }
+        let (mut stages, mut steps) = (stages, steps);
+        while steps > settings.mutation.steps as u64 && stages < MANY_STAGES {
+            (stages, steps) = (2 * stages, steps / 2);
+        }
+        (plan.alphas, plan.resamples) = self.schedule(&efforts, stages, settings.ess);
+        Ok(Self { steps, ..plan })
+    }
+
+    /// One segment's are too few to go by.
+    fn scores_near(&self, index: usize) -> Vec<Score> {
+        let near = &self.segments[index.saturating_sub(1)..self.segments.len().min(index + 2)];
+        let sum = |variant: usize| {
+            near.iter().fold(Score::default(), |sum, segment| sum.plus(segment.scores[variant]))
+        };
+        (0..frozen::VARIANTS.len()).map(sum).collect()
+    }
+
+    /// Gives each segment its share of the stages. A stage resamples once particles that never moved would have fallen
+    /// to this `ess`, so that no population's weights bear on another's.
+    fn schedule(&self, efforts: &[f64], stages: u64, ess: f64) -> (Vec<f64>, Vec<bool>) {
+        let (total, between) = (efforts.iter().sum::<f64>(), (-libm::log(ess)).sqrt());
+        let (mut index, mut effort, mut barrier, mut resampled_at) = (0, 0.0, 0.0, 0.0);
+        let stage = |stage: u64| {
+            let wanted = total * stage as f64 / stages as f64;
+            while index + 1 < efforts.len() && effort + efforts[index] < wanted {
+                (index, effort, barrier) =
+                    (index + 1, effort + efforts[index], barrier + self.segments[index].barrier);
+            }
+            let (share, start, segment) =
+                ((wanted - effort) / efforts[index], self.start_of(index), &self.segments[index]);
+            let reached = barrier + share * segment.barrier;
+            let resamples = reached - resampled_at >= between;
+            if resamples {
+                resampled_at = reached;
+            }
+            let alpha = (start + share * (segment.end - start)).clamp(f64::MIN_POSITIVE, 1f64.next_down());
+            (if stage == stages { 1.0 } else { alpha }, resamples)
+        };
+        (1..=stages).map(stage).unzip()
+    }
+}

@@ -1,0 +1,121 @@
+//! The frozen rounds that follow a pilot, and the bounds on log Z that they allow.
+
+use super::evidence::{assert_mean, target};
+use super::guided::{Rippled, guided, run_misguided};
+use super::rounds::rounds;
+use super::*;
+use crate::inference::targets::{Name, Target};
+use crate::support::testing::mean_and_sd;
+use std::f64::consts::PI;
+
+/// Z over the exact one, for each population of the first frozen round.
+fn ratios(runs: &[Run], log_evidence: f64) -> Vec<f64> {
+    let populations = runs.iter().flat_map(|run| &rounds(run).all[1].populations);
+    populations.map(|own| (own.log_evidence - log_evidence).exp()).collect()
+}
+
+/// Its budget ends with the first frozen round.
+fn with_one_frozen_round(model: &impl BatchModel, case: Case, seed: u64) -> Run {
+    let pilot = run(model, case.checked(1), seed).state.progress.evaluations;
+    run(model, case.checked(3 * pilot as usize), seed)
+}
+
+#[test]
+fn a_frozen_population_is_unbiased_however_small_it_is() {
+    let (model, case) = (target(Name::Skewed, 2, 20.0), Case { populations: 8, ..case(16, 2, 0.9) });
+    let runs: Vec<_> = (0..1500).map(|seed| with_one_frozen_round(&model, case, seed)).collect();
+    let ratios = ratios(&runs, 0.0);
+    assert_mean(&ratios, 1.0, 0.03, "two particles");
+    assert!(
+        mean_and_sd(&ratios.iter().map(|ratio| ratio.ln()).collect::<Vec<_>>()).0 < -0.3,
+        "log Z must lag"
+    );
+}
+
+#[test]
+fn the_dead_zone_closes_on_the_exact_evidence_of_a_rough_likelihood() {
+    let (model, case) = (Rippled::new(1.5, None), Case { populations: 8, ..guided(96, 1, 0.9) });
+    let (runs, exact) = (runs(&model, case.checked(200_000), 5), model.evidence(1.0).ln());
+    assert_mean(&ratios(&runs, exact), 1.0, 0.25, "the first frozen round");
+    for run in &runs {
+        let (miss, error, last) =
+            (run.log_evidence() - exact, run.state.log_evidence_sd, &rounds(run).longest()[0]);
+        println!(
+            "K = {}: {miss:.2} +/- {error:.2}, closing variance {:.2}",
+            last.steps, last.closing_variance
+        );
+        // Student's t with seven degrees of freedom passes 5.4 once in a thousand.
+        assert!(rounds(run).converged && miss.abs() < 5.4 * error && last.closing_variance > 0.0);
+    }
+}
+
+#[test]
+fn a_bad_surrogate_leaves_the_targets_their_evidences_in_frozen_rounds() {
+    let check = |model: Target, exact: f64| {
+        let case = Case { populations: 8, ..guided(160, 2, 0.9) }.checked(300_000);
+        let runs: Vec<_> = (0..6).map(|seed| run_misguided(&model, case, seed)).collect();
+        let converged: Vec<_> = runs.iter().filter(|run| rounds(run).converged).collect();
+        let misses: Vec<_> =
+            converged.iter().map(|run| (run.log_evidence() - exact, run.state.log_evidence_sd)).collect();
+        println!("{exact}: {misses:.2?}, K {:?}", each(&runs, |run| rounds(run).longest()[0].steps as f64));
+        assert!(converged.len() >= 3 && misses.iter().all(|(miss, error)| miss.abs() < 5.4 * error));
+    };
+    check(target(Name::Normal, 10, 1.0), -5.0 * (4.0 * PI).ln());
+    check(target(Name::Skewed, 6, 3.0), 6.0 * (-(-3.0f64).exp()).ln_1p());
+    check(target(Name::EggBox, 2, 1.0), 235.856);
+    check(target(Name::Shells, 2, 1.0), -1.746);
+}
+
+#[test]
+fn rounds_whose_particles_hardly_moved_do_not_converge_by_agreeing() {
+    let converges = |closing_variance: f64| {
+        let mut rounds = asmc::Rounds::default();
+        for steps in [2, 4] {
+            let population =
+                asmc::FinishedPopulation { log_evidence: -700.0, means: Vec::new(), variances: Vec::new() };
+            let (populations, is_pilot) = (vec![population; 8], false);
+            rounds.push(asmc::Round {
+                steps,
+                stages: 1,
+                evaluations: 1,
+                sigma_r: 0.1,
+                effort: 1.0,
+                closing_variance,
+                is_pilot,
+                populations,
+            });
+        }
+        (rounds.converged, rounds.log_evidence_sd() > 1.0)
+    };
+    assert_eq!([0.1, 4.0].map(converges), [(true, false), (false, true)]);
+}
+
+#[test]
+fn the_bounds_lie_on_both_sides_of_the_evidence_and_meet_with_more_steps() {
+    // Each parameter's posterior is exponential, and Z is one.
+    let priors = (0..8).map(|index| Parameter::uniform(index.to_string(), 0.0, 1.0)).collect();
+    let model = Toy(priors, |x: &[f64]| x.iter().map(|x| 40f64.ln() - 40.0 * x).sum());
+    let mean_bounds = |steps: usize| {
+        let case = Case { populations: 4, ..case(32, steps, 0.9) };
+        let Settings::Asmc(settings) = case.checked(1).asmc() else { panic!() };
+        let bounds = (0..24).map(|seed| {
+            let (comm, run, mut stream) =
+                (Comm::alone(), with_one_frozen_round(&model, case, seed), Stream::for_test(seed));
+            let truth: Vec<_> = (0..8).map(|_| -stream.uniform().ln() / 40.0).collect();
+            let mut ensemble =
+                Ensemble::new(&comm, &model, 32, seed, 1, VectorPath::choose().unwrap(), &|| false);
+            let plan = run.state.asmc().unwrap().plan.as_ref().unwrap();
+            (
+                run.log_evidence(),
+                asmc::anneal_back(&settings, plan, &mut ensemble, &truth).unwrap().unwrap().log_evidence,
+            )
+        });
+        <[Vec<f64>; 2]>::from(bounds.unzip())
+    };
+    let [(lower, lower_sd), (upper, upper_sd)] = mean_bounds(1).map(|values| mean_and_sd(&values));
+    println!("with one step: {lower:.2} (sd {lower_sd:.2}) to {upper:.2} (sd {upper_sd:.2})");
+    assert!(lower < -3.0 * lower_sd / 24f64.sqrt() && upper > 3.0 * upper_sd / 24f64.sqrt());
+    for (values, sign) in mean_bounds(60).iter().zip([-1.0, 1.0]) {
+        assert_mean(values, sign * 0.5 * mean_and_sd(values).1.powi(2), 0.15, "with 60 steps");
+    }
+}
