@@ -2,6 +2,7 @@
 
 use crate::cluster::Comm;
 use crate::inference::{Ensemble, Parameter, Particle, draw};
+use crate::support::linear::variance;
 use crate::support::random::{Purpose, Stream};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -32,6 +33,21 @@ impl Archive {
         let count = self.states.len();
         let first = stream.below(count);
         [&self.states[first], &self.states[(first + 1 + stream.below(count - 1)) % count]]
+    }
+
+    /// The median over the parameters of its sd over the other's, and at least one.
+    pub fn width_over(&self, other: &Self) -> f64 {
+        let ratio = |index: usize| {
+            let [own, others] =
+                [self, other].map(|archive| variance(archive.states.iter().map(|state| state[index])));
+            (own / others).sqrt()
+        };
+        let mut ratios: Vec<_> = (0..self.states.first().map_or(0, Vec::len))
+            .map(ratio)
+            .filter(|ratio| ratio.is_finite())
+            .collect();
+        ratios.sort_by(f64::total_cmp);
+        ratios.get(ratios.len() / 2).map_or(1.0, |ratio| ratio.max(1.0))
     }
 
     /// Reservoir sampling. All ranks make the same choices, so only the states that get a place travel.

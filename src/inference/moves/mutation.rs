@@ -32,10 +32,10 @@ impl Settings {
     /// For the next frozen round, after one in which moves of this `scale` had this `score`.
     pub fn corrected_scale(&self, scale: f64, score: Score) -> f64 {
         if score.tries == 0 || self.scale_decrease == 0.0 {
-            return scale;
+            return scale.min(self.scale);
         }
         let ratio = score.accepted as f64 / score.tries as f64 / self.min_acceptance.max(0.01);
-        (scale * ratio.clamp(0.5, 1.5)).min(self.scale)
+        (scale * ratio.clamp(0.5, 2.0)).min(self.scale)
     }
 }
 

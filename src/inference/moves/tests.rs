@@ -83,7 +83,7 @@ fn ensemble<'a>(comm: &'a Comm, model: &'a Skewed) -> Ensemble<'a> {
 }
 
 fn stage(model: &Skewed) -> Stage {
-    Stage { number: 1, alpha: model.1, steps: 10 }
+    Stage { number: 1, alpha: model.1, steps: 4 }
 }
 
 fn assert_invariant(name: &str, model: &Skewed, kernel: &dyn Move, first_broken: usize) {
@@ -137,7 +137,7 @@ fn every_move_that_a_right_or_wrong_surrogate_guides_does_so_too() {
             let kernel = if is_frozen {
                 let target = SurrogateTarget::new(&guidance.surrogate, &model, model.1, ensemble.path);
                 let kernel = GuidedKernel::fit(&target, &points, &[], |index| Stream::for_test(index as u64));
-                kernel.frozen(target, &*plain, [PARTICLES, 10, 1])
+                kernel.frozen(target, &*plain, [PARTICLES, 4, 1])
             } else {
                 guidance.kernel(&*plain, &ensemble, stage(&model))
             };

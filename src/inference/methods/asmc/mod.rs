@@ -183,7 +183,7 @@ impl Asmc<'_> {
             plan.observe_pilot(
                 ensemble,
                 Observation { alphas, barrier, lessons, particles: &particles },
-                state.mutation.scale,
+                &state.mutation,
             );
         }
         progress.log_evidence = if settings.pools() {

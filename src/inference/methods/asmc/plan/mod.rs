@@ -61,8 +61,8 @@ pub struct Observation<'a> {
 }
 
 impl Plan {
-    /// Notes a stage of the pilot, whose plain moves had this `scale`. Segments begin and end with its stages.
-    pub fn observe_pilot(&mut self, ensemble: &Ensemble, seen: Observation, scale: f64) {
+    /// Notes a stage of the pilot, with these `plain` moves. Segments begin and end with its stages.
+    pub fn observe_pilot(&mut self, ensemble: &Ensemble, seen: Observation, plain: &Mutation) {
         if self.segments.last().is_none_or(|last| !last.particles.states.is_empty()) {
             self.segments.push(Segment {
                 scores: vec![Score::default(); frozen::VARIANTS.len()],
@@ -71,9 +71,11 @@ impl Plan {
         }
         let (longest, [_, alpha]) = (FIRST_BARRIER * (1.0 + self.segments.len() as f64 / 20.0), seen.alphas);
         let Some(last) = self.segments.last_mut() else { return };
-        (last.end, last.plain.scale, last.barrier) = (alpha, scale, last.barrier + seen.barrier);
+        (last.end, last.barrier) = (alpha, last.barrier + seen.barrier);
         if last.barrier >= longest || alpha == 1.0 {
             last.particles = Archive::of_particles(ensemble, seen.particles, KEPT_PARTICLES);
+            // These will be the archive, in place of one that reaches back to the prior. The jumps must stay as long.
+            last.plain.scale = plain.scale * plain.archive.width_over(&last.particles);
         }
         self.keep_examples(ensemble, &seen.lessons.examples);
         if alpha == 1.0 && self.surrogate.is_some() {
@@ -153,8 +155,9 @@ impl Plan {
         };
         // Particles that never move still give an importance sample.
         let if_still = libm::expm1(libm::pow(closing().map(|segment| segment.barrier).sum(), 2.0));
-        let total: f64 =
-            closing().map(|segment| CORRELATION_TIME * segment.barrier * segment.barrier / renewals(segment)).sum();
+        let total: f64 = closing()
+            .map(|segment| CORRELATION_TIME * segment.barrier * segment.barrier / renewals(segment))
+            .sum();
         total.min(if_still) * settings.populations as f64 / settings.particles as f64
     }
 }
