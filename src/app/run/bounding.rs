@@ -46,7 +46,9 @@ impl Runner<'_> {
             Ok(Some(work))
         })?;
         let Some((inputs, plan, truth)) = work else { return Ok(Status::Finished) };
-        let Some(settings) = inputs.spec.method.asmc() else { return Ok(Status::Finished) };
+        let Some(settings) = inputs.spec.method.asmc().map(|own| own.for_reverse()) else {
+            return Ok(Status::Finished);
+        };
         let (problem, share, interrupt) =
             (Problem::build(&inputs, self.linked)?, cluster::core_share(comm), || self.stop.is_urgent());
         let (threads, path) = (self.threads.unwrap_or(share).min(share), VectorPath::choose()?);
@@ -59,7 +61,7 @@ impl Runner<'_> {
             path,
             &interrupt,
         );
-        let Some(upper) = anneal_back(settings, &plan, &mut ensemble, &truth)? else {
+        let Some(upper) = anneal_back(&settings, &plan, &mut ensemble, &truth)? else {
             return Ok(Status::Stopped);
         };
         comm.share(|| {

@@ -79,9 +79,9 @@ fn a_bad_surrogate_leaves_the_targets_their_evidences_in_frozen_rounds() {
 
 #[test]
 fn rounds_whose_particles_hardly_moved_do_not_converge_by_agreeing() {
-    let converges = |closing_variance: f64| {
+    let converges = |closing_variances: [f64; 2]| {
         let mut rounds = asmc::Rounds::default();
-        for steps in [2, 4] {
+        for (steps, closing_variance) in [2, 4].into_iter().zip(closing_variances) {
             let population =
                 asmc::FinishedPopulation { log_evidence: -700.0, means: Vec::new(), variances: Vec::new() };
             let (populations, is_pilot) = (vec![population; 8], false);
@@ -98,7 +98,10 @@ fn rounds_whose_particles_hardly_moved_do_not_converge_by_agreeing() {
         }
         (rounds.converged, rounds.log_evidence_sd() > 1.0)
     };
-    assert_eq!([0.1, 4.0].map(converges), [(true, false), (false, true)]);
+    assert_eq!(
+        [[0.2, 0.1], [8.0, 4.0], [8.0, 0.1]].map(converges),
+        [(true, false), (false, true), (false, false)]
+    );
 }
 
 #[test]
@@ -109,12 +112,20 @@ fn the_bounds_lie_on_both_sides_of_the_evidence_and_meet_with_more_steps() {
     let mean_bounds = |steps: usize| {
         let case = Case { populations: 4, ..case(32, steps, 0.9) };
         let Settings::Asmc(settings) = case.checked(1).asmc() else { panic!() };
+        let settings = settings.for_reverse();
         let bounds = (0..24).map(|seed| {
             let (comm, run, mut stream) =
                 (Comm::alone(), with_one_frozen_round(&model, case, seed), Stream::for_test(seed));
             let truth: Vec<_> = (0..8).map(|_| -stream.uniform().ln() / 40.0).collect();
-            let mut ensemble =
-                Ensemble::new(&comm, &model, 32, seed, 1, VectorPath::choose().unwrap(), &|| false);
+            let mut ensemble = Ensemble::new(
+                &comm,
+                &model,
+                settings.particles,
+                seed,
+                1,
+                VectorPath::choose().unwrap(),
+                &|| false,
+            );
             let plan = run.state.asmc().unwrap().plan.as_ref().unwrap();
             (
                 run.log_evidence(),

@@ -15,6 +15,8 @@ use serde::{Deserialize, Serialize};
 
 /// Its stages are numbered from here, so that they share no random numbers with a run's.
 const FIRST_STAGE: u64 = 1 << 48;
+/// It takes this many times the steps of the round, with as many times fewer particles.
+const LONGER: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct UpperBound {
@@ -23,13 +25,23 @@ pub struct UpperBound {
     pub evaluations: u64,
 }
 
-/// Follows a finished round's plan backwards. `None` means that it was interrupted.
+impl Settings {
+    /// Those of the way back. Its particles all start at one point, so a few with many steps give a closer bound for
+    /// their cost than many with few.
+    pub fn for_reverse(&self) -> Self {
+        let populations = self.populations.div_ceil(2);
+        Self { particles: (self.particles / LONGER).max(2 * populations), populations, ..self.clone() }
+    }
+}
+
+/// Follows a finished round's plan backwards, with the `settings` for that. `None` means that it was interrupted.
 pub fn anneal_back(
     settings: &Settings,
     plan: &Plan,
     ensemble: &mut Ensemble,
     truth: &[f64],
 ) -> Result<Option<UpperBound>> {
+    let plan = &Plan { steps: LONGER as u64 * plan.steps, ..plan.clone() };
     let mut anneal = || -> Result<UpperBound, Halt> {
         let particles = ensemble
             .prior_draws(0)

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 const RISE_AND_FALL: [f64; 2] = [1.0, 3.0];
 /// A change this small matters to no ranking.
 const NEGLIGIBLE_CHANGE: f64 = 0.25;
-/// With a larger error than this, a round would agree with anything.
+/// With a larger error than this, a round would agree with anything. The earlier, with half the steps, may have twice as much.
 const LARGEST_ERROR: f64 = 0.6;
 /// Before an error may end a run: an estimate from fewer is often small by luck.
 const LEAST_ROUNDS: usize = 2;
@@ -75,7 +75,9 @@ impl Round {
         let (change, own) = (self.log_evidence() - earlier.log_evidence(), self.error_at(1.0));
         let error = libm::hypot(own, earlier.error_at(1.0).min(LARGEST_ERROR));
         let [rise, fall] = RISE_AND_FALL.map(|factor| (factor * error).max(NEGLIGIBLE_CHANGE));
-        own <= LARGEST_ERROR && (-fall..=rise).contains(&change)
+        own <= LARGEST_ERROR
+            && earlier.error_at(1.0) <= 2.0 * LARGEST_ERROR
+            && (-fall..=rise).contains(&change)
     }
 }
 
