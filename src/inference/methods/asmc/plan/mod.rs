@@ -19,8 +19,8 @@ const KEPT_PARTICLES: usize = 64;
 const CLOSING_SEGMENTS: usize = 6;
 const CLOSING_BARRIER: f64 = 0.5;
 /// The steps over which a particle's weights are correlated, times the squared jump of a step. It would be two if all
-/// directions mixed alike; the gaps between a round and its reverse show about twice that.
-const CORRELATION_TIME: f64 = 4.0;
+/// directions mixed alike; the rest allows for those that mix more slowly.
+const CORRELATION_TIME: f64 = 3.0;
 /// The evaluations that a frozen round keeps for the next one's surrogate.
 pub const EXAMPLES_OF_A_ROUND: usize = 20_000;
 
