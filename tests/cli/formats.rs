@@ -44,6 +44,16 @@ fn a_version_3_run_with_variability_and_logs_resumes_in_its_second_round() {
 }
 
 #[test]
+fn a_version_3_run_resumes_in_a_frozen_round_with_its_stored_plan() {
+    let scratch = Scratch::new();
+    stored(&scratch, 3, "r", "frozen.h5");
+    std::fs::rename(scratch.path("r/frozen.h5"), scratch.path("r/checkpoint.h5")).unwrap();
+    scratch.asmc("resume r").exits(0).says("resuming after stage 7");
+    // As its release ended it.
+    assert_eq!(number(&scratch.summary("r"), "log_evidence"), -0.33565688391185805);
+}
+
+#[test]
 fn a_newer_format_is_refused_and_left_alone() {
     let scratch = Scratch::new();
     scratch.asmc("run target.toml --out r --stop-after 2").exits(75);

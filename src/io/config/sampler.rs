@@ -21,7 +21,7 @@ const MAX_CHAIN_PARAMETERS: usize = 500;
 const MAX_SURROGATE_DATA: usize = 50_000;
 /// The default budgets: in all, and for each particle of a run that only checks itself.
 const BUDGET: usize = 10_000_000;
-const BUDGET_OF_A_PARTICLE: usize = 8000;
+const BUDGET_OF_A_PARTICLE: usize = 12_000;
 /// By default a population has at least this many particles.
 const POPULATION: usize = 10;
 /// A config that sets one of these tunes the paper's method, unless it asks for more.
