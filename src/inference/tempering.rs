@@ -44,7 +44,9 @@ impl Reweighting {
     pub fn barrier(&self, own_gains: Option<&[f64]>) -> f64 {
         let between =
             own_gains.map_or(0.0, |gains| log_mean(&gains.iter().map(|gain| 2.0 * gain).collect::<Vec<_>>()));
-        (-libm::log(self.cess) - between).max(0.0).min(25.0).sqrt()
+        // Unlike a clamp, this turns NaN into zero.
+        let variance = (-libm::log(self.cess) - between).max(0.0);
+        variance.min(25.0).sqrt()
     }
 
     /// To the log-evidence of each population.

@@ -9,6 +9,7 @@ mod plan;
 mod reader;
 mod rounds;
 mod state;
+mod surrogate;
 mod writer;
 
 pub use folder::{Claim, Folder, REPORT, Status};

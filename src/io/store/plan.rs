@@ -1,7 +1,7 @@
 //! The plan of the frozen rounds, in the group `/plan`.
 
 use super::datasets::{attribute, list, scalar, values};
-use super::state::{read_surrogate, write_surrogate};
+use super::surrogate;
 use crate::inference::methods::asmc::{Plan, Segment};
 use crate::inference::moves::archive::Archive;
 use crate::inference::moves::guided::{GuidedKernel, Score};
@@ -33,7 +33,7 @@ pub fn write(file: &File, Plan { segments, alphas, resamples, steps, surrogate }
     list(&group, "resamples", &resamples.iter().copied().map(u8::from).collect::<Vec<_>>())?;
     surrogate
         .iter()
-        .try_for_each(|surrogate| write_surrogate(&group.create_group("surrogate")?, surrogate))?;
+        .try_for_each(|surrogate| surrogate::write(&group.create_group("surrogate")?, surrogate))?;
     let (group, each) = (group.create_group("segments")?, || segments.iter());
     list(&group, "end", each().map(|own| &own.end))?;
     list(&group, "scale", each().map(|own| &own.plain.scale))?;
@@ -79,6 +79,6 @@ pub fn read(group: Group, dimensions: usize) -> hdf5::Result<Plan> {
         alphas: values(&group, "alpha")?,
         resamples: values::<u8>(&group, "resamples")?.into_iter().map(|flag| flag != 0).collect(),
         steps: scalar(&group, "steps")?,
-        surrogate: group.group("surrogate").ok().as_ref().map(read_surrogate).transpose()?,
+        surrogate: group.group("surrogate").ok().as_ref().map(surrogate::read).transpose()?,
     })
 }

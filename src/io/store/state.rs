@@ -1,14 +1,13 @@
 //! Each method's state in a file. All share the attributes of `/state`, so that a script needs to know no method.
 
 use super::datasets::{attribute, dataset, list, optional_values, scalar, values};
-use super::{plan, rounds};
+use super::{plan, rounds, surrogate};
 use crate::inference::Progress;
 use crate::inference::genealogy::Genealogy;
 use crate::inference::methods::{MethodState, Settings, State, asmc, brute_force, mcmc};
 use crate::inference::moves::archive::Archive;
 use crate::inference::moves::guided::{Guidance, Tuning};
 use crate::inference::moves::mutation::Mutation;
-use crate::inference::surrogate::Surrogate;
 use hdf5::{File, Group};
 
 pub fn write(file: &File, state: &State, settings: &Settings) -> hdf5::Result<()> {
@@ -44,18 +43,10 @@ fn write_asmc(file: &File, state: &asmc::State, sigma_r: f64) -> hdf5::Result<()
     state.plan.iter().try_for_each(|own| plan::write(file, own))?;
     let Some(Guidance { surrogate, tuning }) = &state.guidance else { return Ok(()) };
     let group = file.create_group("surrogate")?;
-    write_surrogate(&group, surrogate)?;
+    surrogate::write(&group, surrogate)?;
     list(&group, "jumps", &tuning.jumps)?;
     list(&group, "costs", &tuning.costs)?;
     attribute(&group, "stride", tuning.step_size)
-}
-
-pub fn write_surrogate(group: &Group, surrogate: &Surrogate) -> hdf5::Result<()> {
-    macro_rules! lists {
-        ($($name:ident),*) => { $(list(group, stringify!($name), &surrogate.$name)?;)* };
-    }
-    lists!(basis, examples, centres, scales, weights);
-    attribute(group, "unlearnt", surrogate.new_examples)
 }
 
 pub fn read(file: &File, settings: &Settings) -> hdf5::Result<State> {
@@ -98,20 +89,9 @@ pub fn read(file: &File, settings: &Settings) -> hdf5::Result<State> {
     Ok(State { progress, log_evidence_sd, sigma_r, method })
 }
 
-pub fn read_surrogate(group: &Group) -> hdf5::Result<Surrogate> {
-    Ok(Surrogate {
-        basis: values(group, "basis")?,
-        examples: values(group, "examples")?,
-        centres: values(group, "centres")?,
-        scales: values(group, "scales")?,
-        weights: values(group, "weights")?,
-        new_examples: scalar(group, "unlearnt")?,
-    })
-}
-
 fn read_guidance(group: Group) -> hdf5::Result<Guidance> {
     Ok(Guidance {
-        surrogate: read_surrogate(&group)?,
+        surrogate: surrogate::read(&group)?,
         tuning: Tuning {
             step_size: scalar(&group, "stride")?,
             jumps: values(&group, "jumps")?,
