@@ -127,16 +127,11 @@ pub fn estimate_cost(model: &dyn BatchModel, settings: &Settings) -> Result<Cost
     // How many more steps a surrogate will need shows only in the run.
     let is_guided = settings.asmc().is_some_and(|asmc| asmc.surrogate);
     // The least that a check takes is two rounds, each with twice the steps of the one before, after any pilot.
+    let effort = if is_guided { 3.0 } else { 1.0 };
     let factor = match settings.asmc() {
         Some(asmc) if asmc.has_pilot() => 6.0 + if is_guided { 2.0 } else { 1.0 },
-        Some(asmc) if asmc.checks_itself() => 3.0 * if is_guided { 3.0 } else { 1.0 },
-        _ => {
-            if is_guided {
-                3.0
-            } else {
-                1.0
-            }
-        }
+        Some(asmc) if asmc.checks_itself() => 3.0 * effort,
+        _ => effort,
     };
     let evaluations = settings.evaluations(stages) * factor;
     let guidance = if is_guided { GUIDANCE / VectorPath::choose()?.peak_rate() } else { 0.0 };

@@ -1,9 +1,9 @@
 //! Configs that leave the sampler to asmc: a surrogate, populations, and a target for the error.
 
+use crate::formats::with_checkpoint;
 use crate::harness::{Outcome, Scratch, number};
 use crate::own_models::{LINE_EVIDENCE, with_examples};
 use crate::reports::open;
-use crate::support::own;
 
 pub fn without_sampler(scratch: &Scratch, config: &str) {
     let text = scratch.read(config);
@@ -121,9 +121,7 @@ fn a_run_and_its_check_say_which_method_it_takes_and_why() {
 
 #[test]
 fn a_stored_surrogate_resumes_to_the_end_that_its_release_gave_it() {
-    let scratch = Scratch::new();
-    std::fs::create_dir(scratch.path("r")).unwrap();
-    std::fs::copy(own("tests/data/format-2/guided.h5"), scratch.path("r/checkpoint.h5")).unwrap();
+    let scratch = with_checkpoint(2, "guided.h5");
     scratch.asmc("resume r").exits(0).says("resuming after stage 7");
     assert_eq!(number(&scratch.summary("r"), "log_evidence"), 0.20922153052098502);
 }

@@ -9,6 +9,14 @@ fn stored(scratch: &Scratch, version: u32, folder: &str, file: &str) {
         .unwrap();
 }
 
+/// That file as the checkpoint of the run `r`.
+pub fn with_checkpoint(version: u32, file: &str) -> Scratch {
+    let scratch = Scratch::new();
+    stored(&scratch, version, "r", file);
+    std::fs::rename(scratch.path("r").join(file), scratch.path("r/checkpoint.h5")).unwrap();
+    scratch
+}
+
 #[test]
 fn a_checkpoint_of_each_version_resumes_to_the_stored_result() {
     (1..=3).for_each(assert_resumes);
@@ -34,9 +42,7 @@ fn assert_resumes(version: u32) {
 
 #[test]
 fn a_version_3_run_with_variability_and_logs_resumes_in_its_second_round() {
-    let scratch = Scratch::new();
-    stored(&scratch, 3, "r", "field.h5");
-    std::fs::rename(scratch.path("r/field.h5"), scratch.path("r/checkpoint.h5")).unwrap();
+    let scratch = with_checkpoint(3, "field.h5");
     assert!(scratch.asmc("summary r").exits(0).out.contains("in round 2"));
     scratch.asmc("resume r").exits(0);
     // As its release ended it.
@@ -45,9 +51,7 @@ fn a_version_3_run_with_variability_and_logs_resumes_in_its_second_round() {
 
 #[test]
 fn a_version_3_run_resumes_in_a_frozen_round_with_its_stored_plan() {
-    let scratch = Scratch::new();
-    stored(&scratch, 3, "r", "frozen.h5");
-    std::fs::rename(scratch.path("r/frozen.h5"), scratch.path("r/checkpoint.h5")).unwrap();
+    let scratch = with_checkpoint(3, "frozen.h5");
     scratch.asmc("resume r").exits(0).says("resuming after stage 7");
     // As its release ended it.
     assert_eq!(number(&scratch.summary("r"), "log_evidence"), -0.33565688391185805);
@@ -70,9 +74,7 @@ fn a_newer_format_is_refused_and_left_alone() {
 
 #[test]
 fn a_job_script_resumes_a_version_1_run_that_solved_from_the_side_with_more_positions() {
-    let scratch = Scratch::new();
-    stored(&scratch, 1, "r", "many-sources.h5");
-    std::fs::rename(scratch.path("r/many-sources.h5"), scratch.path("r/checkpoint.h5")).unwrap();
+    let scratch = with_checkpoint(1, "many-sources.h5");
     let mut command = scratch.command(60, 1, "run --resume --out r");
     Outcome::of(command.arg(own("tests/data/format-1/many-sources.toml")))
         .exits(0)
@@ -83,9 +85,7 @@ fn a_job_script_resumes_a_version_1_run_that_solved_from_the_side_with_more_posi
 
 #[test]
 fn stored_chains_resume_to_the_end_that_their_release_gave_them() {
-    let scratch = Scratch::new();
-    stored(&scratch, 2, "r", "chains.h5");
-    std::fs::rename(scratch.path("r/chains.h5"), scratch.path("r/checkpoint.h5")).unwrap();
+    let scratch = with_checkpoint(2, "chains.h5");
     scratch.asmc("resume r").exits(0).says("resuming after stage 7");
     assert_eq!(
         ["log_evidence", "r_hat"].map(|field| number(&scratch.summary("r"), field)),
@@ -95,9 +95,7 @@ fn stored_chains_resume_to_the_end_that_their_release_gave_them() {
 
 #[test]
 fn a_version_2_run_that_stopped_in_its_second_round_keeps_the_first_ones_draws() {
-    let scratch = Scratch::new();
-    stored(&scratch, 2, "r", "rounds.h5");
-    std::fs::rename(scratch.path("r/rounds.h5"), scratch.path("r/checkpoint.h5")).unwrap();
+    let scratch = with_checkpoint(2, "rounds.h5");
     scratch.asmc("resume r").exits(0).says("resuming after stage 3");
     // As its release ended it. That one rounded the log weights at a size of 1000.
     let summary = scratch.summary("r");

@@ -4,7 +4,7 @@ use super::blocks::Extent;
 use super::dead_zone::CLOSING;
 use super::delayed_acceptance::{DelayedAcceptance, GuidedKernel};
 use super::trajectory::{self, InnerChain};
-use super::tuning::{Score, TARGET_ACCEPTANCE, Variant};
+use super::tuning::{Score, TARGET_ACCEPTANCE, Variant, shares_by};
 use crate::inference::moves::{Move, Proposal};
 use crate::inference::surrogate::SurrogateTarget;
 use crate::support::linear::variance;
@@ -92,7 +92,6 @@ fn is_scored(scores: &[Score]) -> bool {
     scores.iter().any(|score| score.tries > 0)
 }
 
-/// The cube favours the best variant, but lets noise in the efficiencies do little harm.
 fn shares(scores: &[Score], is_closing: bool) -> Vec<f64> {
     if !is_scored(scores) {
         let guess = if is_closing {
@@ -104,8 +103,5 @@ fn shares(scores: &[Score], is_closing: bool) -> Vec<f64> {
     }
     // While the dead zone closes, the particles that count most sit on peaks of the roughness. They reject long moves far
     // more often than the mean acceptance shows.
-    let cubes =
-        || efficiencies(scores, if is_closing { 0.25 } else { 0.5 }).map(|value| value * value * value);
-    let factor = (1.0 - LEAST_SHARE * VARIANTS.len() as f64) / cubes().sum::<f64>();
-    cubes().map(|cube| LEAST_SHARE + factor * cube).collect()
+    shares_by(efficiencies(scores, if is_closing { 0.25 } else { 0.5 }), LEAST_SHARE)
 }

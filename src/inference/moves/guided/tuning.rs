@@ -120,11 +120,8 @@ impl Tuning {
         self.jumps.iter().zip(&self.costs).map(|(jumps, cost)| (jumps + 1e-9) / cost)
     }
 
-    /// The cube favours the best variant, but lets noise in the efficiencies do little harm.
     pub(super) fn shares(&self) -> Vec<f64> {
-        let cubes = || self.efficiencies().map(|value| value * value * value);
-        let factor = (1.0 - LEAST_SHARE * VARIANTS.len() as f64) / cubes().sum::<f64>();
-        cubes().map(|cube| LEAST_SHARE + factor * cube).collect()
+        shares_by(self.efficiencies(), LEAST_SHARE)
     }
 
     /// By what factor a stage needs more steps.
@@ -147,6 +144,13 @@ impl Tuning {
             self.step_size = (self.step_size * libm::exp(surplus)).clamp(1e-4, 1.5);
         }
     }
+}
+
+/// Each variant gets at least the share `least`. The cube favours the best, but lets noise in the efficiencies do little harm.
+pub fn shares_by(efficiencies: impl Iterator<Item = f64>, least: f64) -> Vec<f64> {
+    let cubes: Vec<_> = efficiencies.map(|value| value * value * value).collect();
+    let factor = (1.0 - least * cubes.len() as f64) / cubes.iter().sum::<f64>();
+    cubes.iter().map(|cube| least + factor * cube).collect()
 }
 
 pub fn choose(shares: &[f64], stream: &mut Stream) -> usize {
