@@ -10,4 +10,4 @@ source scripts/setup.sh
 export MPICC=mpicc.mpich MPIRUN=mpirun.mpich CARGO_TARGET_DIR=target/mpich
 cargo test --locked --test cli --no-run
 ldd "$CARGO_TARGET_DIR/debug/asmc" | grep libmpich
-cargo test --locked --test cli -- layouts:: formats:: restart:: faults::
+cargo test --locked --test cli -- layouts:: formats:: restart:: faults:: platforms:: locks:: stopping::

@@ -12,7 +12,7 @@ install_commands "${MPIRUN:-mpirun}:openmpi-bin" kill:procps || {
 }
 
 # Tests that lack one of the rest say that they were skipped.
-optional=(python3:python3 script:bsdutils mpirun.mpich:mpich ssh:openssh-client chromium:chromium)
+optional=(python3:python3 script:bsdutils mpirun.mpich:mpich ssh:openssh-client chromium:chromium strace:strace)
 ((EUID != 0)) || optional+=(slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge ip:iproute2 h5diff:hdf5-tools)
 install_commands "${optional[@]}" || echo "warning: some optional tools are missing" >&2
 

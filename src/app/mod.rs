@@ -8,5 +8,6 @@ mod export;
 mod picture;
 mod report;
 mod run;
+mod scaling;
 mod summary;
 mod timing;

@@ -1,5 +1,6 @@
 //! Times evaluations on one core, and estimates what a run will cost.
 
+use super::scaling::Workload;
 use crate::geophysics::prior;
 use crate::geophysics::tomography::Tomography;
 use crate::geophysics::traveltime;
@@ -88,15 +89,14 @@ pub fn time_parts(model: &Tomography, velocities: Option<&[f64]>, duration: Dura
     })
 }
 
-/// Training and trajectories take about as long as this many multiply-adds at the core's peak rate, for each evaluation.
-const GUIDANCE: f64 = 1.6e7;
-
 #[derive(Serialize)]
 pub struct Cost {
     pub evaluation_ms: f64,
     pub estimated_stages: u64,
     pub estimated_evaluations: u64,
     pub estimated_core_seconds: f64,
+    #[serde(skip)]
+    pub workload: Workload,
 }
 
 /// Evaluates a few prior draws: the spread of their log-likelihoods gives the first increment of alpha.
@@ -124,21 +124,13 @@ pub fn estimate_cost(model: &dyn BatchModel, settings: &Settings) -> Result<Cost
         }
         None => settings.planned_stages().unwrap_or_default() as f64,
     };
-    // How many more steps a surrogate will need shows only in the run.
-    let is_guided = settings.asmc().is_some_and(|asmc| asmc.surrogate);
-    // The least that a check takes is two rounds, each with twice the steps of the one before, after any pilot.
-    let effort = if is_guided { 3.0 } else { 1.0 };
-    let factor = match settings.asmc() {
-        Some(asmc) if asmc.has_pilot() => 6.0 + if is_guided { 2.0 } else { 1.0 },
-        Some(asmc) if asmc.checks_itself() => 3.0 * effort,
-        _ => effort,
-    };
-    let evaluations = settings.evaluations(stages) * factor;
-    let guidance = if is_guided { GUIDANCE / VectorPath::choose()?.peak_rate() } else { 0.0 };
+    let workload =
+        Workload::new(settings, model.priors().len(), stages, seconds, VectorPath::choose()?.peak_rate());
     Ok(Cost {
         evaluation_ms: 1e3 * seconds,
         estimated_stages: stages as u64,
-        estimated_evaluations: evaluations as u64,
-        estimated_core_seconds: evaluations * (seconds + guidance),
+        estimated_evaluations: workload.evaluations() as u64,
+        estimated_core_seconds: workload.core_seconds(),
+        workload,
     })
 }

@@ -10,7 +10,12 @@ use mpi::traits::*;
 use serde::{Serialize, de::DeserializeOwned};
 use std::cell::Cell;
 use std::rc::Rc;
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
+
+/// What can pass between ranks.
+pub trait Message: Serialize + DeserializeOwned {}
+impl<T: Serialize + DeserializeOwned> Message for T {}
 
 /// What this rank has spent on the others so far.
 #[derive(Clone, Copy, Default)]
@@ -59,13 +64,19 @@ impl Comm {
         Ok(Self { mpi: Some((all, Rc::new(universe))), rank, size, traffic: Rc::default() })
     }
 
-    /// The ranks that name the same `group`, in their present order.
-    pub fn split(&self, group: usize) -> Self {
-        let mut part = None;
-        self.collective(0, |all| part = all.split_by_color(Color::with_value(group as i32)));
+    /// The ranks that name the same `group`, in their present order. One that names none is left alone.
+    pub fn split(&self, group: impl Into<Option<usize>>) -> Self {
+        let (mut part, color) = (None, group.into().map(|group| Color::with_value(group as i32)));
+        self.collective(0, |all| part = all.split_by_color(color.unwrap_or(Color::undefined())));
         let (rank, size) = part.as_ref().map_or((0, 1), |part| (part.rank() as usize, part.size() as usize));
         let mpi = part.zip(self.mpi.as_ref().map(|(_, universe)| universe.clone()));
         Self { mpi, rank, size, traffic: self.traffic.clone() }
+    }
+
+    /// Since some fixed moment. Under MPI it is MPI's clock, so that a profiler can stand in for it.
+    pub fn seconds(&self) -> f64 {
+        static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+        if self.mpi.is_some() { mpi::time() } else { START.elapsed().as_secs_f64() }
     }
 
     /// A number for this rank's node: the lowest rank on it.
@@ -133,16 +144,18 @@ impl Comm {
         self.reduce(values, SystemOperation::sum());
     }
 
-    /// A small sum that follows uneven work, so that its time counts as waiting.
+    /// Counts the time of `messages` that follow uneven work as waiting.
+    pub fn waiting<T>(&self, messages: impl FnOnce() -> T) -> T {
+        let (before, start) = (self.traffic.get(), Instant::now());
+        let outcome = messages();
+        let waiting = before.waiting + if self.mpi.is_some() { start.elapsed() } else { Duration::ZERO };
+        self.traffic.update(|after| Traffic { waiting, communicating: before.communicating, ..after });
+        outcome
+    }
+
+    /// A small sum that follows uneven work.
     pub fn wait_and_sum(&self, values: &mut [u64]) {
-        let before = self.traffic.get().communicating;
-        self.sum(values);
-        let after = self.traffic.get();
-        self.traffic.set(Traffic {
-            waiting: after.waiting + (after.communicating - before),
-            communicating: before,
-            ..after
-        });
+        self.waiting(|| self.sum(values));
     }
 
     /// Every rank's values, in rank order.
@@ -152,25 +165,49 @@ impl Comm {
         gathered
     }
 
-    /// Does `work` on the root and gives every rank its outcome.
-    pub fn share<T: Serialize + DeserializeOwned>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        let mut outcome = self.is_root().then(work);
+    /// All ranks' items, in the order of their keys.
+    pub fn gather_sorted<K: Message + Ord + Copy, T: Message>(&self, mut items: Vec<(K, T)>) -> Vec<(K, T)> {
+        if self.size > 1 {
+            let mut outgoing = bytes_for_mpi();
+            outgoing.extend(if items.is_empty() { Vec::new() } else { encode(&items) });
+            let (mut counts, mut incoming) = (vec![0; self.size], bytes_for_mpi());
+            self.collective(0, |all| all.all_gather_into(&to_count(outgoing.len()), &mut counts[..]));
+            let (starts, total) = offsets(&counts);
+            incoming.resize(total, 0);
+            self.collective(total, |all| {
+                let mut received = PartitionMut::new(&mut incoming[..], &counts[..], &starts[..]);
+                all.all_gather_varcount_into(&outgoing[..], &mut received);
+            });
+            let filled = starts.iter().zip(&counts).filter(|(_, count)| **count > 0);
+            items = filled.flat_map(|(&start, _)| decode::<Vec<_>>(&incoming[start as usize..])).collect();
+        }
+        items.sort_by_key(|(key, _)| *key);
+        items
+    }
+
+    /// Gives every rank the message that rank `from` has.
+    pub fn broadcast<T: Message>(&self, from: usize, mut message: Option<T>) -> T {
         self.collective(0, |all| {
-            let mut bytes = outcome.as_ref().map(encode).unwrap_or_default();
+            let sender = all.process_at_rank(from as i32);
+            let mut bytes = message.as_ref().map(encode).unwrap_or_default();
             let mut length = bytes.len() as u64;
-            all.process_at_rank(0).broadcast_into(&mut length);
+            sender.broadcast_into(&mut length);
             bytes.resize(length as usize, 0);
             // MPI counts are 32-bit.
-            bytes.chunks_mut(1 << 30).for_each(|chunk| all.process_at_rank(0).broadcast_into(chunk));
-            outcome.get_or_insert_with(|| decode(&bytes));
+            bytes.chunks_mut(1 << 30).for_each(|chunk| sender.broadcast_into(chunk));
+            message.get_or_insert_with(|| decode(&bytes));
         });
-        outcome.expect("the root made it or sent it").map_err(Error::on_every_rank)
+        message.expect("the sender has it or sent it")
+    }
+
+    /// Does `work` on the root and gives every rank its outcome.
+    pub fn share<T: Message>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.broadcast(0, self.is_root().then(work)).map_err(Error::on_every_rank)
     }
 
     /// Delivers `parcels[r]` to rank `r`, and returns what each rank sent here.
-    pub fn exchange<T: Serialize + DeserializeOwned>(&self, mut parcels: Vec<Vec<T>>) -> Vec<Vec<T>> {
-        // An empty vector of bytes that owns no memory has the address 1, which is Open MPI's `MPI_IN_PLACE`.
-        let (mut outgoing, mut incoming) = (Vec::with_capacity(1), Vec::with_capacity(1));
+    pub fn exchange<T: Message>(&self, mut parcels: Vec<Vec<T>>) -> Vec<Vec<T>> {
+        let (mut outgoing, mut incoming) = (bytes_for_mpi(), bytes_for_mpi());
         let mut counts = vec![0; self.size];
         for (rank, parcel) in parcels.iter_mut().enumerate() {
             if rank != self.rank && !parcel.is_empty() {
@@ -214,6 +251,11 @@ impl Comm {
     pub fn receive<T: DeserializeOwned>(&self, from: usize) -> T {
         decode(&self.peer(from).receive_vec::<u8>().0)
     }
+}
+
+/// An empty vector of bytes that owns no memory has the address 1, which is Open MPI's `MPI_IN_PLACE`.
+fn bytes_for_mpi() -> Vec<u8> {
+    Vec::with_capacity(1)
 }
 
 fn encode(message: &(impl Serialize + ?Sized)) -> Vec<u8> {

@@ -1,9 +1,11 @@
 //! Ranks and threads: who owns which particles, and how numbers and particles pass between them.
 
+mod balance;
 mod comm;
 mod cores;
 pub mod exact;
-mod launcher;
+mod groups;
+pub mod launcher;
 mod partition;
 mod ranks;
 #[cfg(test)]
@@ -12,7 +14,9 @@ pub mod testing;
 mod tests;
 pub mod threads;
 
-pub use comm::Comm;
+pub use balance::Balance;
+pub use comm::{Comm, Message};
 pub use cores::{core_share, peak_memory};
+pub use groups::Group;
 pub use partition::Partition;
 pub use ranks::on_all_ranks;

@@ -24,6 +24,10 @@ impl Partition {
         self.starts[self.starts.len() - 1]
     }
 
+    pub fn blocks(&self) -> usize {
+        self.starts.len() - 1
+    }
+
     pub fn block(&self, rank: usize) -> Range<usize> {
         self.starts[rank]..self.starts[rank + 1]
     }

@@ -1,5 +1,5 @@
 use super::testing::on_several_layouts;
-use super::{Comm, Partition, exact, threads};
+use super::{Comm, Group, Partition, exact, threads};
 use crate::support::Error;
 use crate::support::random::Stream;
 
@@ -45,6 +45,27 @@ fn the_groups_of_a_split_need_no_word_with_each_other() {
         // Each group makes another number of calls, which would hang if they shared any.
         (0..=own).for_each(|_| assert_eq!(group.gather([comm.rank() as u64]), members));
         assert_eq!((group.rank(), comm.node()), (comm.rank() / 3, 0));
+    });
+}
+
+#[test]
+fn each_population_has_a_group_of_just_the_ranks_that_hold_it() {
+    on_several_layouts("each_population_has_a_group_of_just_the_ranks_that_hold_it", |comm| {
+        for seed in 0..30 {
+            let mut stream = Stream::for_test(seed);
+            let slots = 1 + stream.below(40);
+            let [blocks, populations] =
+                [comm.size(), 1 + stream.below(slots.min(12))].map(|count| Partition::even(slots, count));
+            let (own, mut covered): (Vec<_>, _) = (blocks.block(comm.rank()).collect(), 0);
+            for group in Group::all(comm, &blocks, &populations) {
+                let part = &own[group.own.clone()];
+                let all = group.comm.gather_sorted(part.iter().map(|&slot| (slot, ())).collect());
+                assert!(all.into_iter().map(|(slot, ())| slot).eq(populations.block(group.population)));
+                assert!(!part.is_empty() && group.partition.block(group.comm.rank()).len() == part.len());
+                covered += part.len();
+            }
+            assert_eq!(covered, own.len());
+        }
     });
 }
 

@@ -2,7 +2,8 @@
 
 use super::worker::{Halt, Worker};
 use super::{BatchModel, Interrupt, Particle, Trace, draw, traces};
-use crate::cluster::{Comm, Partition, threads};
+use crate::cluster::{Balance, Comm, Message, Partition, threads};
+use crate::support::Result;
 use crate::support::random::{Purpose, Stream};
 use crate::support::simd::VectorPath;
 use std::ops::Range;
@@ -15,6 +16,7 @@ pub struct Ensemble<'a> {
     pub path: VectorPath,
     /// Which rank holds which slots.
     pub partition: Partition,
+    pub balance: Balance,
     workers: Vec<Worker<'a>>,
 }
 
@@ -38,7 +40,7 @@ impl<'a> Ensemble<'a> {
         let partition = Partition::even(size, comm.size());
         let threads = threads.min(partition.block(comm.rank()).len()).max(1);
         let workers = (0..threads).map(|_| Worker::new(model, interrupt)).collect();
-        Self { comm, model, seed, path, partition, workers }
+        Self { comm, model, seed, path, balance: Balance::new(partition.clone()), partition, workers }
     }
 
     /// The number of slots on all ranks.
@@ -73,38 +75,61 @@ impl<'a> Ensemble<'a> {
 
     /// Gives each particle its log-likelihood, and returns the number of evaluations on all ranks.
     pub fn evaluate(&mut self, particles: &mut [Particle]) -> Result<u64, Halt> {
-        let tally =
-            self.in_batches(particles, 1, false, |worker, _, batch| worker.evaluate_particles(batch, false));
+        let tally = self.in_batches(particles, 1, |worker, _, batch| worker.evaluate_particles(batch, false));
         Ok(tally?.evaluations)
     }
 
-    /// Gives the workers batches of about `least_size` particles or more, with their slots, and sends no message
-    /// until all are done. If one rank is interrupted, all are.
-    pub fn in_batches(
+    /// Gives the workers batches of about `least_size` items or more, with their slots, and sends no message until all
+    /// are done. A faster rank may do some of this one's. If one rank is interrupted, all are.
+    pub fn in_batches<T: Message + Default + Send>(
+        &mut self,
+        items: &mut [T],
+        least_size: usize,
+        work: impl Fn(&mut Worker, &[usize], &mut [T]) -> Result<(), Halt> + Sync,
+    ) -> Result<Tally, Halt> {
+        let is_interrupted = self.work_on(items, least_size, work)?;
+        self.tally(is_interrupted, std::iter::empty())
+    }
+
+    /// The same, with the traces of the particles as the work leaves them. They share its message.
+    pub fn in_batches_with_traces(
         &mut self,
         particles: &mut [Particle],
         least_size: usize,
-        with_traces: bool,
-        work: impl Fn(&mut Worker, Range<usize>, &mut [Particle]) -> Result<(), Halt> + Sync,
+        work: impl Fn(&mut Worker, &[usize], &mut [Particle]) -> Result<(), Halt> + Sync,
     ) -> Result<Tally, Halt> {
-        let block = self.block();
-        // Batches of one size, and as many for each worker.
-        let share = particles.len().div_ceil(self.workers.len()).max(1);
-        let size = self.model.batch_size().min(share).max(share.div_ceil(share.div_ceil(least_size)));
-        let outcome = threads::for_each_batch(&mut self.workers, particles, size, |worker, index, batch| {
-            work(worker, block.start + index..block.start + index + batch.len(), batch)
-        });
-        if let Err(failure @ Halt::Failed(_)) = outcome {
-            return Err(failure);
-        }
-        let mut words = vec![u64::from(outcome.is_err()), 0, 0];
+        let is_interrupted = self.work_on(particles, least_size, work)?;
+        self.tally(is_interrupted, traces::pack(particles, self.block(), self.size()))
+    }
+
+    /// Returns whether this rank was interrupted.
+    fn work_on<T: Message + Default + Send>(
+        &mut self,
+        items: &mut [T],
+        least_size: usize,
+        work: impl Fn(&mut Worker, &[usize], &mut [T]) -> Result<(), Halt> + Sync,
+    ) -> Result<bool> {
+        self.balance.share_out(self.comm, items, |slots, items| {
+            // Batches of one size, and as many for each worker.
+            let share = items.len().div_ceil(self.workers.len()).max(1);
+            let size = self.model.batch_size().min(share).max(share.div_ceil(share.div_ceil(least_size)));
+            match threads::for_each_batch(&mut self.workers, items, size, |worker, index, batch| {
+                work(worker, &slots[index..][..batch.len()], batch)
+            }) {
+                Err(Halt::Failed(error)) => Err(error),
+                outcome => Ok(outcome.is_err()),
+            }
+        })
+    }
+
+    fn tally(&mut self, is_interrupted: bool, traces: impl Iterator<Item = u64>) -> Result<Tally, Halt> {
+        let mut words = vec![u64::from(is_interrupted), 0, 0];
         for worker in &mut self.workers {
             words[1] += std::mem::take(&mut worker.evaluations);
             words[2] += std::mem::take(&mut worker.accepted);
         }
-        // The traces share this message, which saves a reduction in each stage.
-        words.extend(traces::pack(particles, block, if with_traces { self.size() } else { 0 }));
-        self.comm.wait_and_sum(&mut words);
+        words.extend(traces);
+        self.balance.wait_and_sum(self.comm, &mut words);
         match words[..] {
             [0, evaluations, accepted, ref rest @ ..] => {
                 Ok(Tally { evaluations, accepted, traces: traces::unpack(rest) })

@@ -2,7 +2,7 @@
 
 use super::resampling::{IntegerWeights, resample};
 use super::{Ensemble, Particle};
-use crate::cluster::{Comm, exact};
+use crate::cluster::{Comm, Partition, exact};
 use crate::support::random::{Purpose, Stream};
 use serde::{Deserialize, Serialize};
 
@@ -27,17 +27,34 @@ impl Genealogy {
         stage: u64,
         populations: usize,
     ) -> Vec<Particle> {
-        let (comm, count, weights) =
-            (ensemble.comm, ensemble.size(), IntegerWeights::new(ensemble.comm, &particles));
-        self.settled_variance +=
-            lineage(comm, &particles, &weights, count, populations, self.resamplings).variance;
         let offset = Stream::new(ensemble.seed, Purpose::Resample, stage, 0).uniform();
-        let offspring = resample(comm, &ensemble.partition, particles, &weights, offset);
-        self.survivors =
+        let (offspring, lineage) =
+            self.offspring(ensemble.comm, &ensemble.partition, particles, populations, offset);
+        self.count_resampling(lineage);
+        offspring
+    }
+
+    /// Resamples the slots of `partition`. The lineage has the parents' variance and the offspring's survivors.
+    pub fn offspring(
+        &self,
+        comm: &Comm,
+        partition: &Partition,
+        particles: Vec<Particle>,
+        populations: usize,
+        offset: f64,
+    ) -> (Vec<Particle>, Lineage) {
+        let (count, weights) = (partition.slots(), IntegerWeights::new(comm, &particles));
+        let variance = lineage(comm, &particles, &weights, count, populations, self.resamplings).variance;
+        let offspring = resample(comm, partition, particles, &weights, offset);
+        let survivors =
             lineage(comm, &offspring, &IntegerWeights::new(comm, &offspring), count, populations, 0)
                 .survivors;
-        self.resamplings += 1;
-        offspring
+        (offspring, Lineage { variance, survivors })
+    }
+
+    pub fn count_resampling(&mut self, Lineage { variance, survivors }: Lineage) {
+        (self.resamplings, self.settled_variance) = (self.resamplings + 1, self.settled_variance + variance);
+        self.survivors = survivors;
     }
 
     /// The square of the paper's sigma_r.
@@ -49,6 +66,7 @@ impl Genealogy {
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Lineage {
     /// What the weights gathered since the last resampling add to the evidence's relative variance.
     pub variance: f64,

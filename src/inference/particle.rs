@@ -3,7 +3,7 @@
 use crate::cluster::{Comm, exact};
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Particle {
     /// One value for each of the model's parameters.
     pub point: Vec<f64>,

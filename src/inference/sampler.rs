@@ -17,13 +17,9 @@ impl<'a> Sampler<'a> {
         Self { method: settings.start(&ensemble), progress: Progress::default(), ensemble }
     }
 
-    /// Does one stage. If any rank is interrupted, all return `None` and stay as they were.
-    pub fn advance(&mut self) -> Result<Option<Record>> {
-        match self.method.advance(&mut self.ensemble, &mut self.progress) {
-            Ok(record) => Ok(Some(record)),
-            Err(Halt::Interrupted) => Ok(None),
-            Err(Halt::Failed(error)) => Err(error),
-        }
+    /// Does from one to `most` stages. If any rank is interrupted, all return `None` and stay as they were.
+    pub fn advance(&mut self, most: usize) -> Result<Option<Vec<Record>>> {
+        Halt::unless_interrupted(self.method.advance(&mut self.ensemble, &mut self.progress, most))
     }
 
     pub fn stages_left(&self) -> Option<u64> {

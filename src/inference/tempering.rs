@@ -4,6 +4,7 @@ use super::Particle;
 use super::evidence::log_mean;
 use crate::cluster::{Comm, exact};
 use crate::support::{Error, Result};
+use serde::{Deserialize, Serialize};
 
 /// Increments tried in one reduction. Two rounds then replace a bisection's thirty.
 const CANDIDATES: usize = 32;
@@ -31,6 +32,7 @@ pub struct Tempering<'a> {
     best: f64,
 }
 
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Reweighting {
     pub log_evidence_gain: f64,
     /// As a share of the particle count.
@@ -40,6 +42,19 @@ pub struct Reweighting {
 }
 
 impl Reweighting {
+    /// That of all particles, from each population's own and its share of the weight before. The list holds the `own_gains`.
+    pub fn of_populations(parts: &[(f64, Self)]) -> (Self, Vec<f64>) {
+        let best = parts.iter().map(|(_, own)| own.log_evidence_gain).fold(f64::MIN, f64::max);
+        let factors =
+            || parts.iter().map(|(share, own)| (share, libm::exp(own.log_evidence_gain - best), own));
+        let mean: f64 = factors().map(|(share, factor, _)| share * factor).sum();
+        let squares: f64 = factors().map(|(share, factor, own)| share * factor * factor / own.cess).sum();
+        let weights: f64 = factors().map(|(share, factor, own)| (share * factor).powi(2) / own.ess).sum();
+        let own_gains = parts.iter().map(|(_, own)| own.log_evidence_gain - best - libm::log(mean)).collect();
+        let log_evidence_gain = best + libm::log(mean);
+        (Self { log_evidence_gain, cess: mean * mean / squares, ess: mean * mean / weights }, own_gains)
+    }
+
     /// The sd of the log factors within a population. `own_gains` tell by how much each one's mean exceeded the whole's.
     pub fn barrier(&self, own_gains: Option<&[f64]>) -> f64 {
         let between =

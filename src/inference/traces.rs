@@ -1,16 +1,24 @@
 //! A few particles' histories, for the report.
 
 use super::Particle;
+use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
 const MAX_TRACED: usize = 40;
 
 /// One slot at the end of a stage.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Trace {
     pub log_likelihood: f32,
     pub log_weight: f32,
     pub eve: u32,
+}
+
+impl Trace {
+    pub fn of(particle: &Particle) -> Self {
+        let (log_likelihood, log_weight) = (particle.log_likelihood as f32, particle.log_weight as f32);
+        Self { log_likelihood, log_weight, eve: particle.eve as u32 }
+    }
 }
 
 /// Evenly spread over `count` slots.

@@ -12,6 +12,16 @@ pub enum Halt {
     Failed(Error),
 }
 
+impl Halt {
+    pub fn unless_interrupted<T>(outcome: Result<T, Self>) -> Result<Option<T>, Error> {
+        match outcome {
+            Ok(done) => Ok(Some(done)),
+            Err(Self::Interrupted) => Ok(None),
+            Err(Self::Failed(error)) => Err(error),
+        }
+    }
+}
+
 impl From<Error> for Halt {
     fn from(error: Error) -> Self {
         Self::Failed(error)

@@ -1,8 +1,10 @@
 //! Users' files: size limits, text encodings and whole writes, in one place.
 
 use crate::support::{Error, Result, refuse};
+use rustix::io::Errno;
 use std::fs::File;
 use std::io::{BufWriter, Read, Write};
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
 pub fn read_limited(path: &Path, max_bytes: u64) -> Result<Vec<u8>> {
@@ -53,14 +55,36 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
 pub struct Partial(pub PathBuf);
 
 impl Partial {
-    /// A hidden name beside `path` that no other process uses.
+    /// A hidden name beside `path` that no other process uses, on any node.
     pub fn beside(path: &Path) -> Self {
-        Self(path.with_file_name(format!(".partial-{}", std::process::id())))
+        Self(path.with_file_name(format!(".partial-{}", process_name())))
     }
 
+    /// Puts it on the disk, and then in place. A network file system may report a full quota only now.
     pub fn rename(&self, path: &Path) -> Result<()> {
-        std::fs::rename(&self.0, path).map_err(|error| cannot_write(path, error))
+        let synced = File::options().write(true).open(&self.0).and_then(sync);
+        synced.and_then(|()| std::fs::rename(&self.0, path)).map_err(|error| cannot_write(path, error))?;
+        // This makes the rename outlast a power cut, where the file system allows it.
+        let _ = File::open(path.with_file_name(".")).and_then(sync);
+        Ok(())
     }
+}
+
+/// Waits until what was written has been stored. A pipe or a terminal has nothing to store.
+pub fn sync(file: impl AsFd) -> std::io::Result<()> {
+    match rustix::fs::fsync(file) {
+        Err(Errno::INVAL | Errno::NOTSUP | Errno::ROFS | Errno::NOSYS) => Ok(()),
+        outcome => Ok(outcome?),
+    }
+}
+
+pub fn host_name() -> String {
+    rustix::system::uname().nodename().to_string_lossy().replace(['/', ' ', '\n'], "_")
+}
+
+/// It tells this process from those of all nodes.
+pub fn process_name() -> String {
+    format!("{}-{}", host_name(), std::process::id())
 }
 
 impl Drop for Partial {
@@ -80,7 +104,7 @@ pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> std::io::Res
     let partial = (!is_special).then(|| Partial::beside(path));
     let write = || {
         let mut file = BufWriter::new(File::create(partial.as_ref().map_or(path, |partial| &partial.0))?);
-        fill(&mut file).and_then(|()| file.flush())
+        fill(&mut file).and_then(|()| file.flush()).and_then(|()| sync(file.get_ref()))
     };
     write().map_err(|error| cannot_write(path, error))?;
     partial.map_or(Ok(()), |partial| partial.rename(path))

@@ -102,8 +102,17 @@ impl Scratch {
 
     /// Starts a job in the background, with its messages in the file `log`.
     pub fn spawn(&self, ranks: usize, arguments: &str) -> Background {
+        self.spawn_command(&mut self.command(120, ranks, arguments))
+    }
+
+    pub fn spawn_command(&self, command: &mut Command) -> Background {
         let log = std::fs::File::create(self.path("log")).unwrap();
-        Background(self.command(120, ranks, arguments).stdout(Stdio::null()).stderr(log).spawn().unwrap())
+        Background(command.stdout(Stdio::null()).stderr(log).spawn().unwrap())
+    }
+
+    pub fn has_partial_file(&self, folder: &str) -> bool {
+        let mut entries = std::fs::read_dir(self.path(folder)).into_iter().flatten().flatten();
+        entries.any(|entry| entry.file_name().to_string_lossy().starts_with(".partial"))
     }
 
     pub fn wait_for_log(&self, text: &str) {

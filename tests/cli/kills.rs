@@ -1,30 +1,57 @@
-//! SIGKILL at random moments, in checkpoint writes too.
+//! Kills and stop signals at random moments, in checkpoint writes too.
 
 use crate::harness::{Scratch, number, signal};
 use rand::{Rng, SeedableRng};
 use std::time::Duration;
 
-/// With a checkpoint after each short stage, much of the time goes into writing them.
-const RUN: &str =
-    "run target.toml --resume --set sampler.max_increment=0.002 --set sampler.ess=0.9 --set checkpoint.every";
+struct Case {
+    run: &'static str,
+    /// A job lives for up to this long,
+    microseconds: usize,
+    /// with one of these times between its checkpoints, until it gets one of these signals.
+    intervals: &'static [&'static str],
+    signals: &'static [&'static str],
+}
 
-fn survive(kills: usize) {
-    let scratch = Scratch::new();
+/// With a checkpoint after each short stage, much of the time goes into writing them.
+const IN_WRITES: Case = Case {
+    run: "run target.toml --resume --set sampler.max_increment=0.002 --set sampler.ess=0.9",
+    microseconds: 300_000,
+    intervals: &["0s"],
+    signals: &["KILL"],
+};
+const IN_ROUNDS: Case = Case {
+    run: "run default.toml --resume --set noise.sigma=4 --set sampler.particles=44",
+    microseconds: 1_500_000,
+    intervals: &["0s", "300ms"],
+    signals: &["KILL", "USR1", "TERM"],
+};
+
+/// Returns how many jobs were ended in the first round, and how many in later ones.
+fn survive(case: Case, kills: usize) -> [usize; 2] {
+    let (scratch, run) = (Scratch::new(), case.run);
+    scratch.write("default.toml", scratch.read("channels.toml").split("[sampler]").next().unwrap());
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     let mut below = |count: usize| random.next_u32() as usize % count;
-    scratch.asmc(&format!("{RUN}=1h --out whole")).exits(0);
-    let (mut done, mut in_writes, mut stages) = (0, 0, 0.0);
-    while done < kills {
-        let mut job = scratch.spawn(1 + below(5), &format!("{RUN}=0s --out r"));
+    scratch.asmc(&format!("{run} --out whole")).exits(0);
+    let (mut done, mut in_writes, mut stages, mut ranks) = ([0, 0], 0, 0.0, 1);
+    while done[0] + done[1] < kills {
+        ranks = 1 + (ranks + below(4)) % 5;
+        let interval = case.intervals[below(case.intervals.len())];
+        let mut job = scratch.spawn(ranks, &format!("{run} --out r --set checkpoint.every={interval}"));
         scratch.wait_for_log(" particles of ");
-        std::thread::sleep(Duration::from_micros(below(300_000) as u64));
-        let ranks = job.ranks();
-        let one_rank = ranks.get(below(ranks.len().max(1))).filter(|_| below(2) == 0);
-        signal("KILL", &one_rank.map_or(job.processes(), |&rank| vec![rank]));
+        std::thread::sleep(Duration::from_micros(below(case.microseconds) as u64));
+        let (name, ids) = (case.signals[below(case.signals.len())], job.ranks());
+        let one_rank = ids.get(below(ids.len().max(1))).filter(|_| below(2) == 0);
+        let all = if name == "KILL" { job.processes() } else { ids.clone() };
+        signal(name, &one_rank.map_or(all, |&rank| vec![rank]));
         let status = job.status();
-        assert_ne!(status, Some(124), "the job outlived its killed rank");
-        done += usize::from(status != Some(0));
-        in_writes += usize::from(scratch.path("r/.partial").exists());
+        assert!(
+            status != Some(124) && (name == "KILL" || matches!(status, Some(0 | 75))),
+            "{name}: {}",
+            scratch.read("log")
+        );
+        in_writes += usize::from(scratch.has_partial_file("r"));
         if scratch.path("r/result.h5").exists() {
             scratch.assert_same_result("whole", "r");
             std::fs::remove_dir_all(scratch.path("r")).unwrap();
@@ -37,20 +64,29 @@ fn survive(kills: usize) {
                 "{summary}"
             );
             stages = number(&summary, "stages");
+            done[usize::from(scratch.floats("r/checkpoint.h5", "stages/alpha").contains(&1.0))] += 1;
         }
     }
-    scratch.asmc(&format!("{RUN}=1h --out r")).exits(0);
+    scratch.asmc(&format!("{run} --out r")).exits(0);
     scratch.assert_same_result("whole", "r");
-    println!("{done} kills, {in_writes} of them with a checkpoint half written");
+    assert!(!scratch.has_partial_file("r"));
+    println!("{done:?} in the first and in later rounds, {in_writes} of them with a checkpoint half written");
+    done
 }
 
 #[test]
 fn twelve_kills_lose_nothing() {
-    survive(12);
+    survive(IN_WRITES, 12);
 }
 
 #[test]
 #[ignore = "takes minutes"]
 fn two_hundred_kills_lose_nothing() {
-    survive(200);
+    survive(IN_WRITES, 200);
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn a_hundred_kills_and_stops_of_the_default_method_lose_nothing() {
+    assert!(survive(IN_ROUNDS, 100).iter().all(|&count| count >= 10));
 }

@@ -1,6 +1,7 @@
 //! `asmc check`.
 
 use super::{ConfigArguments, print, print_json, warn};
+use crate::app::scaling::Projection;
 use crate::app::summary::describe_method;
 use crate::app::timing::{self, Cost};
 use crate::geophysics::prior::{self, Metadata};
@@ -8,14 +9,17 @@ use crate::geophysics::{Grid, Scalar, Survey, TimeUnit, variability};
 use crate::io::config::{Document, ModelKind, ModelTraits};
 use crate::io::readers::Columns;
 use crate::io::{Linked, Picks, Problem, gather, load};
-use crate::support::Result;
 use crate::support::text::{rough_duration, significant};
+use crate::support::{Result, refuse};
 use serde::Serialize;
 
 #[derive(clap::Args)]
 pub struct Check {
     #[command(flatten)]
     config: ConfigArguments,
+    /// Estimate what this many ranks would gain, and how many particles would use them
+    #[arg(long, value_name = "P", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    ranks: Option<u32>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -70,11 +74,15 @@ struct RunFacts {
     method_reason: String,
     #[serde(flatten)]
     cost: Cost,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    scaling: Option<Projection>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    scaling_with_more_particles: Option<Projection>,
 }
 
 impl Check {
     pub fn execute(self, linked: Linked) -> Result<()> {
-        let report = Report::new(&self.config.read(None)?, linked)?;
+        let report = Report::new(&self.config.read(None)?, linked, self.ranks.map(|ranks| ranks as usize))?;
         if self.json { print_json(&report) } else { print(&report.to_text()) }?;
         warn(&report.warnings);
         Ok(())
@@ -82,9 +90,12 @@ impl Check {
 }
 
 impl Report {
-    fn new(config: &Document, linked: Linked) -> Result<Self> {
+    fn new(config: &Document, linked: Linked, ranks: Option<usize>) -> Result<Self> {
         let unit = config.time_unit()?;
         if linked.is_none() && config.model_kind()? == ModelKind::Tomography && !config.has_section("prior") {
+            if ranks.is_some() {
+                refuse!("--ranks needs a run to estimate; add a [prior] section to the config");
+            }
             // Whatever else the file sets is still checked.
             let (survey, warnings) = load::survey(config, Columns::Times)?;
             config.forward(config.grid(&survey.rays)?)?;
@@ -103,11 +114,15 @@ impl Report {
         }
         let (inputs, warnings) = gather(config, linked, Picks::Observed)?;
         let problem = Problem::build(&inputs, linked)?;
+        let (cost, every) =
+            (timing::estimate_cost(problem.model(), &inputs.spec.method)?, inputs.spec.checkpoint_every);
         let run = RunFacts {
             parameters: problem.model().priors().len(),
             method: inputs.spec.method.name(),
             method_reason: describe_method(&inputs),
-            cost: timing::estimate_cost(problem.model(), &inputs.spec.method)?,
+            scaling: ranks.map(|ranks| cost.workload.on_ranks(ranks, every)),
+            scaling_with_more_particles: ranks.and_then(|ranks| cost.workload.filling(ranks, every)),
+            cost,
         };
         let mut report = Self { run: Some(run), warnings, unit, ..Self::default() };
         if let Some(model) = problem.tomography() {
@@ -173,7 +188,15 @@ impl Report {
             let heeded = if facts.prior.facies() > 0 { "" } else { ", which a prior without facies ignores" };
             lines.extend(facts.log_rows.map(|rows| format!("logs            {rows} rows{heeded}")));
         }
-        if let Some(RunFacts { parameters, method_reason, cost, .. }) = &self.run {
+        if let Some(RunFacts {
+            parameters,
+            method_reason,
+            cost,
+            scaling,
+            scaling_with_more_particles: more,
+            ..
+        }) = &self.run
+        {
             lines.push(format!("parameters      {parameters}"));
             lines.push(format!("method          {method_reason}"));
             lines.push(format!("one evaluation  {:.3} ms", cost.evaluation_ms));
@@ -183,6 +206,18 @@ impl Report {
                 cost.estimated_evaluations,
                 rough_duration(cost.estimated_core_seconds)
             ));
+            if let Some(own) = scaling {
+                let limit = if own.efficiency < 0.95 {
+                    format!("; the largest loss is {}", own.limit)
+                } else {
+                    String::new()
+                };
+                lines.push(format!("{:<15} {own}{limit}", format!("on {} ranks", own.ranks)));
+            }
+            lines.extend(
+                more.iter()
+                    .map(|own| format!("to use them     sampler.particles = {}: {own}", own.particles)),
+            );
         }
         lines.join("\n") + "\n"
     }

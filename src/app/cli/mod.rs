@@ -15,7 +15,7 @@ mod run;
 mod simulate;
 mod summary;
 
-use crate::cluster::on_all_ranks;
+use crate::cluster::launcher;
 use crate::inference::Model;
 use crate::io::Linked;
 use crate::io::config::Document;
@@ -102,13 +102,12 @@ pub fn main_with(model: &impl Model) -> ExitCode {
 fn dispatch(linked: Linked) -> ExitCode {
     let command = match Command::try_parse() {
         Ok(command) => command,
-        // Under a launcher, say it once.
-        Err(error) => {
-            return ExitCode::from(on_all_ranks(|comm| {
-                let _ = comm.is_root().then(|| error.print());
-                Ok(error.exit_code() as u8)
-            }));
+        // Under a launcher, say it once. It ends all ranks when one fails, so the others leave that to the first.
+        Err(error) if launcher::is_first() => {
+            let _ = error.print();
+            return ExitCode::from(error.exit_code() as u8);
         }
+        Err(_) => return ExitCode::SUCCESS,
     };
     let status = |outcome: Result<()>| outcome.map_or_else(|error| error.report(), |()| 0);
     ExitCode::from(match command {

@@ -2,7 +2,7 @@
 
 use super::ConfigArguments;
 use crate::app::run::{IfPresent, NewRun, Runner, Source, StopRequests};
-use crate::cluster::on_all_ranks;
+use crate::cluster::{launcher, on_all_ranks};
 use crate::io::config::MAX_EVALUATIONS;
 use crate::io::store::Status;
 use crate::io::{Linked, Picks};
@@ -54,9 +54,9 @@ pub struct Resources {
     /// Threads for each rank [default: its share of the node's cores]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
-    /// Checkpoint and stop after this long, such as 23h50m
+    /// Checkpoint and stop after this long, such as 23h50m; of several, the shortest counts
     #[arg(long, value_name = "TIME", value_parser = parse_walltime)]
-    walltime: Option<Duration>,
+    walltime: Vec<Duration>,
     /// Checkpoint and stop after this many more stages
     #[arg(long, value_name = "STAGES")]
     stop_after: Option<u64>,
@@ -109,10 +109,11 @@ impl Resources {
         to_continue: &str,
         work: impl FnOnce(Runner) -> Result<Status>,
     ) -> u8 {
-        let stop = match StopRequests::listen(self.walltime, self.stop_after) {
+        let stop = match StopRequests::listen(self.walltime.iter().min().copied(), self.stop_after) {
             Ok(stop) => stop,
             Err(error) => return error.report(),
         };
+        launcher::unused_allocation().iter().for_each(|advice| log!("warning: {advice}"));
         on_all_ranks(|comm| {
             let status = work(Runner { comm, linked, threads: self.threads.map(usize::from), stop: &stop })?;
             if comm.is_root() && status != Status::Finished {

@@ -3,6 +3,7 @@
 use super::StopRequests;
 use super::meter::Meter;
 use super::opening::RootState;
+use super::pace::Pace;
 use super::progress::ProgressDisplay;
 use super::transfer::Transfer;
 use crate::app::summary::Summary;
@@ -145,11 +146,12 @@ impl<'a> Job<'a> {
         let (comm, spec, first) = (self.comm, &self.inputs.spec, self.sampler.progress);
         let dimensions = self.problem.model().priors().len();
         let mut display = comm.is_root().then(|| ProgressDisplay::new(&spec.method, dimensions, first));
-        let mut last_checkpoint = Instant::now();
+        let (mut last_checkpoint, mut pace) = (Instant::now(), Pace::start(comm, spec.checkpoint_every));
         while !self.is_finished() && !stop.is_enough(self.stages) {
             // Clocks differ, so the ranks go by the root's. A rank with no particles has no other say in stopping.
             let is_due = comm.is_root() && last_checkpoint.elapsed() >= spec.checkpoint_every;
-            let mut votes = [stop.is_urgent(), is_due].map(u64::from);
+            let most = if comm.is_root() { pace.stages(comm).min(stop.stages_left(self.stages)) } else { 0 };
+            let mut votes = [stop.is_urgent().into(), is_due.into(), most];
             comm.sum(&mut votes);
             if votes[0] > 0 {
                 break;
@@ -158,10 +160,14 @@ impl<'a> Job<'a> {
                 self.checkpoint()?;
                 last_checkpoint = Instant::now();
             }
-            let Some(record) = self.meter.compute(comm, || self.sampler.advance())? else { break };
-            self.stages += 1;
+            let start = comm.seconds();
+            let Some(records) = self.meter.compute(comm, || self.sampler.advance(votes[2] as usize))? else {
+                break;
+            };
+            pace.note(comm.seconds() - start, records.len());
+            self.stages += records.len() as u64;
             if let (Some(root), Some(display)) = (&mut self.root, &mut display) {
-                root.records.push(record);
+                root.records.extend(records);
                 display.show(&self.sampler.progress, &root.records, self.sampler.stages_left());
             }
         }

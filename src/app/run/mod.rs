@@ -2,10 +2,12 @@
 
 mod bounding;
 mod calibration;
+mod idling;
 mod job;
 mod limits;
 mod meter;
 mod opening;
+mod pace;
 mod progress;
 mod replicates;
 mod stop;
@@ -136,6 +138,7 @@ impl Runner<'_> {
             self.comm.size(),
             path.name()
         );
+        warn(idling::warning(inputs, problem, self.comm.size(), threads).as_slice());
         if inputs.is_on_logs_alone() {
             log!("first the evidence of the {} rows of the logs alone", inputs.data.logs.len());
         }

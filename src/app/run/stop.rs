@@ -45,7 +45,11 @@ impl StopRequests {
             || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 
+    pub fn stages_left(&self, stages_done: u64) -> u64 {
+        self.stages.map_or(u64::MAX, |stages| stages.saturating_sub(stages_done))
+    }
+
     pub fn is_enough(&self, stages_done: u64) -> bool {
-        self.stages.is_some_and(|stages| stages_done >= stages)
+        self.stages_left(stages_done) == 0
     }
 }

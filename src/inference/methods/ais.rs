@@ -55,7 +55,12 @@ impl<'a> Ais<'a> {
 }
 
 impl Method for Ais<'_> {
-    fn advance(&mut self, ensemble: &mut Ensemble, progress: &mut Progress) -> Result<Record, Halt> {
+    fn advance(
+        &mut self,
+        ensemble: &mut Ensemble,
+        progress: &mut Progress,
+        _: usize,
+    ) -> Result<Vec<Record>, Halt> {
         let (settings, mut particles) = (&self.settings.mutation, self.particles.clone());
         let evaluations = if progress.stage == 0 { ensemble.evaluate(&mut particles)? } else { 0 };
         let stage = settings.next_stage(progress, self.settings.schedule.alpha(progress.stage + 1));
@@ -68,12 +73,12 @@ impl Method for Ais<'_> {
         let record = self.mutation.end_stage(settings, ensemble, &particles, stage, moved, progress);
         self.mutation.adapt_scale(settings, record.acceptance, false);
         self.particles = particles;
-        Ok(Record {
+        Ok(vec![Record {
             cess: reweighting.cess,
             ess: reweighting.ess / ensemble.size() as f64,
             mean_log_likelihood: mean_log_likelihood(ensemble.comm, &self.particles),
             ..record
-        })
+        }])
     }
 
     fn estimate(&self, ensemble: &Ensemble, progress: Progress) -> Snapshot {

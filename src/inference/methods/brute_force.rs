@@ -44,7 +44,12 @@ impl<'a> BruteForce<'a> {
 }
 
 impl Method for BruteForce<'_> {
-    fn advance(&mut self, ensemble: &mut Ensemble, progress: &mut Progress) -> Result<Record, Halt> {
+    fn advance(
+        &mut self,
+        ensemble: &mut Ensemble,
+        progress: &mut Progress,
+        _: usize,
+    ) -> Result<Vec<Record>, Halt> {
         let mut draws = ensemble.prior_draws(progress.stage);
         draws.truncate(
             (self.settings.draws - progress.evaluations as usize).saturating_sub(ensemble.block().start),
@@ -80,14 +85,14 @@ impl Method for BruteForce<'_> {
         let log_evidence = sum - libm::log(after);
         *progress = Progress { stage: progress.stage + 1, alpha: 1.0, log_evidence, evaluations };
         self.state.relative_variance = squares - 1.0 / after;
-        Ok(Record {
+        Ok(vec![Record {
             alpha: 1.0,
             log_evidence,
             ess: 1.0 / (squares * after),
             mean_log_likelihood: mean_log_likelihood(ensemble.comm, &self.kept),
             eve_survivors: ensemble.size() as u64,
             ..Record::default()
-        })
+        }])
     }
 
     fn estimate(&self, _: &Ensemble, progress: Progress) -> Snapshot {

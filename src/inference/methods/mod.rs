@@ -12,8 +12,13 @@ use serde::{Deserialize, Serialize};
 
 /// [`Settings::start`] makes one.
 pub trait Method {
-    /// Does one stage, or else changes nothing.
-    fn advance(&mut self, ensemble: &mut Ensemble, progress: &mut Progress) -> Result<Record, Halt>;
+    /// Does from one to `most` stages, or else changes nothing. No result may depend on `most`.
+    fn advance(
+        &mut self,
+        ensemble: &mut Ensemble,
+        progress: &mut Progress,
+        most: usize,
+    ) -> Result<Vec<Record>, Halt>;
 
     /// The evidence, its error and the draws so far. This may be too dear for every stage.
     fn estimate(&self, ensemble: &Ensemble, progress: Progress) -> Snapshot;

@@ -82,13 +82,17 @@ impl Archive {
         }
     }
 
-    /// Up to `count` of the particles, evenly spread over the slots.
+    /// Up to `count` of this many `slots`, evenly spread.
+    pub fn slots(slots: usize, count: usize) -> Vec<usize> {
+        (0..count.min(slots)).map(|index| index * slots / count.min(slots)).collect()
+    }
+
+    /// The particles in those.
     pub fn of_particles(ensemble: &Ensemble, particles: &[Particle], count: usize) -> Self {
-        let (count, dimensions) = (count.min(ensemble.size()), ensemble.model.priors().len());
-        let slots: Vec<_> = (0..count).map(|index| index * ensemble.size() / count).collect();
+        let (slots, dimensions) = (Self::slots(ensemble.size(), count), ensemble.model.priors().len());
         Self {
             states: points_of(ensemble.comm, particles, ensemble.block(), &slots, dimensions),
-            offered: count as u64,
+            offered: slots.len() as u64,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The Metropolis-Hastings steps of a stage, for any move.
 
 use super::{Move, Outcome, Proposal, Stage};
-use crate::inference::worker::Halt;
+use crate::inference::worker::{Halt, Worker};
 use crate::inference::{Ensemble, Particle, RejectionBound, Trace};
 use crate::support::random::{Purpose, Stream};
 
@@ -38,12 +38,41 @@ pub fn take_steps(
     particles: &mut [Particle],
     stage: Stage,
 ) -> Result<Moved, Halt> {
-    let (Stage { number, alpha, steps }, seed, with_residuals) =
-        (stage, ensemble.seed, kernel.needs_residuals());
-    let residuals = if with_residuals { ensemble.model.residuals() } else { 0 };
-    let tally = ensemble.in_batches(particles, kernel.batch_size(), true, |worker, slots, particles| {
-        let proposal = |slot| Proposal::new(slot, Stream::new(seed, Purpose::Move, number, slot), Vec::new());
-        let mut proposals: Vec<_> = slots.map(proposal).collect();
+    let steps = Steps::new(kernel, ensemble, stage);
+    let tally = ensemble.in_batches_with_traces(particles, kernel.batch_size(), |worker, slots, batch| {
+        steps.take(worker, slots, batch)
+    })?;
+    let acceptance = tally.accepted as f64 / (ensemble.size() * stage.steps) as f64;
+    Ok(Moved {
+        evaluations: tally.evaluations,
+        acceptance,
+        plain_acceptance: acceptance,
+        guided_share: None,
+        traces: tally.traces,
+    })
+}
+
+/// A stage's steps, which any rank can take for any particle.
+pub struct Steps<'a> {
+    pub kernel: &'a dyn Move,
+    stage: Stage,
+    seed: u64,
+    /// How many of a point's residuals the kernel needs.
+    residuals: usize,
+}
+
+impl<'a> Steps<'a> {
+    pub fn new(kernel: &'a dyn Move, ensemble: &Ensemble, stage: Stage) -> Self {
+        let residuals = if kernel.needs_residuals() { ensemble.model.residuals() } else { 0 };
+        Self { kernel, stage, seed: ensemble.seed, residuals }
+    }
+
+    pub fn take(&self, worker: &mut Worker, slots: &[usize], particles: &mut [Particle]) -> Result<(), Halt> {
+        let Self { kernel, stage: Stage { number, alpha, steps }, seed, residuals } = *self;
+        let with_residuals = kernel.needs_residuals();
+        let proposal =
+            |&slot| Proposal::new(slot, Stream::new(seed, Purpose::Move, number, slot), Vec::new());
+        let mut proposals: Vec<_> = slots.iter().map(proposal).collect();
         let (mut points, mut bounds, mut tests) = (Vec::new(), Vec::new(), Vec::new());
         for step in 0..steps {
             proposals
@@ -87,13 +116,5 @@ pub fn take_steps(
             }
         }
         Ok(())
-    })?;
-    let acceptance = tally.accepted as f64 / (ensemble.size() * steps) as f64;
-    Ok(Moved {
-        evaluations: tally.evaluations,
-        acceptance,
-        plain_acceptance: acceptance,
-        guided_share: None,
-        traces: tally.traces,
-    })
+    }
 }

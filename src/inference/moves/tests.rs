@@ -139,7 +139,7 @@ fn every_move_that_a_right_or_wrong_surrogate_guides_does_so_too() {
                 let kernel = GuidedKernel::fit(&target, &points, &[], |index| Stream::for_test(index as u64));
                 kernel.frozen(target, &*plain, [PARTICLES, 4, 1])
             } else {
-                guidance.kernel(&*plain, &ensemble, stage(&model))
+                guidance.kernel(&*plain, &ensemble, stage(&model), 1)
             };
             assert_invariant(
                 &format!("{name}{}", if is_frozen { " blocks" } else { "" }),

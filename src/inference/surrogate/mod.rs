@@ -8,7 +8,7 @@ mod standardisation;
 mod target;
 #[cfg(test)]
 mod tests;
-mod training;
+pub mod training;
 
 pub use target::{PhasePoint, SurrogateTarget};
 
@@ -23,6 +23,8 @@ const DIRECTIONS: usize = 63;
 /// The examples that are kept, and the most that a stage adds, which bound the messages and the work.
 const MAX_EXAMPLES: usize = 12_000;
 pub const NEW_EXAMPLES: usize = 4096;
+/// The evaluations that a frozen round keeps for the next one's surrogate.
+pub const EXAMPLES_OF_A_ROUND: usize = 20_000;
 /// The square of a value must be finite too.
 pub const LARGEST: f32 = 1e18;
 

@@ -5,16 +5,19 @@ use super::{Columns, Surrogate};
 use crate::inference::{BatchModel, Block, Family, NoiseTerms};
 use crate::support::linear::dot;
 use crate::support::simd::VectorPath;
+use std::sync::Arc;
 
 /// The most points in a pass whose size is free.
 const BATCH: usize = 32;
 
+/// Copies share the perceptron.
+#[derive(Clone)]
 pub struct SurrogateTarget<'a> {
     pub model: &'a dyn BatchModel,
     pub surrogate: &'a Surrogate,
     pub alpha: f64,
     columns: Columns,
-    perceptron: Perceptron,
+    perceptron: Arc<Perceptron>,
     /// Where no parameter bears on them.
     fixed_noise: Option<NoiseTerms>,
 }
@@ -43,9 +46,13 @@ impl<'a> SurrogateTarget<'a> {
             surrogate,
             alpha,
             columns,
-            perceptron: surrogate.perceptron(columns, path),
+            perceptron: Arc::new(surrogate.perceptron(columns, path)),
             fixed_noise,
         }
+    }
+
+    pub fn at_alpha(&self, alpha: f64) -> Self {
+        Self { alpha, ..self.clone() }
     }
 
     /// Scratch space for up to this many points.

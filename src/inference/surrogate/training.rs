@@ -4,7 +4,7 @@
 use super::perceptron::{Pass, Perceptron};
 use super::standardisation::SPREAD;
 use super::{Columns, NEW_EXAMPLES, Surrogate};
-use crate::cluster::{Comm, Partition, threads};
+use crate::cluster::{Comm, threads};
 use crate::inference::particle::mean_log_likelihood;
 use crate::inference::{Ensemble, Particle};
 use crate::support::Result;
@@ -18,22 +18,39 @@ const WORTHWHILE: usize = 500;
 const TOLERANCE: f64 = 0.3;
 /// The centres and scales follow this many of the latest examples.
 const RECENT: usize = 2000;
-const REPLICAS: usize = 8;
 /// Examples in a step, and steps between two averagings.
 const BATCH: usize = 32;
 const STEPS: usize = 25;
 /// The way back does as well with weights that are up to this many steps old.
 const STALE_STEPS: usize = 5;
 /// How many examples are drawn for each new one, during a round and between two.
-const PASSES: usize = 36;
-const PATH_PASSES: usize = 50;
-const PEAK_RATE: f32 = 5e-3;
+pub const PASSES: usize = 36;
+pub const PATH_PASSES: usize = 50;
 /// What a step leaves of Adam's running means of the gradient and of its square.
 const BETAS: [f32; 2] = [0.9, 0.99];
 /// An error in the sum of squares counts this many times as much as one along a direction.
 const EMPHASIS: f32 = 8.0;
 /// The integer for a change of one in a weight.
 const ONE: f32 = (1u64 << 30) as f32;
+
+/// How a training is spread. It goes by the number of particles, since no result may depend on that of the ranks.
+pub struct Scheme {
+    pub replicas: usize,
+    /// A factor on the examples that are drawn.
+    pub work: usize,
+    peak_rate: f32,
+}
+
+impl Scheme {
+    /// Many particles can use many ranks, and dwarf the training's work. So they get more replicas, which learn about as
+    /// much in half the steps: their mean has less noise, and so bears a higher rate.
+    pub fn for_particles(count: usize) -> Self {
+        match count {
+            ..1024 => Self { replicas: 8, work: 1, peak_rate: 5e-3 },
+            _ => Self { replicas: 32, work: 2, peak_rate: 1e-2 },
+        }
+    }
+}
 
 /// An example's importance is split evenly between how often it is drawn and how hard it pulls.
 struct TrainingSet<'a> {
@@ -144,10 +161,13 @@ fn train(
             beta_powers: [1.0; 2],
         }
     };
-    let mut replicas: Vec<_> =
-        Partition::even(REPLICAS, comm.size()).block(comm.rank()).map(replica).collect();
+    let scheme = Scheme::for_particles(ensemble.size());
+    let shares = ensemble.balance.divide(scheme.replicas);
+    let mut replicas: Vec<_> = shares.block(comm.rank()).map(replica).collect();
+    let trainers = comm.split((!replicas.is_empty()).then_some(0));
     surrogate.new_examples = 0;
-    let (rounds, mut total) = (examples.div_ceil(REPLICAS * BATCH * STEPS), 0.0);
+    let examples = if replicas.is_empty() { 0 } else { scheme.work * examples };
+    let (rounds, mut total) = (examples.div_ceil(scheme.replicas * BATCH * STEPS), 0.0);
     let running_total = |&importance: &f32| {
         total += f64::from(importance).sqrt();
         total
@@ -166,25 +186,31 @@ fn train(
                 // Up while Adam's means settle, and down to nothing, which takes the noise out of the weights.
                 let progress = (round * STEPS + step + 1) as f32 / (rounds * STEPS + 1) as f32;
                 replica.find_gradient(&set);
-                path.run(Adam { replica, rate: PEAK_RATE * (progress / 0.2).min((1.0 - progress) / 0.8) });
+                path.run(Adam {
+                    replica,
+                    rate: scheme.peak_rate * (progress / 0.2).min((1.0 - progress) / 0.8),
+                });
             }
             Result::<()>::Ok(())
         })?;
-        average(comm, &replicas, &mut surrogate.weights);
+        average(&trainers, &replicas, scheme.replicas, &mut surrogate.weights);
     }
+    let weights = (comm.rank() == shares.owner(0)).then(|| std::mem::take(&mut surrogate.weights));
+    surrogate.weights = comm.waiting(|| comm.broadcast(shares.owner(0), weights));
     Ok(())
 }
 
-fn average(comm: &Comm, replicas: &[Replica], weights: &mut [f32]) {
+/// Over the `count` replicas of all ranks.
+fn average(comm: &Comm, replicas: &[Replica], count: usize, weights: &mut [f32]) {
     let mut changes = vec![0u64; weights.len()];
     for replica in replicas {
         for ((sum, new), old) in changes.iter_mut().zip(&replica.perceptron.weights[..]).zip(&*weights) {
             *sum = sum.wrapping_add(((new - old) * ONE) as i64 as u64);
         }
     }
-    comm.sum(&mut changes);
+    comm.wait_and_sum(&mut changes);
     for (weight, change) in weights.iter_mut().zip(changes) {
-        *weight += change as i64 as f32 / (ONE * REPLICAS as f32);
+        *weight += change as i64 as f32 / (ONE * count as f32);
     }
 }
 

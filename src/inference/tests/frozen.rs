@@ -141,3 +141,13 @@ fn the_bounds_lie_on_both_sides_of_the_evidence_and_meet_with_more_steps() {
         assert_mean(values, sign * 0.5 * mean_and_sd(values).1.powi(2), 0.25, "with 60 steps");
     }
 }
+
+#[test]
+fn populations_that_start_with_no_finite_likelihood_are_refilled_without_bias() {
+    // Four in ten populations have no draw in the strip.
+    let model = on_square(|x: &[f64]| if x[0] < 0.2 { -5.0 * x[1] } else { f64::NEG_INFINITY });
+    let (case, exact) = (Case { populations: 16, ..case(64, 1, 0.9) }, 0.2 * (1.0 - (-5.0f64).exp()) / 5.0);
+    let ratio =
+        |seed| (rounds(&with_one_frozen_round(&model, case, seed)).all[1].log_evidence() - exact.ln()).exp();
+    assert_mean(&(0..300).map(ratio).collect::<Vec<_>>(), 1.0, 0.1, "a strip");
+}

@@ -3,6 +3,8 @@
 use super::*;
 use crate::cluster::testing::on_several_layouts;
 use crate::inference::resampling::IntegerWeights;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 /// Random weights, families and blocks, some of them empty. Every fourth has one survivor.
 fn population(comm: &Comm, stream: &mut Stream) -> (Vec<Particle>, Partition) {
@@ -108,5 +110,27 @@ fn a_run_has_the_same_bits_on_any_layout() {
             assert_same(case);
         }
         assert_same(Case { populations: 3, ..case(31, 2, 0.9) }.checked(5000));
+    });
+}
+
+#[test]
+fn a_slow_rank_lends_its_particles_and_no_bit_changes() {
+    on_several_layouts("a_slow_rank_lends_its_particles_and_no_bit_changes", |comm| {
+        let (case, calls) =
+            (Case { populations: 4, ..guided::guided(42, 1, 0.9) }.checked(3000), AtomicU64::new(0));
+        let is_slow = comm.rank() == 1;
+        let model = on_square(|x: &[f64]| {
+            calls.fetch_add(1, Ordering::Relaxed);
+            std::thread::sleep(Duration::from_millis(if is_slow { 60 } else { 0 }));
+            slope(x)
+        });
+        let shared = run_on(comm, 1, &model, case, 3).unwrap();
+        let fair = shared.state.progress.evaluations / comm.size() as u64;
+        assert!(!is_slow || 2 * calls.load(Ordering::Relaxed) < fair, "{calls:?} of a fair {fair}");
+        // The root alone does it again, which spares the cores.
+        if comm.is_root() {
+            let alone = run(&on_square(slope), case, 3);
+            assert_eq!(shared, Run { draws: alone.draws[..shared.draws.len()].to_vec(), ..alone });
+        }
     });
 }

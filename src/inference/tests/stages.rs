@@ -101,12 +101,12 @@ fn an_interrupted_stage_leaves_no_trace_and_a_snapshot_holds_the_whole_state() {
             let before = sampler.estimate();
             for evaluations in [0, 3] {
                 patience.store(evaluations, Relaxed);
-                assert_eq!(sampler.advance().unwrap(), None);
+                assert_eq!(sampler.advance(2).unwrap(), None);
             }
             // Not by ==, since a chain's first evidence is NaN.
             assert_eq!(format!("{before:?}"), format!("{:?}", sampler.estimate()));
             patience.store(isize::MAX, Relaxed);
-            sampler.advance().unwrap();
+            sampler.advance(2).unwrap();
             sampler.restore(before).unwrap();
         };
         let is_impatient = || patience.fetch_sub(1, Relaxed) <= 0;

@@ -9,7 +9,7 @@ use crate::inference::tempering::AdaptiveSchedule;
 use crate::support::Result;
 use toml::{Table, toml};
 
-const MAX_PARTICLES: usize = 100_000_000;
+pub const MAX_PARTICLES: usize = 100_000_000;
 const MAX_STEPS: usize = 1_000_000;
 /// Each leaves a record.
 const MAX_STAGES: usize = 1_000_000;

@@ -1,6 +1,7 @@
 //! A running model program, which never outlives this process.
 
 use super::Settings;
+use crate::cluster::launcher;
 use crate::inference::Interrupt;
 use crate::support::{Error, Result};
 use std::collections::VecDeque;
@@ -43,7 +44,9 @@ impl Process {
         let mut watchdog = Command::new("/bin/sh");
         watchdog.args(["-c", WATCHDOG]).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
         let watchdog = watchdog.process_group(0).spawn().map_err(failed)?;
-        let mut program = Command::new(settings.program()?)
+        let mut command = Command::new(settings.program()?);
+        launcher::detach(&mut command);
+        let mut program = command
             .args(&settings.command[1..])
             .current_dir(&settings.directory)
             .process_group(watchdog.id() as i32)

@@ -12,13 +12,17 @@ pub fn without_locks() -> hdf5::FileBuilder {
     builder
 }
 
-/// HDF5 buries the system's reason for a failed write in a long trace.
+/// HDF5 buries the system's reason for a failure in a long trace.
+pub fn cause(error: &hdf5::Error) -> String {
+    let trace = error.to_string();
+    match trace.split_once("error message = '").and_then(|(_, rest)| rest.split('\'').next()) {
+        Some(reason) if trace.contains("unable to lock") => format!("it is locked ({reason})"),
+        reason => reason.unwrap_or(&trace).to_owned(),
+    }
+}
+
 pub fn explained<T>(partial: &Partial, outcome: hdf5::Result<T>) -> Result<T> {
-    outcome.map_err(|error| {
-        let trace = error.to_string();
-        let reason = trace.split_once("error message = '").and_then(|(_, rest)| rest.split('\'').next());
-        cannot_write(&partial.0, reason.unwrap_or(&trace))
-    })
+    outcome.map_err(|error| cannot_write(&partial.0, cause(&error)))
 }
 
 pub fn text(value: &str) -> hdf5::Result<VarLenUnicode> {

@@ -1,5 +1,6 @@
 //! A run's folder. At every moment it holds a whole checkpoint, once it has held one.
 
+use super::lock::{self, Lock};
 use super::reader::Opened;
 use super::{Contents, Reader, Writer};
 use crate::geophysics::tomography::Posterior;
@@ -7,10 +8,9 @@ use crate::inference::methods::Settings;
 use crate::support::files::{self, Partial, cannot_write};
 use crate::support::{Error, Result, log, refuse};
 use serde::Serialize;
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
 const CHECKPOINT: &str = "checkpoint.h5";
 const PREVIOUS: &str = "checkpoint.previous.h5";
@@ -20,10 +20,8 @@ const EARLIER_RESULT: &str = "result.previous.h5";
 const SUMMARY: &str = "summary.json";
 const BOUNDS: &str = "bounds.json";
 pub const REPORT: &str = "report.html";
+/// The owner's files in the making. Those of other commands, such as `export`, go on with a hyphen.
 const PARTIAL: &str = ".partial";
-const LOCK: &str = ".lock";
-/// The ranks of a killed job, or a `summary`, may hold the lock a little longer.
-const LOCK_PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -47,8 +45,13 @@ impl Folder {
         Self(path.to_owned())
     }
 
+    /// A folder that may not be read counts too, so that opening its files says why.
     pub fn holds_run(&self) -> bool {
-        [CHECKPOINT, PREVIOUS, RESULT].iter().any(|name| self.0.join(name).exists())
+        let is_hidden =
+            |error: std::io::Error| error.kind() == ErrorKind::PermissionDenied && self.0.is_dir();
+        [CHECKPOINT, PREVIOUS, RESULT]
+            .iter()
+            .any(|name| self.0.join(name).try_exists().unwrap_or_else(is_hidden))
     }
 
     /// The `seed-N` folders here that hold a run, in the order of their seeds.
@@ -91,16 +94,11 @@ impl Folder {
         files::read_limited(&self.0.join(BOUNDS), 1 << 16).ok()
     }
 
-    fn is_claimed(&self) -> bool {
-        File::open(self.0.join(LOCK))
-            .is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
-    }
-
     /// The result, or else the newest whole checkpoint.
     pub fn latest(&self) -> Result<Latest> {
         let [result, checkpoint, previous] = [RESULT, CHECKPOINT, PREVIOUS].map(|name| self.0.join(name));
         // Asked first: a job that ends between the two looks is then seen as finished, not as stopped.
-        let unfinished = if self.is_claimed() { Status::Running } else { Status::Stopped };
+        let unfinished = if lock::is_held(&self.0) { Status::Running } else { Status::Stopped };
         let found = |reader, status, warning| Ok(Latest { reader, status, warning });
         match Reader::open(&result)? {
             Opened::Whole(reader) => return found(reader, Status::Finished, None),
@@ -112,15 +110,17 @@ impl Folder {
                     Some(format!("{RESULT} has changed since it was written")),
                 );
             }
-            Opened::Broken => {
-                refuse!("{}: it is damaged; delete it, and asmc resume makes it again", result.display())
-            }
+            Opened::Broken(cause) => refuse!(
+                "{}: it has changed since it was written, and HDF5 cannot open it: {cause}. Close any program that has it \
+                 open; if it is damaged, move it away or delete it, and asmc resume makes it again",
+                result.display()
+            ),
             Opened::Missing => {}
         }
         let fault = match Reader::open(&checkpoint)? {
             Opened::Whole(reader) => return found(reader, unfinished, None),
             Opened::Missing => "missing",
-            Opened::Altered(_) | Opened::Broken => "damaged (it fails its checksum)",
+            Opened::Altered(_) | Opened::Broken(_) => "damaged (it fails its checksum)",
         };
         match Reader::open(&previous)? {
             Opened::Whole(reader) => {
@@ -134,44 +134,24 @@ impl Folder {
         }
     }
 
-    /// Takes the sole right to write here. The system drops the lock when the process dies, however it dies.
+    /// Takes the sole right to write here, and removes what earlier owners left half written.
     pub fn claim(&self) -> Result<Claim> {
         files::create_folder(&self.0)?;
-        let path = self.0.join(LOCK);
-        let lock = File::options()
-            .append(true)
-            .create(true)
-            .open(&path)
-            .map_err(|error| cannot_write(&self.0, error))?;
-        let start = Instant::now();
-        loop {
-            match lock.try_lock() {
-                Ok(()) => break,
-                Err(TryLockError::WouldBlock) if start.elapsed() < LOCK_PATIENCE => {
-                    std::thread::sleep(Duration::from_millis(50))
-                }
-                Err(TryLockError::WouldBlock) => {
-                    refuse!(
-                        "{}: another job is running in this folder; wait for it, or choose another --out",
-                        self.0.display()
-                    )
-                }
-                Err(TryLockError::Error(error)) => {
-                    log!(
-                        "warning: {}: no lock can be had ({error}), so take care that only one job writes here",
-                        path.display()
-                    );
-                    break;
-                }
+        let lock = Lock::take(&self.0)?;
+        for entry in fs::read_dir(&self.0).into_iter().flatten().flatten() {
+            let name = entry.file_name();
+            let rest = name.to_str().and_then(|name| name.strip_prefix(PARTIAL));
+            if rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('.')) {
+                drop(Partial(entry.path()));
             }
         }
-        Ok(Claim { path: self.0.clone(), _lock: lock })
+        Ok(Claim { path: self.0.clone(), lock })
     }
 }
 
 pub struct Claim {
     path: PathBuf,
-    _lock: File,
+    lock: Lock,
 }
 
 impl Claim {
@@ -197,11 +177,13 @@ impl Claim {
     }
 
     pub fn writer(&self, method: &Settings, dimensions: usize) -> Result<Writer> {
-        Writer::create(self.path.join(PARTIAL), method, dimensions)
+        self.lock.confirm()?;
+        Writer::create(self.partial("h5"), method, dimensions)
     }
 
     pub fn commit_checkpoint(&self, writer: Writer, contents: &Contents) -> Result<()> {
         let partial = writer.finish(contents, None)?;
+        self.lock.confirm()?;
         let (checkpoint, previous) = (self.path.join(CHECKPOINT), self.path.join(PREVIOUS));
         if checkpoint.exists() {
             self.remove(PREVIOUS)?;
@@ -239,18 +221,20 @@ impl Claim {
     }
 
     fn commit_json(&self, name: &str, json: &str) -> Result<()> {
-        let partial = Partial(self.path.join(format!("{PARTIAL}.json")));
+        let partial = self.partial("json");
         let written = File::create(&partial.0)
             .and_then(|mut file| file.write_all(json.as_bytes()).and(file.sync_all()));
         written.map_err(|error| cannot_write(&partial.0, error))?;
         self.install(&partial, name)
     }
 
+    fn partial(&self, extension: &str) -> Partial {
+        Partial(self.path.join(format!("{PARTIAL}.{}.{extension}", files::process_name())))
+    }
+
     fn install(&self, partial: &Partial, name: &str) -> Result<()> {
-        partial.rename(&self.path.join(name))?;
-        // This makes the rename outlast a power cut, where the file system allows it.
-        let _ = File::open(&self.path).and_then(|folder| folder.sync_all());
-        Ok(())
+        self.lock.confirm()?;
+        partial.rename(&self.path.join(name))
     }
 
     fn remove(&self, name: &str) -> Result<()> {

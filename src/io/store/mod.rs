@@ -4,6 +4,7 @@ mod checksum;
 mod datasets;
 mod folder;
 mod inputs;
+mod lock;
 mod netcdf;
 mod plan;
 mod reader;

@@ -1,6 +1,6 @@
 //! Reads a checkpoint or a result.
 
-use super::datasets::{optional_scalar, optional_values, scalar, values, without_locks};
+use super::datasets::{cause, optional_scalar, optional_values, scalar, values, without_locks};
 use super::{Contents, FORMAT_VERSION, Table, Usage, checksum, state, stored_numbers};
 use crate::geophysics::tomography::{Fit, Posterior};
 use crate::inference::{Block, Moments, Particle, Record, Trace};
@@ -20,7 +20,8 @@ pub(super) enum Opened {
     Whole(Reader),
     /// HDF5 opens it, but it fails its checksum.
     Altered(Reader),
-    Broken,
+    /// It fails its checksum, and HDF5 gives this cause for not opening it.
+    Broken(String),
     Missing,
 }
 
@@ -30,13 +31,24 @@ impl Reader {
         let whole = match checksum::holds(path) {
             Ok(whole) => whole,
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(Opened::Missing),
-            Err(error) => refuse!("{}: cannot read it: {error}", path.display()),
+            Err(error) => refuse!(
+                "{}: cannot read it: {error}; check its permissions and the file system",
+                path.display()
+            ),
         };
         let open = || -> hdf5::Result<(u32, File)> {
             let file = without_locks().open(path)?;
             Ok((file.attr("format_version")?.read_scalar()?, file))
         };
-        let Ok((version, file)) = open() else { return Ok(Opened::Broken) };
+        let (version, file) = match open() {
+            Ok(opened) => opened,
+            Err(error) if whole => refuse!(
+                "{}: it is whole, but HDF5 cannot open it: {}. Close any program that has it open, and unset HDF5_USE_FILE_LOCKING",
+                path.display(),
+                cause(&error)
+            ),
+            Err(error) => return Ok(Opened::Broken(cause(&error))),
+        };
         if version > FORMAT_VERSION {
             refuse!(
                 "{}: its format_version is {version}, and this asmc reads up to {FORMAT_VERSION}; use a newer asmc",

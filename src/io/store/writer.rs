@@ -9,7 +9,6 @@ use crate::support::Result;
 use crate::support::files::{Partial, cannot_write};
 use hdf5::File;
 use ndarray::{ArrayView1, ArrayView2};
-use std::path::PathBuf;
 
 pub struct Writer {
     file: File,
@@ -17,10 +16,7 @@ pub struct Writer {
 }
 
 impl Writer {
-    pub(super) fn create(path: PathBuf, method: &Settings, dimensions: usize) -> Result<Self> {
-        // A killed job may have left one.
-        drop(Partial(path.clone()));
-        let partial = Partial(path);
+    pub(super) fn create(partial: Partial, method: &Settings, dimensions: usize) -> Result<Self> {
         let create = || {
             // The 1.8 format checksums its own metadata, and every reader in use opens it.
             let file = without_locks()

@@ -1,6 +1,7 @@
 //! Adaptive sequential Monte Carlo: Algorithm 1 of Amaya, Linde and Laloy (2021), in log space. Beyond the paper, the
 //! particles may form several populations, and a surrogate may guide their moves.
 
+mod annealing;
 mod frozen;
 mod plan;
 mod populations;
@@ -14,9 +15,10 @@ pub use reverse::{UpperBound, anneal_back};
 pub use rounds::{Round, Rounds, Rule};
 
 use super::{Method, MethodState, Snapshot};
+use crate::cluster::Group;
 use crate::inference::evidence::log_mean;
 use crate::inference::genealogy::Genealogy;
-use crate::inference::moves::guided::{Guidance, Lessons};
+use crate::inference::moves::guided::{Guidance, Lessons, Limits};
 use crate::inference::moves::mutation::{self, Mutation};
 use crate::inference::moves::{Source, Stage};
 use crate::inference::particle::mean_log_likelihood;
@@ -26,10 +28,6 @@ use crate::inference::{Ensemble, Particle, Progress, Record};
 use plan::Observation;
 use populations::Populations;
 use serde::{Deserialize, Serialize};
-
-/// The most steps that a surrogate may ask for, as a multiple of those configured. A pilot need not keep up with alpha.
-const MOST_EFFORT: f64 = 6.0;
-const MOST_EFFORT_OF_A_PILOT: f64 = 2.0;
 
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -112,6 +110,8 @@ pub struct Asmc<'a> {
     particles: Vec<Particle>,
     /// If it keeps any, each slot's draw from the earlier rounds.
     finished_draws: Vec<Particle>,
+    /// For frozen rounds.
+    groups: Vec<Group>,
 }
 
 impl<'a> Asmc<'a> {
@@ -119,7 +119,8 @@ impl<'a> Asmc<'a> {
         let particles = ensemble.prior_draws(0);
         let finished_draws =
             particles.iter().filter(|_| settings.keeps_earlier_draws()).map(without_weight).collect();
-        Self { settings, state: State::new(settings, ensemble, 0), particles, finished_draws }
+        let groups = if settings.has_pilot() { annealing::groups(settings, ensemble) } else { Vec::new() };
+        Self { settings, state: State::new(settings, ensemble, 0), particles, finished_draws, groups }
     }
 }
 
@@ -166,8 +167,8 @@ impl Asmc<'_> {
         let (moved, lessons) = match &mut guidance {
             Some(guidance) => {
                 let plain = state.mutation.prepare(&settings.mutation, ensemble, &particles);
-                let most_effort = if state.plan.is_some() { MOST_EFFORT_OF_A_PILOT } else { MOST_EFFORT };
-                guidance.apply(&*plain, ensemble, &mut particles, stage, most_effort)?
+                let limits = if state.plan.is_some() { Limits::OF_A_PILOT } else { Limits::OF_A_ROUND };
+                guidance.apply(&*plain, ensemble, &mut particles, stage, limits)?
             }
             None => (
                 state.mutation.apply(&settings.mutation, ensemble, &mut particles, stage)?,
@@ -182,7 +183,8 @@ impl Asmc<'_> {
             let (alphas, barrier) = ([progress.alpha, alpha], reweighting.barrier(own_gains.as_deref()));
             plan.observe_pilot(
                 ensemble,
-                Observation { alphas, barrier, lessons, particles: &particles },
+                Observation { alphas, barrier, lessons },
+                &particles,
                 &state.mutation,
             );
         }
@@ -209,20 +211,25 @@ impl Asmc<'_> {
 }
 
 impl Method for Asmc<'_> {
-    fn advance(&mut self, ensemble: &mut Ensemble, progress: &mut Progress) -> Result<Record, Halt> {
+    fn advance(
+        &mut self,
+        ensemble: &mut Ensemble,
+        progress: &mut Progress,
+        most: usize,
+    ) -> Result<Vec<Record>, Halt> {
         let is_past_pilot = !self.state.rounds.all.is_empty();
-        let mut record = match self.state.plan.take_if(|_| is_past_pilot) {
+        let mut records = match self.state.plan.take_if(|_| is_past_pilot) {
             Some(mut plan) => {
-                let outcome = self.frozen_stage(&mut plan, ensemble, progress);
+                let outcome = self.frozen_stages(&mut plan, ensemble, progress, most);
                 self.state.plan = Some(plan);
-                outcome
+                outcome?
             }
-            None => self.adaptive_stage(ensemble, progress),
-        }?;
-        if self.settings.pools() && progress.alpha == 1.0 {
-            self.end_round(ensemble, progress, &mut record);
+            None => vec![self.adaptive_stage(ensemble, progress)?],
+        };
+        if let Some(last) = records.last_mut().filter(|_| self.settings.pools() && progress.alpha == 1.0) {
+            self.end_round(ensemble, progress, last);
         }
-        Ok(record)
+        Ok(records)
     }
 
     fn estimate(&self, ensemble: &Ensemble, progress: Progress) -> Snapshot {

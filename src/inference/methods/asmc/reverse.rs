@@ -3,7 +3,7 @@
 //! log Z too high, just as it makes a round's too low.
 
 use super::Settings;
-use super::frozen::{Annealing, Transition};
+use super::annealing::{self, Annealing, Transition};
 use super::plan::Plan;
 use super::rounds::error;
 use crate::inference::evidence::log_mean;
@@ -12,6 +12,7 @@ use crate::inference::worker::Halt;
 use crate::inference::{Ensemble, Particle};
 use crate::support::Result;
 use serde::{Deserialize, Serialize};
+use std::mem::replace;
 
 /// Its stages are numbered from here, so that they share no random numbers with a run's.
 const FIRST_STAGE: u64 = 1 << 48;
@@ -49,16 +50,23 @@ pub fn anneal_back(
             .map(|draw| Particle { point: truth.to_vec(), ..draw })
             .collect();
         let (genealogy, log_evidences) = (Genealogy::new(ensemble.size()), vec![0.0; settings.populations]);
-        let mut annealing = Annealing { particles, genealogy, log_evidences };
+        let groups = &annealing::groups(settings, ensemble);
+        let mut annealing = Annealing { groups, particles, genealogy, log_evidences };
         let (mut evaluations, mut from) = (ensemble.evaluate(&mut annealing.particles)?, 1.0);
+        annealing.refill(ensemble, FIRST_STAGE)?;
         let stages = plan.alphas.iter().zip(&plan.resamples).rev().chain([(&0.0, &false)]);
-        for (number, (&to, &resamples)) in (FIRST_STAGE..).zip(stages) {
-            evaluations += annealing
-                .advance(settings, plan, ensemble, Transition { number, alphas: [from, to], resamples })?
-                .evaluations;
-            from = to;
+        let transition = |(number, (&to, &resamples))| Transition {
+            number,
+            alphas: [replace(&mut from, to), to],
+            resamples,
+        };
+        let transitions: Vec<_> = (FIRST_STAGE..).zip(stages).map(transition).collect();
+        let mut left = &transitions[..];
+        while !left.is_empty() {
+            let stretch = annealing.advance(settings, plan, ensemble, left)?;
+            (evaluations, left) = (evaluations + stretch.evaluations, &left[stretch.stages.len()..]);
         }
-        let Annealing { particles, genealogy, log_evidences } = annealing;
+        let Annealing { particles, genealogy, log_evidences, .. } = annealing;
         let sigma_r = genealogy.relative_variance(ensemble, &particles, settings.populations).sqrt();
         Ok(UpperBound {
             log_evidence: -log_mean(&log_evidences),
@@ -66,9 +74,5 @@ pub fn anneal_back(
             evaluations,
         })
     };
-    match anneal() {
-        Ok(bound) => Ok(Some(bound)),
-        Err(Halt::Interrupted) => Ok(None),
-        Err(Halt::Failed(error)) => Err(error),
-    }
+    Halt::unless_interrupted(anneal())
 }

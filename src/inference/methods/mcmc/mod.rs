@@ -89,9 +89,9 @@ struct Chains<'a> {
 /// number of evaluations.
 fn find_starts(ensemble: &mut Ensemble, starts: &mut [Particle]) -> Result<u64, Halt> {
     let (priors, seed) = (ensemble.model.priors(), ensemble.seed);
-    let tally = ensemble.in_batches(starts, 1, false, |worker, chains, batch| {
+    let tally = ensemble.in_batches(starts, 1, |worker, chains, batch| {
         worker.evaluate_particles(batch, false)?;
-        for (chain, start) in chains.zip(batch) {
+        for (&chain, start) in chains.iter().zip(batch) {
             let mut tries = 1..MAX_TRIES;
             while start.log_likelihood == f64::NEG_INFINITY {
                 let round = tries.next().ok_or_else(no_start)?;
@@ -111,7 +111,12 @@ fn no_start() -> Error {
 }
 
 impl Method for Mcmc<'_> {
-    fn advance(&mut self, ensemble: &mut Ensemble, progress: &mut Progress) -> Result<Record, Halt> {
+    fn advance(
+        &mut self,
+        ensemble: &mut Ensemble,
+        progress: &mut Progress,
+        _: usize,
+    ) -> Result<Vec<Record>, Halt> {
         let Settings { chains, iterations, burn_in, mutation: ref settings, .. } = *self.settings;
         let (length, head) =
             (self.settings.stored_draws(), |stages| self.settings.kept_draws(stages).end - 1);
@@ -138,7 +143,11 @@ impl Method for Mcmc<'_> {
         let mean_log_likelihood =
             exact::total(ensemble.comm, log_likelihoods) / (chains * kept.length) as f64;
         self.state.r_hat = Variances::new(ensemble, &kept, |_, value| value).r_hat();
-        Ok(Record { mean_log_likelihood, r_hat: self.state.r_hat.iter().copied().reduce(f64::max), ..record })
+        Ok(vec![Record {
+            mean_log_likelihood,
+            r_hat: self.state.r_hat.iter().copied().reduce(f64::max),
+            ..record
+        }])
     }
 
     /// The draws past the burn-in have equal weights, and the rest none.

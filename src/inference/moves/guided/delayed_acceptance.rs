@@ -3,9 +3,10 @@
 //! poor the surrogate is.
 
 use super::dead_zone;
-use super::sharing::{Sample, gather};
+use super::sample::Sample;
 use super::trajectory::{self, InnerChain};
 use super::tuning::{self, PLAIN, Score, Scores, Variant};
+use crate::cluster::Comm;
 use crate::inference::moves::metropolis::{Moved, take_steps};
 use crate::inference::moves::{Move, Outcome, Proposal, Stage};
 use crate::inference::surrogate::SurrogateTarget;
@@ -44,6 +45,34 @@ pub struct Lessons {
     pub examples: Vec<f32>,
 }
 
+impl Lessons {
+    /// From all ranks, for the moves of each of some stages.
+    pub fn gather(comm: &Comm, stages: Vec<DelayedAcceptance>) -> Vec<Self> {
+        let (mut all, mut words, mut examples) = (Vec::new(), Vec::new(), Vec::new());
+        for (stage, own) in stages.into_iter().enumerate() {
+            let scores = own.scores.into_own();
+            words.extend(scores.iter().copied().map(Score::to_words));
+            examples.extend(own.examples.into_own().into_iter().map(|(index, row)| ([stage, index], row)));
+            all.push(Self { scores, examples: Vec::new() });
+        }
+        comm.sum(words.as_flattened_mut());
+        all.iter_mut()
+            .flat_map(|own| &mut own.scores)
+            .zip(words)
+            .for_each(|(score, sum)| *score = Score::from_words(sum));
+        for ([stage, _], row) in comm.gather_sorted(examples) {
+            all[stage].examples.extend(row);
+        }
+        all
+    }
+
+    /// Of the steps. `None` where there is no guided variant.
+    pub fn guided_share(&self) -> Option<f64> {
+        let tries: u64 = self.scores.iter().map(|score| score.tries).sum();
+        (self.scores.len() > 1).then(|| 1.0 - self.scores[PLAIN].tries as f64 / tries as f64)
+    }
+}
+
 impl<'a> DelayedAcceptance<'a> {
     /// It keeps up to `examples` of the evaluations in this many `steps` of all `slots`.
     pub(super) fn new(
@@ -68,16 +97,10 @@ impl<'a> DelayedAcceptance<'a> {
         stage: Stage,
     ) -> Result<(Moved, Lessons), Halt> {
         let moved = take_steps(&self, ensemble, particles, stage)?;
-        let (scores, places) = (self.scores.of_all_ranks(ensemble.comm), self.examples.places);
-        let length = self.target.surrogate.columns(ensemble.model).len();
-        let (examples, plain) =
-            (gather(ensemble.comm, self.examples.into_own(), places, length), scores[PLAIN]);
-        let moved = Moved {
-            plain_acceptance: plain.accepted as f64 / plain.tries as f64,
-            guided_share: Some(1.0 - plain.tries as f64 / (self.slots * stage.steps) as f64),
-            ..moved
-        };
-        Ok((moved, Lessons { scores, examples }))
+        let lessons = Lessons::gather(ensemble.comm, vec![self]).swap_remove(0);
+        let plain = lessons.scores[PLAIN];
+        let plain_acceptance = plain.accepted as f64 / plain.tries as f64;
+        Ok((Moved { plain_acceptance, guided_share: lessons.guided_share(), ..moved }, lessons))
     }
 
     fn propose_plain(&self, proposal: &mut Proposal) {

@@ -4,7 +4,7 @@ mod blocks;
 pub mod dead_zone;
 mod delayed_acceptance;
 pub mod frozen;
-mod sharing;
+mod sample;
 mod trajectory;
 mod tuning;
 
@@ -17,11 +17,26 @@ use crate::inference::surrogate::{LARGEST, NEW_EXAMPLES, Surrogate, SurrogateTar
 use crate::inference::worker::Halt;
 use crate::inference::{Ensemble, Particle};
 use crate::support::random::{Purpose, Stream};
+use sample::Sample;
 use serde::{Deserialize, Serialize};
-use sharing::{Sample, gather};
 
 /// The most prior draws that the surrogate's directions are fitted to.
 const BASIS_DRAWS: usize = 512;
+
+/// Of one stage.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    /// Poor moves get more steps, up to this many times the stage's.
+    pub effort: f64,
+    /// The evaluations that become examples.
+    pub examples: usize,
+}
+
+impl Limits {
+    pub const OF_A_ROUND: Self = Self { effort: 6.0, examples: NEW_EXAMPLES };
+    /// A pilot need not keep up with alpha, and its training, which few ranks can share, must not grow with the particles.
+    pub const OF_A_PILOT: Self = Self { effort: 2.0, examples: 256 };
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Guidance {
@@ -34,48 +49,46 @@ impl Guidance {
     pub fn start(ensemble: &mut Ensemble, particles: &mut [Particle], stage: u64) -> Result<Self, Halt> {
         let Ensemble { comm, model, seed, path, .. } = *ensemble;
         let (sample, length) = (Sample::new(ensemble.size(), BASIS_DRAWS), model.residuals());
-        ensemble.in_batches(particles, 1, false, |worker, slots, batch| {
+        ensemble.in_batches(particles, 1, |worker, slots, batch| {
             worker.evaluate_particles(batch, true)?;
             for (index, particle) in batch.iter().enumerate() {
                 let residuals = worker.outcomes.residuals_of(index, length);
                 let is_usable = particle.log_likelihood.is_finite()
                     && residuals.iter().all(|value| value.abs() < LARGEST);
-                sample
-                    .offer(slots.start + index, || is_usable.then(|| (particle.clone(), residuals.to_vec())));
+                sample.offer(slots[index], || is_usable.then(|| (particle.clone(), residuals.to_vec())));
             }
             Ok(())
         })?;
-        let (places, own) = (sample.places, sample.into_own());
-        let residuals =
-            gather(comm, own.iter().map(|(place, (_, residuals))| (*place, residuals)), places, length);
+        let draws = comm.gather_sorted(sample.into_own());
+        let residuals: Vec<f32> = draws.iter().flat_map(|(_, (_, residuals))| residuals).copied().collect();
         let mut surrogate = Surrogate::new(
             model,
             &residuals,
             path,
             &mut Stream::new(seed, Purpose::SurrogateStart, stage, 0),
         );
-        let examples = own.iter().filter_map(|(place, (particle, residuals))| {
-            Some((*place, surrogate.example(model, &particle.point, particle.log_likelihood, residuals)?))
-        });
-        let columns = surrogate.columns(model);
-        let examples = gather(comm, examples, places, columns.len());
-        surrogate.add_examples(columns, &examples);
+        let example = |(_, (particle, residuals)): &(usize, (Particle, Vec<f32>))| {
+            surrogate.example(model, &particle.point, particle.log_likelihood, residuals)
+        };
+        let examples: Vec<f32> = draws.iter().filter_map(example).flatten().collect();
+        surrogate.add_examples(surrogate.columns(model), &examples);
         Ok(Self { surrogate, tuning: Tuning::new() })
     }
 
-    /// Trains the surrogate for this alpha, moves the particles, and keeps their evaluations as examples. Poor moves
-    /// get more steps, up to `most_effort` times the stage's. If the stage is halted, the guidance is left half done.
+    /// Trains the surrogate for this alpha, moves the particles, and keeps their evaluations as examples. If the stage is
+    /// halted, the guidance is left half done.
     pub fn apply(
         &mut self,
         plain: &dyn Move,
         ensemble: &mut Ensemble,
         particles: &mut [Particle],
         mut stage: Stage,
-        most_effort: f64,
+        limits: Limits,
     ) -> Result<(Moved, Lessons), Halt> {
         self.surrogate.train_if_due(ensemble, particles, stage.number, stage.alpha)?;
-        stage.steps = (self.tuning.effort().min(most_effort) * stage.steps as f64).round() as usize;
-        let (moved, lessons) = self.kernel(plain, ensemble, stage).apply(ensemble, particles, stage)?;
+        stage.steps = (self.tuning.effort().min(limits.effort) * stage.steps as f64).round() as usize;
+        let (moved, lessons) =
+            self.kernel(plain, ensemble, stage, limits.examples).apply(ensemble, particles, stage)?;
         self.surrogate.add_examples(self.surrogate.columns(ensemble.model), &lessons.examples);
         self.tuning.update(&lessons.scores);
         Ok((moved, lessons))
@@ -86,6 +99,7 @@ impl Guidance {
         plain: &'a dyn Move,
         ensemble: &Ensemble<'e>,
         stage: Stage,
+        examples: usize,
     ) -> DelayedAcceptance<'a> {
         let Self { surrogate, tuning } = self;
         let (target, columns) = (
@@ -104,7 +118,7 @@ impl Guidance {
             plain,
             kernel,
             &tuning::VARIANTS,
-            [ensemble.size(), stage.steps, NEW_EXAMPLES],
+            [ensemble.size(), stage.steps, examples],
         )
     }
 }

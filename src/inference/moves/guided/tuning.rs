@@ -2,7 +2,6 @@
 //! distance for its cost. So a surrogate that stops helping is left out by itself.
 
 use super::blocks::Extent;
-use crate::cluster::Comm;
 use crate::support::random::Stream;
 use serde::{Deserialize, Serialize};
 use std::sync::{Mutex, PoisonError};
@@ -94,11 +93,8 @@ impl Scores {
         change(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner)[variant]);
     }
 
-    pub fn of_all_ranks(self, comm: &Comm) -> Vec<Score> {
-        let own = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
-        let mut words: Vec<_> = own.into_iter().map(Score::to_words).collect();
-        comm.sum(words.as_flattened_mut());
-        words.into_iter().map(Score::from_words).collect()
+    pub fn into_own(self) -> Vec<Score> {
+        self.0.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

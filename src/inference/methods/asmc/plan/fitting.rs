@@ -1,6 +1,7 @@
 //! Fits a round's plan to what the round before has seen (after Syed, Bouchard-Côté, Chern and Doucet 2024).
 
 use super::{EXAMPLES_OF_A_ROUND, Plan};
+use crate::cluster::threads;
 use crate::inference::Ensemble;
 use crate::inference::methods::asmc::Settings;
 use crate::inference::moves::guided::{GuidedKernel, PLAIN, Score, dead_zone, frozen};
@@ -30,17 +31,14 @@ impl Plan {
             surrogate.train_for_path(ensemble, typical, number)?;
             surrogate.thin_examples(surrogate.columns(ensemble.model), EXAMPLES_OF_A_ROUND / 2);
         }
-        let mut efforts = Vec::new();
+        let (mut efforts, mut kernels) = (Vec::new(), plan.fit_kernels(ensemble, number)?.into_iter());
         for (index, segment) in plan.segments.iter_mut().enumerate() {
             let scores = self.scores_near(index);
             let scale = settings.mutation.corrected_scale(segment.plain.scale, scores[PLAIN]);
             segment.plain = Mutation { scale, archive: std::mem::take(&mut segment.particles) };
             let mut efficiency = 1.0;
-            if let Some(surrogate) = &plan.surrogate {
-                let target = SurrogateTarget::new(surrogate, ensemble.model, segment.end, ensemble.path);
-                let stream =
-                    |point| Stream::new(ensemble.seed, Purpose::StepSize, number, (index << 16) + point);
-                segment.guided = GuidedKernel::fit(&target, &segment.plain.archive.states, &scores, stream);
+            if let Some((_, kernel)) = kernels.next() {
+                segment.guided = kernel;
                 let guess = if segment.end > dead_zone::CLOSING { 0.25 } else { 1.0 };
                 efficiency = segment.guided.efficiency(&scores).unwrap_or(guess).max(LEAST_EFFICIENCY);
             }
@@ -55,6 +53,23 @@ impl Plan {
         }
         (plan.alphas, plan.resamples) = self.schedule(&efforts, stages, settings.ess);
         Ok(Self { steps, ..plan })
+    }
+
+    /// The guided moves of each segment, if there is a surrogate. The ranks and threads share the segments.
+    fn fit_kernels(&self, ensemble: &Ensemble, number: u64) -> Result<Vec<(usize, GuidedKernel)>> {
+        let Some(surrogate) = &self.surrogate else { return Ok(Vec::new()) };
+        let Ensemble { comm, model, seed, path, .. } = *ensemble;
+        let target = SurrogateTarget::new(surrogate, model, 1.0, path);
+        let own = ensemble.balance.divide(self.segments.len()).block(comm.rank());
+        let mut kernels: Vec<_> = own.map(|index| (index, GuidedKernel::default())).collect();
+        threads::for_each_batch(&mut vec![(); ensemble.threads()], &mut kernels, 1, |(), _, own| {
+            let (index, segment) = (own[0].0, &self.segments[own[0].0]);
+            let stream = |point| Stream::new(seed, Purpose::StepSize, number, (index << 16) + point);
+            let (target, scores) = (target.at_alpha(segment.end), self.scores_near(index));
+            own[0].1 = GuidedKernel::fit(&target, &segment.particles.states, &scores, stream);
+            Result::<()>::Ok(())
+        })?;
+        Ok(comm.waiting(|| comm.gather_sorted(kernels)))
     }
 
     /// One segment's are too few to go by.

@@ -7,22 +7,20 @@ use super::Settings;
 use crate::inference::moves::archive::Archive;
 use crate::inference::moves::guided::{GuidedKernel, Lessons, Score, dead_zone, frozen};
 use crate::inference::moves::mutation::Mutation;
-use crate::inference::surrogate::Surrogate;
+use crate::inference::surrogate::{EXAMPLES_OF_A_ROUND, Surrogate};
 use crate::inference::{Ensemble, Particle};
 use serde::{Deserialize, Serialize};
 
 /// The barrier of the pilot's first segment. Later ones are longer, which bounds their number.
 const FIRST_BARRIER: f64 = 0.5;
 /// The particles that a segment keeps.
-const KEPT_PARTICLES: usize = 64;
+pub const KEPT_PARTICLES: usize = 64;
 /// The pilot does not see the dead zone close, so that gets this many segments, and a guess at their barrier.
 const CLOSING_SEGMENTS: usize = 6;
 const CLOSING_BARRIER: f64 = 0.5;
 /// The steps over which a particle's weights are correlated, times the squared jump of a step. It would be two if all
 /// directions mixed alike; the rest allows for those that mix more slowly.
 const CORRELATION_TIME: f64 = 3.0;
-/// The evaluations that a frozen round keeps for the next one's surrogate.
-pub const EXAMPLES_OF_A_ROUND: usize = 20_000;
 
 /// A range of alphas that share their moves.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -53,16 +51,21 @@ pub struct Plan {
 }
 
 /// What a stage has shown.
-pub struct Observation<'a> {
+pub struct Observation {
     pub alphas: [f64; 2],
     pub barrier: f64,
     pub lessons: Lessons,
-    pub particles: &'a [Particle],
 }
 
 impl Plan {
     /// Notes a stage of the pilot, with these `plain` moves. Segments begin and end with its stages.
-    pub fn observe_pilot(&mut self, ensemble: &Ensemble, seen: Observation, plain: &Mutation) {
+    pub fn observe_pilot(
+        &mut self,
+        ensemble: &Ensemble,
+        seen: Observation,
+        particles: &[Particle],
+        plain: &Mutation,
+    ) {
         if self.segments.last().is_none_or(|last| !last.particles.states.is_empty()) {
             self.segments.push(Segment {
                 scores: vec![Score::default(); frozen::VARIANTS.len()],
@@ -73,7 +76,7 @@ impl Plan {
         let Some(last) = self.segments.last_mut() else { return };
         (last.end, last.barrier) = (alpha, last.barrier + seen.barrier);
         if last.barrier >= longest || alpha == 1.0 {
-            last.particles = Archive::of_particles(ensemble, seen.particles, KEPT_PARTICLES);
+            last.particles = Archive::of_particles(ensemble, particles, KEPT_PARTICLES);
             // These will be the archive, in place of one that reaches back to the prior. The jumps must stay as long.
             last.plain.scale = plain.scale * plain.archive.width_over(&last.particles);
         }
@@ -99,8 +102,12 @@ impl Plan {
         self.add_barrier([first, 1.0], CLOSING_BARRIER * CLOSING_SEGMENTS as f64);
     }
 
-    /// Notes a stage of a frozen round.
-    pub fn observe(&mut self, ensemble: &Ensemble, seen: Observation) {
+    pub fn ends_a_segment(&self, [from, to]: [f64; 2]) -> bool {
+        self.segments.iter().any(|segment| from < segment.end && segment.end <= to)
+    }
+
+    /// Notes a stage of a frozen round. The segments that end in it get these of its particles.
+    pub fn observe(&mut self, ensemble: &Ensemble, seen: Observation, kept: &Archive) {
         let [from, to] = seen.alphas;
         self.add_barrier(seen.alphas, seen.barrier);
         let index = self.index_of(to);
@@ -108,7 +115,7 @@ impl Plan {
             *sum = sum.plus(score);
         }
         for segment in self.segments.iter_mut().filter(|segment| from < segment.end && segment.end <= to) {
-            segment.particles = Archive::of_particles(ensemble, seen.particles, KEPT_PARTICLES);
+            segment.particles.clone_from(kept);
         }
         self.keep_examples(ensemble, &seen.lessons.examples);
     }
