@@ -12,5 +12,6 @@ load_modules
 # With no stage allowed, a run that has failed ends this job too, and is not done here on one core.
 command=("$ASMC" calibrate "$1" --out "$2" -n "$3" --stop-after 0 "${@:4}")
 verdict=$("${command[@]}")
-echo "$verdict" | tee "$2/calibration.txt"
+echo "$verdict"
+store "$2/calibration.txt" <<<"$verdict"
 "${command[@]}" --json >"$2/calibration.json" 2>/dev/null

@@ -11,6 +11,7 @@ load_modules
 folder=$1
 shift
 table=$("$ASMC" compare "$@")
-echo "$table" | tee "$folder/comparison.txt"
+echo "$table"
+store "$folder/comparison.txt" <<<"$table"
 "$ASMC" compare "$@" --json >"$folder/comparison.json" 2>/dev/null
 "$ASMC" report "$@" --out "$folder/report.html"

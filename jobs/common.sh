@@ -4,6 +4,41 @@
 # shellcheck source=jobs/site.sh
 source "$ASMC_JOBS/site.sh"
 
+# A user's own defaults for these would change what they print, or which jobs they see.
+unset "${!SQUEUE_@}" "${!SCONTROL_@}"
+
+# Some versions of Slurm leave the count unset, but not the list, such as 16(x2),8.
+if [[ -z ${SLURM_NTASKS:-} && -n ${SLURM_TASKS_PER_NODE:-} ]]; then
+    SLURM_NTASKS=$(sed 's/(x\([0-9]*\))/*\1/g; s/,/+/g' <<<"$SLURM_TASKS_PER_NODE")
+    export SLURM_NTASKS=$((SLURM_NTASKS))
+fi
+
+# A busy controller may fail to answer. It gives up once the job is cancelled or at its limit: retry COMMAND...
+retry() {
+    local pause
+    for pause in 1 2 4 8 15; do
+        "$@" && return
+        ((!${cancelled:-0})) || return 1
+        sleep "$pause"
+    done
+    "$@"
+}
+
+# Prints the seconds for which a run may go on, or nothing if the job has no known limit: seconds_to_work JOB
+seconds_to_work() {
+    local left
+    left=$(squeue --noheader --jobs="$1" --format=%L) || left=""
+    if [[ $left =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]]; then
+        local part=("${BASH_REMATCH[@]}")
+        left=$((((10#0${part[2]} * 24 + 10#0${part[4]}) * 60 + 10#${part[5]}) * 60 + 10#${part[6]}))
+    elif [[ -n ${SLURM_JOB_END_TIME:-} ]]; then
+        left=$((SLURM_JOB_END_TIME - $(date +%s)))
+    else
+        return 0
+    fi
+    echo $((left > WARNING_SECONDS ? left - WARNING_SECONDS : left > 0 ? left / 2 : 0))
+}
+
 load_modules() {
     ((${#MODULES[@]})) || return 0
     # Module systems do not survive `set -u`.
@@ -45,8 +80,8 @@ summary_field() {
 
 # The time limit's warning comes to the job's shell, since it would miss ranks that mpirun starts on this node.
 listen_for_warning() {
-    warned=0 cancelled=0 child=""
-    trap 'warned=1; [[ -z $child ]] || kill -USR1 "$child" 2>/dev/null || true' USR1
+    warned=0 cancelled=0 child="" passes_warning=1
+    trap 'warned=1; [[ -z $child || $passes_warning == 0 ]] || kill -USR1 "$child" 2>/dev/null || true' USR1
     trap 'cancelled=1' TERM
 }
 
@@ -67,8 +102,19 @@ supervise() {
 }
 
 requeue() {
-    # A program also exits with 75 when its job is cancelled, and a requeue would undo that.
-    [[ $(squeue --noheader --jobs="$1" --format=%T) == RUNNING ]] || exit 75
+    # A program also exits with 75 when its job is cancelled, and a requeue would undo that. A cancelled job gets
+    # TERM, so one that hears neither that nor squeue is still running.
+    local state
+    state=$(retry squeue --noheader --jobs="$1" --format=%T) || state=RUNNING
+    if [[ $state != RUNNING ]] || ((${cancelled:-0})); then
+        echo "$(date -u +%FT%TZ)  job $1 was cancelled or has reached its limit; submit it again to go on"
+        exit 75
+    fi
     echo "$(date -u +%FT%TZ)  requeueing job $1"
-    scontrol requeue "$1"
+    retry scontrol requeue "$1"
+}
+
+# Writes the standard input to a file, and fails unless it has reached the disk: store FILE
+store() {
+    cat >"$1" && sync "$1"
 }

@@ -42,6 +42,14 @@ if ((${SLURM_RESTART_COUNT:-0} > 0)) && [[ -n $stages_before ]]; then
     done
 fi
 
+# Not every launcher passes the warning on, so the run also goes by the clock. Intel MPI's mpirun would die of it.
+seconds=$(seconds_to_work "$job")
+if [[ -n $seconds ]]; then
+    command+=(--walltime "${seconds}s")
+    # shellcheck disable=SC2034
+    [[ $LAUNCHER != mpirun || $(mpirun --version 2>&1) != *Intel* ]] || passes_warning=0
+fi
+
 supervise launch "$SLURM_NTASKS" "$ASMC" "${command[@]}"
 ((status == 75 || status == 138)) || exit "$status"
 

@@ -44,4 +44,5 @@ for kind in strong weak; do
             '{ printf "%s,%s,%s,%s,%.3f,%.3f,%.3f,%.3f,%.3f\n", $1, $2, $3, $4, $5, $6, $7, $8, rate / base }' <<<"$row" >>"$table"
     done
 done
+sync "$table"
 cat "$table"

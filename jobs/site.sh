@@ -10,6 +10,8 @@ NODES=2
 RANKS_PER_NODE=16
 THREADS_PER_RANK=1
 TIME=04:00:00
+# Gives each thread a core of its own, and not one half of a core. Leave it empty to use all hardware threads.
+HINT=nomultithread
 
 # "srun" or "mpirun". srun's plugin is pmix for Open MPI, and pmi2 for MPICH.
 LAUNCHER=${ASMC_LAUNCHER:-srun}

@@ -9,6 +9,8 @@ import shutil
 import sys
 from pathlib import Path
 
+from asmc_sgan.files import InputError, write_whole
+
 from .launch import STOPPED, Local, say, submit
 from .plan import EXPERIMENTS, SCALES, runs_of
 from .study import ROOT, Refusal, Study
@@ -55,7 +57,7 @@ def write_results(study: Study, scale_name: str) -> None:
             if experiment in FIGURES:
                 FIGURES[experiment](study, scale)
     text = "\n\n".join(parts) + "\n"
-    (study.folder / "results.md").write_text(text, encoding="utf-8")
+    write_whole(study.folder / "results.md", text.encode())
     sys.stdout.buffer.write(text.encode())
     say(f"the tables are in {study.folder / 'results.md'}, and the figures beside it")
 
@@ -96,6 +98,6 @@ def main(arguments: argparse.Namespace) -> int:
 if __name__ == "__main__":
     try:
         sys.exit(main(parse()))
-    except (Refusal, OSError) as error:
+    except (Refusal, InputError, OSError) as error:
         say(f"error: {error}")
         sys.exit(2)

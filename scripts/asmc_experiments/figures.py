@@ -1,10 +1,12 @@
 """Each experiment's figures."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from asmc_sgan.files import write_whole
 from matplotlib.figure import Figure
 
 from .plan import CASES, PROPOSALS, Scale, main_run
@@ -21,7 +23,9 @@ def panels(
 ) -> Iterator[Any]:
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     yield figure.subplots(rows, columns, squeeze=False)
-    figure.savefig(study.folder / f"{name}.png", dpi=90)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=90)
+    write_whole(study.folder / f"{name}.png", picture.getvalue())
 
 
 def thinned(*series: Array) -> list[Array]:

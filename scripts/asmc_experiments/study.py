@@ -1,7 +1,6 @@
 """The output folder: its synthetic data, its configs and its runs."""
 
 import json
-import os
 import re
 import subprocess
 import tomllib
@@ -11,6 +10,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from asmc_sgan.files import write_whole
 from numpy.typing import NDArray
 
 from .plan import ADAPTIVE_KEYS, CASES, HIGH_SIGMA, Earlier, Keys, Run
@@ -36,15 +36,14 @@ class Study:
         if not mark.exists() and self.folder.exists() and any(self.folder.iterdir()):
             raise Refusal(f"{self.folder} holds other files; choose another --out")
         (self.folder / "configs").mkdir(parents=True, exist_ok=True)
-        mark.write_text(scale + "\n")
+        write_whole(mark, f"{scale}\n".encode())
         for data, case, sigma in [*((case, case, 1.0) for case in CASES), ("noisy", "cm1", HIGH_SIGMA)]:
             folder = self.folder / "data" / data
             if not (folder / "log-likelihood.txt").exists():
                 config = str(ROOT / "configs" / f"{case}.toml")
                 said = self.call("simulate", config, "--out", str(folder), "--set", f"noise.sigma={sigma}")
-                (folder / "log-likelihood.txt").write_text(
-                    re.findall(r"log-likelihood is (\S+)", said)[0] + "\n"
-                )
+                value = re.findall(r"log-likelihood is (\S+)", said)[0]
+                write_whole(folder / "log-likelihood.txt", f"{value}\n".encode())
 
     def call(self, *arguments: str) -> str:
         done = subprocess.run([self.asmc, *arguments], capture_output=True, text=True)
@@ -72,9 +71,8 @@ class Study:
             lines += ["", f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
         path = self.folder / "configs" / f"{run.name.replace('/', '-')}.toml"
         # A job in the queue may be about to read it.
-        partial = path.with_suffix(f".{os.getpid()}")
-        partial.write_text("\n".join(lines) + "\n")
-        return partial.replace(path)
+        write_whole(path, ("\n".join(lines) + "\n").encode())
+        return path
 
     def summary(self, name: str) -> Keys:
         summary: Keys = json.loads((self.folder / name / "summary.json").read_text())

@@ -1,5 +1,6 @@
 """Bad input, and writes that leave no half file behind."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -20,14 +21,17 @@ def read_limited(path: Path, limit: int) -> bytes:
 
 
 def write_whole(path: Path, data: bytes) -> None:
-    partial = path.with_name(path.name + ".partial")
+    partial = path.with_name(f".partial-{os.uname().nodename}-{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
             file.write(data)
+            file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
+        with contextlib.suppress(OSError):
+            partial.unlink()
         raise InputError(f"cannot write {path}: {error.strerror}; choose another --out") from error
 
 

@@ -6,37 +6,17 @@ root=$(cd "$(dirname "$0")/../.." && pwd)
 trap 'echo "failed at line $LINENO"; squeue; tail -n 20 ./*/job-*.log ./*/collect-*.log train-*.log' ERR
 # shellcheck source=tests/slurm/cluster.sh
 source "$root/tests/slurm/cluster.sh"
-
-submit() { "$root/jobs/submit" --nodes=2 --ntasks-per-node=2 "$@"; }
-count() { cat "${@:2}" 2>/dev/null | grep -c -- "$1" || true; }
-state_of() { scontrol show job "$1" | sed -n 's/.*JobState=\([A-Z]*\).*/\1/p'; }
-has_ended() { [[ -z $(squeue --noheader --jobs="$1") ]]; }
-# Whether the Nth start in a log has completed a stage.
-is_working() { awk -v start="$2" '/, start / { n++ } n == start && /eval\/s/ { found = 1 } END { exit !found }' "$1" 2>/dev/null; }
-
-wait_until() {
-    local deadline=$((SECONDS + 100)) job
-    until "$@"; do
-        ((SECONDS < deadline)) || return 1
-        # A requeued job would wait two minutes. Too early a start meets its own revoked credential.
-        for job in $(squeue --noheader --states=PENDING --format='%i %r' | awk '$2 == "BeginTime" { print $1 }'); do
-            sleep 3
-            scontrol update JobId="$job" StartTime=now || true
-        done
-        sleep 0.1
-    done
-}
-
-same_bits() { h5diff "$1/result.h5" "$2/result.h5" /particles && h5diff "$1/result.h5" "$2/result.h5" /stages; }
+# shellcheck source=tests/slurm/jobs.sh
+source "$root/tests/slurm/jobs.sh"
 
 # Long enough to be signalled on its way.
 slow=(--set sampler.particles=4000 --set sampler.steps=40 --set sampler.max_increment=0.02)
 "$ASMC" run target.toml --out unbroken --threads 1 "${slow[@]}" >/dev/null 2>&1
 
 for launcher in srun mpirun; do
-    echo "$SECONDS s: under $launcher, a job signalled twice requeues twice and gives the same bits"
+    echo "$SECONDS s: under $launcher, a job signalled twice requeues twice, though squeue fails once, and gives the same bits"
     cp target.toml fleeting.toml
-    job=$(ASMC_LAUNCHER=$launcher submit run fleeting.toml --out "$launcher" "${slow[@]}")
+    job=$(ASMC_LAUNCHER=$launcher submit_with_faulty_squeue run fleeting.toml --out "$launcher" "${slow[@]}")
     log=$launcher/job-$job.log
     wait_until is_working "$log" 1
     rm fleeting.toml
@@ -45,6 +25,7 @@ for launcher in srun mpirun; do
     scancel --signal=USR1 "$job"
     wait_until has_ended "$job"
     [[ $(state_of "$job") == COMPLETED && $(count requeueing "$log") == 2 && $(count 'threads 4 x' "$log") == 3 ]]
+    [[ $(count '^squeue: fatal' "$log") == 1 && $(count warning: "$log") == 0 ]]
     same_bits unbroken "$launcher"
 done
 
@@ -94,6 +75,24 @@ fi
 echo "$SECONDS s: srun gets the ring fence"
 [[ $(ASMC_JOBS=$root/jobs salloc --quiet --ntasks=1 bash -c \
     "source '$root/jobs/common.sh' && launch 1 printenv SLURM_PMIX_FENCE") == ring ]]
+
+echo "$SECONDS s: the count of tasks is derived; a run without a launcher warns, in a job and in an interactive step"
+[[ $(ASMC_JOBS=$root/jobs salloc --quiet --nodes=2 --ntasks-per-node=3 env -u SLURM_NTASKS bash -c \
+    "source '$root/jobs/common.sh' && printenv SLURM_NTASKS") == 6 ]]
+salloc --quiet --ntasks=2 "$ASMC" run target.toml --out plain &>plain.log
+for plugin in none "${ASMC_SRUN_MPI:-pmix}"; do
+    # Only the first task has the terminal, and a user's shell.
+    script -qec "srun --pty --mpi=$plugin --ntasks=2 bash -c '! [ -t 0 ] || \"$ASMC\" run target.toml --out pty --force; exit \$?'" /dev/null >>plain.log
+done
+[[ $(count 'has room for more' plain.log) == 3 && $(count '^status  *finished' plain.log) == 3 ]]
+
+echo "$SECONDS s: a job asks for whole cores, unless it is told otherwise"
+for option in --comment=none --threads-per-core=1 --hint=multithread; do
+    job=$(submit --hold "$option" run target.toml --out held)
+    scontrol show job "$job" | grep -o 'ReqB:S:C:T=[^ ]*' >>threads.log
+    scancel "$job"
+done
+[[ $(cut -d: -f7 threads.log | xargs) == "1 1 *" ]]
 
 echo "$SECONDS s: a bad config is refused before it is queued"
 submit run target.toml --set sampler.stepz=1 2>refusal && false
