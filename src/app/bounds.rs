@@ -1,6 +1,6 @@
 //! A lower and an upper bound on the log Z of simulated picks.
 
-use crate::inference::methods::asmc::{Plan, UpperBound};
+use crate::inference::methods::asmc::{Bound, Plan};
 use crate::io::store::{Contents, Folder};
 use crate::support::text::hundredths;
 use serde::{Deserialize, Serialize};
@@ -8,12 +8,12 @@ use std::fmt::{self, Display};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Bounds {
-    /// The run's own log Z.
+    /// The run's own log Z, unless a longer annealing has been asked for.
     pub lower: f64,
     pub lower_sd: f64,
     pub upper: f64,
     pub upper_sd: f64,
-    /// Those of the upper bound.
+    /// Beyond the run's.
     pub evaluations: u64,
 }
 
@@ -23,13 +23,19 @@ pub fn frozen_plan(contents: &Contents) -> Option<&Plan> {
 }
 
 impl Bounds {
-    pub fn new(Contents { state, .. }: &Contents, upper: UpperBound) -> Self {
+    pub fn new(Contents { state, .. }: &Contents, lower: Option<Bound>, upper: Bound) -> Self {
+        let own = Bound {
+            log_evidence: state.progress.log_evidence,
+            log_evidence_sd: state.log_evidence_sd,
+            evaluations: 0,
+        };
+        let lower = lower.unwrap_or(own);
         Self {
-            lower: state.progress.log_evidence,
-            lower_sd: state.log_evidence_sd,
+            lower: lower.log_evidence,
+            lower_sd: lower.log_evidence_sd,
             upper: upper.log_evidence,
             upper_sd: upper.log_evidence_sd,
-            evaluations: upper.evaluations,
+            evaluations: lower.evaluations + upper.evaluations,
         }
     }
 
@@ -55,9 +61,9 @@ impl Display for Bounds {
             out,
             "{}",
             match self.meet() {
-                true => "The bounds meet, so the run had enough steps.",
+                true => "The bounds meet, and so fix log Z to within their errors.",
                 false =>
-                    "The bounds do not meet. More steps bring them closer; log Z may be anywhere between them.",
+                    "The bounds do not meet. log Z may be anywhere between them; a large --longer, such as 16, brings them closer.",
             }
         )
     }

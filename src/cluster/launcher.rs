@@ -1,6 +1,7 @@
 //! What the environment says about the launcher, before MPI is asked.
 
 use std::env::{var, var_os};
+use std::fs::{read_link, read_to_string};
 use std::process::Command;
 
 /// The launchers' own task counts. mpirun's come first, since it starts its daemons through srun.
@@ -43,12 +44,21 @@ fn first_number(names: &[&'static str]) -> Option<(usize, &'static str)> {
     names.iter().find_map(|&name| Some((var(name).ok()?.parse().ok()?, name)))
 }
 
-/// A shell that `srun --pty` has started is itself the task, so a command typed there has all a rank's variables.
+/// A shell that `srun --pty` has started is itself the task, so a command typed there has all a rank's variables. A
+/// script or a program that it has started is a real rank.
 fn is_in_interactive_step() -> bool {
     let task = first_number(&["SLURM_TASK_PID"]).filter(|&(task, _)| task != std::process::id() as usize);
-    let input = task.and_then(|(task, _)| std::fs::read_link(format!("/proc/{task}/fd/0")).ok());
-    input.is_some_and(|input| input.starts_with("/dev/pts"))
-        && first_number(&LOCAL_RANK_VARIABLES[..3]).is_none()
+    let is_interactive = |(task, _)| {
+        let (input, words) = (
+            read_link(format!("/proc/{task}/fd/0")).ok()?,
+            read_to_string(format!("/proc/{task}/cmdline")).ok()?,
+        );
+        Some(
+            input.starts_with("/dev/pts")
+                && words.split_terminator('\0').skip(1).all(|word| word.starts_with('-')),
+        )
+    };
+    task.and_then(is_interactive) == Some(true) && first_number(&LOCAL_RANK_VARIABLES[..3]).is_none()
 }
 
 /// The number of tasks that a launcher says it started, and the variable that says so.

@@ -137,6 +137,10 @@ fn guided_frozen_rounds_and_their_upper_bound_have_the_same_bits_on_any_layout()
     let bounds = scratch.asmc("bound one --seed 5 --json").exits(0).json();
     assert!(bounds["lower"] == summary["log_evidence"] && bounds["upper"] != bounds["lower"], "{bounds}");
     assert_eq!(scratch.on_ranks(3, "bound five --seed 5 --json").exits(0).json(), bounds);
+    let longer = scratch.asmc("bound one --seed 5 --longer 8 --json").json();
+    assert!(longer["lower"] != bounds["lower"] && longer["upper"] != bounds["upper"], "{longer}");
+    assert_eq!(scratch.on_ranks(3, "bound five --seed 5 --longer 8 --json").json(), longer);
+    assert_eq!(scratch.asmc("bound one --json").json(), bounds);
     assert!(scratch.asmc("bound one").exits(0).out.contains("upper bound on log Z"));
     scratch.asmc("run target.toml --out paper").exits(0);
     scratch.asmc("bound paper").exits(2).says("no frozen round");

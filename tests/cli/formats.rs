@@ -53,7 +53,6 @@ fn a_version_3_run_with_variability_and_logs_resumes_in_its_second_round() {
 fn a_version_3_run_resumes_in_a_frozen_round_with_its_stored_plan() {
     let scratch = with_checkpoint(3, "frozen.h5");
     scratch.asmc("resume r").exits(0).says("resuming after stage 7");
-    // As its release ended it.
     // The program that wrote it added the weights of all populations at once, and so rounded otherwise.
     assert!((number(&scratch.summary("r"), "log_evidence") + 0.33565688391185805).abs() < 1e-9);
 }

@@ -81,8 +81,9 @@ echo "$SECONDS s: the count of tasks is derived; a run without a launcher warns,
     "source '$root/jobs/common.sh' && printenv SLURM_NTASKS") == 6 ]]
 salloc --quiet --ntasks=2 "$ASMC" run target.toml --out plain &>plain.log
 for plugin in none "${ASMC_SRUN_MPI:-pmix}"; do
-    # Only the first task has the terminal, and a user's shell.
-    script -qec "srun --pty --mpi=$plugin --ntasks=2 bash -c '! [ -t 0 ] || \"$ASMC\" run target.toml --out pty --force; exit \$?'" /dev/null >>plain.log
+    # As if it were typed at the shell's first prompt.
+    PROMPT_COMMAND="'$ASMC' run target.toml --out pty --force; exit" \
+        script -qec "srun --pty --mpi=$plugin --ntasks=2 bash --norc" /dev/null >>plain.log
 done
 [[ $(count 'has room for more' plain.log) == 3 && $(count '^status  *finished' plain.log) == 3 ]]
 

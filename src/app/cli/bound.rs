@@ -3,9 +3,10 @@
 use super::run::Resources;
 use super::{print, print_json};
 use crate::app::bounds::Bounds;
+use crate::app::run::Bounding;
 use crate::io::Linked;
-use crate::io::store::{Folder, Status};
-use crate::support::{Result, refuse};
+use crate::io::store::Status;
+use crate::support::Error;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -15,6 +16,9 @@ pub struct Bound {
     /// The seed with which asmc simulate made the picks [default: the run's own]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
+    /// Anneal both ways anew, with F times the last round's steps and an eighth of its particles
+    #[arg(long, value_name = "F", value_parser = clap::value_parser!(u64).range(1..=1000))]
+    longer: Option<u64>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -24,25 +28,18 @@ pub struct Bound {
 
 impl Bound {
     pub fn execute(self, linked: Linked) -> u8 {
-        self.resources.drive(linked, "the same command", |runner| {
-            let status = runner.bound(&self.dir, self.seed)?;
-            if status == Status::Finished {
-                runner.comm.share(|| self.show())?;
+        self.resources.drive(linked, "the same command", |runner| match runner.bound(&self.dir, self.seed, self.longer)? {
+            Bounding::Found(bounds) => {
+                let show = |bounds: Bounds| if self.json { print_json(&bounds) } else { print(&bounds.to_string()) };
+                runner.comm.share(|| bounds.map_or(Ok(()), show)).map(|()| Status::Finished)
             }
-            Ok(status)
-        })
-    }
-
-    fn show(&self) -> Result<()> {
-        let folder = Folder::new(&self.dir);
-        match Bounds::stored(&folder, &folder.finished()?.contents()?) {
-            Some(bounds) if self.json => print_json(&bounds),
-            Some(bounds) => print(&bounds.to_string()),
-            None => refuse!(
+            Bounding::NoFrozenRound => Err(Error::input(format!(
                 "{}: this run has no frozen round to follow back; that needs sampler.check, a proposal other than pcn, and a budget \
                  for a round after the pilot",
                 self.dir.display()
-            ),
-        }
+            ))
+            .on_every_rank()),
+            Bounding::Stopped => Ok(Status::Stopped),
+        })
     }
 }

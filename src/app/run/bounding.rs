@@ -5,10 +5,11 @@ use crate::app::bounds::{Bounds, frozen_plan};
 use crate::cluster;
 use crate::geophysics::tomography::replay;
 use crate::inference::Ensemble;
-use crate::inference::methods::asmc::anneal_back;
+use crate::inference::methods::asmc::Effort;
 use crate::io::Problem;
-use crate::io::store::{Contents, Folder, Status};
+use crate::io::store::{Contents, Folder};
 use crate::support::simd::VectorPath;
+use crate::support::text::hundredths;
 use crate::support::{Result, log, refuse};
 use std::path::Path;
 
@@ -29,25 +30,37 @@ fn truth(contents: &Contents, seed: Option<u64>, folder: &Path) -> Result<Vec<f6
     }
 }
 
+/// What became of the bounds.
+pub enum Bounding {
+    /// The root has them.
+    Found(Option<Bounds>),
+    NoFrozenRound,
+    /// A stop loses this work.
+    Stopped,
+}
+
 impl Runner<'_> {
-    /// Leaves the bounds in the folder, unless it holds them already or the run has no frozen round. A stop loses this work.
-    pub fn bound(self, path: &Path, seed: Option<u64>) -> Result<Status> {
+    /// The usual bounds are kept in the folder, and found only once. `longer` ones, with that many times the last round's
+    /// steps in both ways, are not kept.
+    pub fn bound(self, path: &Path, seed: Option<u64>, longer: Option<u64>) -> Result<Bounding> {
         let (comm, folder, mut root) = (self.comm, Folder::new(path), None);
-        let work = comm.share(|| {
+        let (stored, work) = comm.share(|| {
             let contents = folder.finished()?.contents()?;
-            let Some(plan) = frozen_plan(&contents).filter(|_| Bounds::stored(&folder, &contents).is_none())
-            else {
-                return Ok(None);
+            let stored = Bounds::stored(&folder, &contents).filter(|_| longer.is_none());
+            let Some(plan) = frozen_plan(&contents).filter(|_| stored.is_none()) else {
+                return Ok((stored, None));
             };
             let work = (contents.inputs.clone(), plan.clone(), truth(&contents, seed, path)?);
             super::limits::check(&contents.inputs.spec, comm.size())?;
             log!("annealing back from the true model of {}, in {} stages", path.display(), plan.alphas.len());
-            root = Some((folder.claim()?, contents));
-            Ok(Some(work))
+            root = Some((longer.is_none().then(|| folder.claim()).transpose()?, contents));
+            Ok((None, Some(work)))
         })?;
-        let Some((inputs, plan, truth)) = work else { return Ok(Status::Finished) };
-        let Some(settings) = inputs.spec.method.asmc().map(|own| own.for_reverse()) else {
-            return Ok(Status::Finished);
+        let effort = longer.map_or(Effort::USUAL, Effort::longer);
+        let settings =
+            work.as_ref().and_then(|(inputs, ..)| Some(effort.settings(inputs.spec.method.asmc()?)));
+        let Some(((inputs, plan, truth), settings)) = work.zip(settings) else {
+            return Ok(stored.map_or(Bounding::NoFrozenRound, |bounds| Bounding::Found(Some(bounds))));
         };
         let (problem, share, interrupt) =
             (Problem::build(&inputs, self.linked)?, cluster::core_share(comm), || self.stop.is_urgent());
@@ -61,16 +74,24 @@ impl Runner<'_> {
             path,
             &interrupt,
         );
-        let Some(upper) = anneal_back(&settings, &plan, &mut ensemble, &truth)? else {
-            return Ok(Status::Stopped);
+        let Some(upper) = effort.anneal(&settings, &plan, &mut ensemble, Some(&truth))? else {
+            return Ok(Bounding::Stopped);
         };
+        let mut lower = None;
+        if longer.is_some() {
+            if comm.is_root() {
+                log!("the upper bound is {}; now annealing from the prior", hundredths(upper.log_evidence));
+            }
+            lower = effort.anneal(&settings, &plan, &mut ensemble, None)?;
+            if lower.is_none() {
+                return Ok(Bounding::Stopped);
+            }
+        }
+        let bounds = root.as_ref().map(|(_, contents)| Bounds::new(contents, lower, upper));
         comm.share(|| {
-            let json = |contents| {
-                serde_json::to_string_pretty(&Bounds::new(contents, upper)).expect("bounds are plain data")
-                    + "\n"
-            };
-            root.iter().try_for_each(|(claim, contents)| claim.commit_bounds(&json(contents)))
+            let json = serde_json::to_string_pretty(&bounds).expect("bounds are plain data") + "\n";
+            root.iter().flat_map(|(claim, _)| claim).try_for_each(|claim| claim.commit_bounds(&json))
         })?;
-        Ok(Status::Finished)
+        Ok(Bounding::Found(bounds))
     }
 }

@@ -1,6 +1,6 @@
 //! The runs of a calibration: each on its own simulated data, in the folders `set-N`.
 
-use super::{NewRun, Runner, Source};
+use super::{Bounding, NewRun, Runner, Source};
 use crate::io::store::{Folder, Status};
 use crate::support::{Result, refuse};
 use std::ops::RangeInclusive;
@@ -24,7 +24,7 @@ impl Runner<'_> {
             run.overrides.push(format!("seed={}", first + set - 1));
             let folder = set_folder(parent, set);
             if self.sample(&Source::Config(run), &folder)?.0 != Status::Finished
-                || self.bound(&folder, None)? != Status::Finished
+                || matches!(self.bound(&folder, None, None)?, Bounding::Stopped)
             {
                 return Ok(Status::Stopped);
             }

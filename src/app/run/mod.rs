@@ -13,6 +13,7 @@ mod replicates;
 mod stop;
 mod transfer;
 
+pub use bounding::Bounding;
 pub use calibration::set_folder;
 pub use opening::{IfPresent, NewRun, Source};
 pub use stop::StopRequests;

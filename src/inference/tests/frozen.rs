@@ -4,6 +4,7 @@ use super::evidence::{assert_mean, target};
 use super::guided::{Rippled, guided, run_misguided};
 use super::rounds::rounds;
 use super::*;
+use crate::inference::methods::asmc::Effort;
 use crate::inference::targets::{Name, Target};
 use crate::support::testing::mean_and_sd;
 use std::f64::consts::PI;
@@ -109,36 +110,35 @@ fn the_bounds_lie_on_both_sides_of_the_evidence_and_meet_with_more_steps() {
     // Each parameter's posterior is exponential, and Z is one.
     let priors = (0..8).map(|index| Parameter::uniform(index.to_string(), 0.0, 1.0)).collect();
     let model = Toy(priors, |x: &[f64]| x.iter().map(|x| 40f64.ln() - 40.0 * x).sum());
-    let mean_bounds = |steps: usize| {
-        let case = Case { populations: 4, ..case(32, steps, 0.9) };
+    let mean_bounds = |steps: usize, longer: Option<u64>| {
+        let (case, effort) =
+            (Case { populations: 4, ..case(32, steps, 0.9) }, longer.map_or(Effort::USUAL, Effort::longer));
         let Settings::Asmc(settings) = case.checked(1).asmc() else { panic!() };
-        let settings = settings.for_reverse();
+        let (settings, path) = (effort.settings(&settings), VectorPath::choose().unwrap());
         let bounds = (0..24).map(|seed| {
             let (comm, run, mut stream) =
                 (Comm::alone(), with_one_frozen_round(&model, case, seed), Stream::for_test(seed));
             let truth: Vec<_> = (0..8).map(|_| -stream.uniform().ln() / 40.0).collect();
-            let mut ensemble = Ensemble::new(
-                &comm,
-                &model,
-                settings.particles,
-                seed,
-                1,
-                VectorPath::choose().unwrap(),
-                &|| false,
-            );
+            let mut ensemble = Ensemble::new(&comm, &model, settings.particles, seed, 1, path, &|| false);
             let plan = run.state.asmc().unwrap().plan.as_ref().unwrap();
-            (
-                run.log_evidence(),
-                asmc::anneal_back(&settings, plan, &mut ensemble, &truth).unwrap().unwrap().log_evidence,
-            )
+            let mut bound =
+                |truth| effort.anneal(&settings, plan, &mut ensemble, truth).unwrap().unwrap().log_evidence;
+            (if longer.is_some() { bound(None) } else { run.log_evidence() }, bound(Some(&truth[..])))
         });
         <[Vec<f64>; 2]>::from(bounds.unzip())
     };
-    let [(lower, lower_sd), (upper, upper_sd)] = mean_bounds(1).map(|values| mean_and_sd(&values));
+    let [(lower, lower_sd), (upper, upper_sd)] = mean_bounds(1, None).map(|values| mean_and_sd(&values));
     println!("with one step: {lower:.2} (sd {lower_sd:.2}) to {upper:.2} (sd {upper_sd:.2})");
     assert!(lower < -3.0 * lower_sd / 24f64.sqrt() && upper > 3.0 * upper_sd / 24f64.sqrt());
-    for (values, sign) in mean_bounds(60).iter().zip([-1.0, 1.0]) {
-        assert_mean(values, sign * 0.5 * mean_and_sd(values).1.powi(2), 0.25, "with 60 steps");
+    for (steps, longer) in [(60, None), (10, Some(100))] {
+        for (values, sign) in mean_bounds(steps, longer).iter().zip([-1.0, 1.0]) {
+            assert_mean(
+                values,
+                sign * 0.5 * mean_and_sd(values).1.powi(2),
+                0.25,
+                &format!("with {steps} steps"),
+            );
+        }
     }
 }
 

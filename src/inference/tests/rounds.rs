@@ -64,6 +64,15 @@ fn sigma_r_of_many_small_populations_is_their_spread() {
 }
 
 #[test]
+fn a_poor_surrogate_gets_the_steps_with_which_the_error_covers() {
+    let (model, case) =
+        (target(Name::Skewed, 4, 20.0), Case { populations: 8, ..guided::guided(48, 2, 0.9) });
+    let runs: Vec<_> = (0..40).map(|seed| guided::run_misguided(&model, case, seed)).collect();
+    assert!(runs.iter().all(|run| rounds(run).all[0].effort > 1.5));
+    assert_coverage(&runs, "a poor surrogate");
+}
+
+#[test]
 fn one_population_allows_for_its_surrogates_effort() {
     let runs = runs(&target(Name::Shells, 4, 1.0), guided::guided(30, 1, 0.9), 2);
     for Run { state, .. } in runs {

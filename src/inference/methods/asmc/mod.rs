@@ -2,16 +2,16 @@
 //! particles may form several populations, and a surrogate may guide their moves.
 
 mod annealing;
+mod bidirectional;
 mod frozen;
 mod plan;
 mod populations;
-mod reverse;
 mod rounds;
 mod succession;
 
+pub use bidirectional::{Bound, Effort};
 pub use plan::{Plan, Segment};
 pub use populations::{FinishedPopulation, Gap, MAX_POPULATIONS, widest_gap};
-pub use reverse::{UpperBound, anneal_back};
 pub use rounds::{Round, Rounds, Rule};
 
 use super::{Method, MethodState, Snapshot};

@@ -11,7 +11,7 @@ use super::plan::{Observation, Plan};
 use super::populations::Populations;
 use crate::cluster::{Group, Partition};
 use crate::inference::evidence::log_mean;
-use crate::inference::genealogy::{Genealogy, Lineage};
+use crate::inference::genealogy::Genealogy;
 use crate::inference::moves::archive::Archive;
 use crate::inference::surrogate::SurrogateTarget;
 use crate::inference::tempering::{Reweighting, Tempering};
@@ -103,7 +103,7 @@ impl Annealing<'_> {
             for (log_evidence, (_, own)) in self.log_evidences.iter_mut().zip(&totals.reweightings) {
                 *log_evidence += own.log_evidence_gain;
             }
-            totals.lineage.into_iter().for_each(|own: Lineage| self.genealogy.count_resampling(own));
+            totals.lineage.into_iter().for_each(|own| self.genealogy.count_resampling(own));
             let (alphas @ [_, alpha], lessons) = (transition.alphas, moved.lessons);
             let record = Record {
                 alpha,
