@@ -1,4 +1,4 @@
-//! A model of a run's time on many ranks. `docs/cluster.md` gives its assumptions, and checks it against projections.
+//! A model of a run's time on many ranks. `docs/cluster.md` gives its assumptions.
 
 use crate::inference::methods::Settings;
 use crate::inference::moves::guided::Limits;
