@@ -3,7 +3,7 @@
 use crate::harness::{ASMC, Outcome, Scratch, has_trainer};
 use crate::support::{own, skip, with_timeout};
 
-fn passes_on_a_cluster(script: &str, seconds: u32) {
+fn passes_on_a_cluster(script: &str, seconds: u32, trains: bool) {
     let ready = "test $(id -u) = 0 && type slurmctld slurmd munged sbatch h5diff ip && unshare --net --pid --fork --mount-proc true";
     if Outcome::of(with_timeout(10, "bash").args(["-c", ready])).status != Some(0) {
         return skip("it needs root, Slurm and namespaces");
@@ -14,7 +14,7 @@ fn passes_on_a_cluster(script: &str, seconds: u32) {
     command
         .args(["--net", "--pid", "--kill-child", "--mount-proc", "bash"])
         .arg(own("tests/slurm").join(script));
-    command.envs(has_trainer().then(|| ("TRAINER_PYTHON", own(".tools/sgan/bin/python"))));
+    command.envs((trains && has_trainer()).then(|| ("TRAINER_PYTHON", own(".tools/sgan/bin/python"))));
     let outcome = Outcome::of(command.env("ASMC", ASMC).current_dir(scratch.path(""))).exits(0);
     assert!(outcome.out.ends_with("all scenarios passed\n"));
     println!("{}", outcome.out);
@@ -22,11 +22,11 @@ fn passes_on_a_cluster(script: &str, seconds: u32) {
 
 #[test]
 fn the_job_scripts_work_on_a_two_node_cluster() {
-    passes_on_a_cluster("scenarios.sh", 600);
+    passes_on_a_cluster("scenarios.sh", 600, true);
 }
 
 #[test]
 #[ignore = "takes minutes"]
 fn a_default_run_outlives_time_limits_a_failing_squeue_and_a_dead_node() {
-    passes_on_a_cluster("limits.sh", 1800);
+    passes_on_a_cluster("limits.sh", 1800, false);
 }

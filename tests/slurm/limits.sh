@@ -32,11 +32,13 @@ wait_until is_working "$log" 1
 "$ASMC" resume orphaned 2>refusal && false
 [[ $(count 'another job is running' refusal) == 1 ]]
 node=$(squeue --noheader --jobs="$job" --format=%N)
-# A node that dies leaves its ranks no time for a checkpoint.
-read -r _ first_rank _ <orphaned/.heartbeat
-kill -STOP "$first_rank"
+# A node that dies leaves its processes no time for a checkpoint or a last word. This namespace has no others of these names.
+mapfile -t on_node < <(pgrep -x 'asmc|srun')
+kill -STOP "${on_node[@]}"
+# Its daemon still answers, so only draining keeps it from coming back.
+scontrol update NodeName="$node" State=DRAIN Reason=test
 scontrol update NodeName="$node" State=DOWN Reason=test
-kill -KILL "$first_rank"
+kill -KILL "${on_node[@]}" || true
 wait_until has_ended "$job"
 echo "$SECONDS s: the job went on after $node had died"
 [[ $(state_of "$job") == COMPLETED && $(count ', start ' "$log") == 2 && $(count ", on $node" "$log") == 1 ]]
