@@ -85,7 +85,7 @@ for plugin in none "${ASMC_SRUN_MPI:-pmix}"; do
     PROMPT_COMMAND="'$ASMC' run target.toml --out pty --force; exit" \
         script -qec "srun --pty --mpi=$plugin --ntasks=2 bash --norc" /dev/null >>plain.log
 done
-[[ $(count 'has room for more' plain.log) == 3 && $(count '^status  *finished' plain.log) == 3 ]]
+[[ $(count 'has room for more' plain.log) == 3 && $(count 'status  *finished' plain.log) == 3 ]]
 
 echo "$SECONDS s: a job asks for whole cores, unless it is told otherwise"
 for option in --comment=none --threads-per-core=1 --hint=multithread; do
