@@ -7,13 +7,15 @@ can be stopped and started again. ASMC names the program, and MPICC and MPIRUN t
 
 import argparse
 import json
+import math
 import os
 import re
 import shutil
 import subprocess
+import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -21,6 +23,11 @@ ASMC = os.environ.get("ASMC", str(ROOT / "target/release/asmc"))
 DEFAULT_METHOD = [str(ROOT / "configs/demo-channels.toml")]
 # A whole run takes thousands of stages, which are all alike.
 PAPERS_METHOD = [str(ROOT / "configs/cm1.toml"), "--stop-after=8"]
+SLEEPING_MODEL = """
+model.command = {command}
+parameters = {{ x = {{ normal = [0, 1] }}, y = {{ normal = [0, 1] }} }}
+"""
+CORES = os.cpu_count() or 1
 OVERSUBSCRIBE = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "OMPI_MCA_mpi_yield_when_idle": "1",
@@ -29,59 +36,93 @@ OVERSUBSCRIBE = {
 
 
 @dataclass
+class Times:
+    """Of one run, in seconds."""
+
+    real: float
+    processor: float
+    projected: float | None
+    # A rank's mean, by asmc's own clock.
+    in_model: float
+
+
+@dataclass
 class Bench:
     folder: Path
     settings: list[str]
 
-    def seconds(self, method: list[str], particles: int, ranks: int, clock: str = "virtual") -> float:
+    def times(self, method: list[str], particles: int, ranks: int, clock: str, threads: int = 1) -> Times:
         """The clock is "real", "virtual", or "slow" for the virtual one with rank 1 at half speed."""
-        name = "-".join([Path(method[0]).stem, *self.settings, f"n{particles}", f"p{ranks}", clock])
-        stored = self.folder / f"{name}.json"
+        name = "-".join([Path(method[0]).stem, *self.settings, f"n{particles}", f"p{ranks}x{threads}", clock])
+        stored, run = self.folder / f"{name}.json", self.folder / name
         if not stored.exists():
-            words = [ASMC, "run", *method, f"--out={self.folder / name}", "--force", "--threads=1"]
+            words = [ASMC, "run", *method, f"--out={run}", "--force", f"--threads={threads}"]
             words += [f"--set={each}" for each in [*self.settings, f"sampler.particles={particles}"]]
-            stored.write_text(json.dumps(self.measure(words, ranks, clock)))
-        return float(json.loads(stored.read_text()))
+            stored.write_text(json.dumps(asdict(self.measure(words, run, ranks, clock))))
+        return Times(**json.loads(stored.read_text()))
 
-    def measure(self, words: list[str], ranks: int, clock: str) -> float:
-        environment = dict(os.environ)
-        if ranks > 1 and clock != "real":
+    def measure(self, words: list[str], run: Path, ranks: int, clock: str) -> Times:
+        if clock != "real":
             slow = ["VIRTUAL_CLOCK_SLOW_RANK=1"] if clock == "slow" else []
             words = ["env", f"LD_PRELOAD={self.folder / 'virtual_clock.so'}", *slow, *words]
-            environment |= OVERSUBSCRIBE
         if ranks > 1:
             words = [os.environ.get("MPIRUN", "mpirun"), "-n", str(ranks), *words]
-        start, before = time.monotonic(), os.times().children_user + os.times().children_system
+        environment = os.environ | (OVERSUBSCRIBE if ranks > CORES else {})
+        start, before = time.monotonic(), processor_seconds()
         done = subprocess.run(words, capture_output=True, text=True, env=environment, timeout=6 * 3600)
+        real, processor = time.monotonic() - start, processor_seconds() - before
         projected = re.search(r"projected seconds ([0-9.]+)", done.stderr)
-        if done.returncode not in (0, 75) or (ranks > 1 and clock != "real" and not projected):
+        if done.returncode not in (0, 75) or (clock != "real" and not projected):
             raise SystemExit(f"error: {' '.join(words)} ended with status {done.returncode}:\n{done.stderr}")
-        if clock == "real":
-            return time.monotonic() - start
-        # For one rank, the virtual clock is its processor time.
-        return (
-            float(projected[1])
-            if projected
-            else os.times().children_user + os.times().children_system - before
-        )
+        summary = json.loads(subprocess.check_output([ASMC, "summary", run, "--json"], timeout=600))
+        return Times(real, processor, float(projected[1]) if projected else None, summary["model_seconds"])
 
-    def speed_up(self, method: list[str], particles: int, ranks: int, clock: str = "virtual") -> str:
-        one, many = (self.seconds(method, particles, count, clock) for count in (1, ranks))
-        kind = "real" if clock == "real" else "projected"
-        return f"N = {particles} on {ranks} ranks, {kind}: {one:.1f} s / {many:.1f} s = {one / many:.2f}"
+    def projected(self, method: list[str], particles: int, ranks: int, clock: str = "virtual") -> float:
+        return self.times(method, particles, ranks, clock).projected or math.nan
+
+    def speed_up(self, method: list[str], particles: int, ranks: int) -> str:
+        many = self.projected(method, particles, ranks)
+        # For one rank, the virtual clock is its processor time. Threads only shorten the wait for it.
+        one = self.times(method, particles, 1, "real", min(CORES, 2)).processor
+        return f"N = {particles} on {ranks} ranks, projected: {one:.1f} s / {many:.1f} s = {one / many:.1f}"
 
     def two_ranks(self) -> str:
-        return "\n".join(self.speed_up(DEFAULT_METHOD, 128, 2, clock) for clock in ("real", "virtual"))
+        one, two, clocked, threaded = (
+            self.times(DEFAULT_METHOD, 128, *layout)
+            for layout in [(1, "real"), (2, "real"), (2, "virtual"), (1, "real", 2)]
+        )
+        return (
+            f"N = 128 on 2 ranks, real: {one.real:.1f} s / {two.real:.1f} s = {one.real / two.real:.2f}\n"
+            f"One run under the virtual clock: {clocked.projected:.1f} s projected, {clocked.real:.1f} s real\n"
+            f"One rank's processor time: {one.processor:.1f} s on one thread, {threaded.processor:.1f} s on two"
+        )
 
     def slow_rank(self) -> str:
-        even, slow = (self.seconds(DEFAULT_METHOD, 512, 16, clock) for clock in ("virtual", "slow"))
+        even, slow = (self.projected(DEFAULT_METHOD, 512, 16, clock) for clock in ("virtual", "slow"))
         lost = f"{slow:.1f} s against {even:.1f} s, or {slow / even - 1:.0%} more"
         return f"N = 512 on 16 ranks with one at half speed, projected: {lost}"
+
+    def uneven_model(self) -> str:
+        lines = []
+        for cost in ("even", "random", "by-region", "by-rank"):
+            config = self.folder / f"sleeping-{cost}.toml"
+            command = [sys.executable, str(ROOT / "benches/sleeping_model.py"), cost]
+            config.write_text(SLEEPING_MODEL.format(command=json.dumps(command)))
+            times = self.times([str(config)], 128, 8, "real")
+            lines.append(
+                f"{cost}: the ranks are in the model for {times.in_model / times.real:.0%} of {times.real:.1f} s"
+            )
+        return "\n".join(["An external model on 8 ranks, real, whose cost is", *lines])
+
+
+def processor_seconds() -> float:
+    return os.times().children_user + os.times().children_system
 
 
 ROWS: dict[str, Callable[[Bench], str]] = {
     "two": Bench.two_ranks,
     "slow": Bench.slow_rank,
+    "uneven": Bench.uneven_model,
     "paper": lambda bench: "The paper's method, " + bench.speed_up(PAPERS_METHOD, 512, 64),
     "few": lambda bench: bench.speed_up(DEFAULT_METHOD, 128, 64),
     "64": lambda bench: bench.speed_up(DEFAULT_METHOD, 2048, 64),

@@ -60,7 +60,7 @@ impl Partial {
         Self(path.with_file_name(format!(".partial-{}", process_name())))
     }
 
-    /// Puts it on the disk, and then in place. A network file system may report a full quota only now.
+    /// Puts it on the disk, which HDF5 does not, and then in place.
     pub fn rename(&self, path: &Path) -> Result<()> {
         let synced = File::options().write(true).open(&self.0).and_then(sync);
         synced.and_then(|()| std::fs::rename(&self.0, path)).map_err(|error| cannot_write(path, error))?;
@@ -70,7 +70,7 @@ impl Partial {
     }
 }
 
-/// Waits until what was written has been stored. A pipe or a terminal has nothing to store.
+/// Waits until what was written has been stored; a network file system may report a full quota only now. A pipe or a terminal has nothing to store.
 pub fn sync(file: impl AsFd) -> std::io::Result<()> {
     match rustix::fs::fsync(file) {
         Err(Errno::INVAL | Errno::NOTSUP | Errno::ROFS | Errno::NOSYS) => Ok(()),
@@ -102,12 +102,17 @@ pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> std::io::Res
     // A link or a device such as /dev/stdout must be written through, not replaced.
     let is_special = path.symlink_metadata().is_ok_and(|found| !found.is_file());
     let partial = (!is_special).then(|| Partial::beside(path));
-    let write = || {
-        let mut file = BufWriter::new(File::create(partial.as_ref().map_or(path, |partial| &partial.0))?);
-        fill(&mut file).and_then(|()| file.flush()).and_then(|()| sync(file.get_ref()))
-    };
-    write().map_err(|error| cannot_write(path, error))?;
+    create_synced(partial.as_ref().map_or(path, |partial| &partial.0), fill)
+        .map_err(|error| cannot_write(path, error))?;
     partial.map_or(Ok(()), |partial| partial.rename(path))
+}
+
+pub fn create_synced(
+    path: &Path,
+    fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
+) -> std::io::Result<()> {
+    let mut file = BufWriter::new(File::create(path)?);
+    fill(&mut file).and_then(|()| file.flush()).and_then(|()| sync(file.get_ref()))
 }
 
 /// `asmc`, or the name of a user's program that is built on it.

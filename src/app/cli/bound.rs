@@ -2,7 +2,6 @@
 
 use super::run::Resources;
 use super::{print, print_json};
-use crate::app::bounds::Bounds;
 use crate::app::run::Bounding;
 use crate::io::Linked;
 use crate::io::store::Status;
@@ -28,10 +27,11 @@ pub struct Bound {
 
 impl Bound {
     pub fn execute(self, linked: Linked) -> u8 {
-        self.resources.drive(linked, "the same command", |runner| match runner.bound(&self.dir, self.seed, self.longer)? {
+        let if_stopped = "stopped; bounds have no checkpoint, so the same command starts them again";
+        self.resources.drive(linked, if_stopped, |runner| match runner.bound(&self.dir, self.seed, self.longer)? {
             Bounding::Found(bounds) => {
-                let show = |bounds: Bounds| if self.json { print_json(&bounds) } else { print(&bounds.to_string()) };
-                runner.comm.share(|| bounds.map_or(Ok(()), show)).map(|()| Status::Finished)
+                let show = || if self.json { print_json(&bounds) } else { print(&bounds.to_string()) };
+                runner.comm.share(show).map(|()| Status::Finished)
             }
             Bounding::NoFrozenRound => Err(Error::input(format!(
                 "{}: this run has no frozen round to follow back; that needs sampler.check, a proposal other than pcn, and a budget \

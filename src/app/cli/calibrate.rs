@@ -34,7 +34,7 @@ impl Calibrate {
     pub fn execute(self, linked: Linked) -> u8 {
         let (path, overrides) = (self.config.config.clone(), self.config.overrides(None));
         let run = NewRun { path, overrides, if_present: IfPresent::Resume, picks: Picks::Simulated };
-        self.resources.drive(linked, "the same command", |runner| {
+        self.resources.drive(linked, "stopped with a checkpoint; continue with: the same command", |runner| {
             if let Some(set) = self.only.filter(|&set| set > self.n) {
                 return Err(Error::input(format!(
                     "--only {set} is past the last of {} data sets; raise -n",

@@ -86,7 +86,7 @@ impl Run {
             if_present,
             picks: Picks::Observed,
         };
-        self.resources.drive(linked, &resume_command(&folder), |runner| match self.replicates {
+        self.resources.drive(linked, &how_to_resume(&folder), |runner| match self.replicates {
             Some(count) => runner.run_replicates(&run, count, &folder),
             None => runner.run(&Source::Config(run), &folder),
         })
@@ -95,20 +95,19 @@ impl Run {
 
 impl Resume {
     pub fn execute(self, linked: Linked) -> u8 {
-        self.resources.drive(linked, &resume_command(&self.dir), |runner| {
+        self.resources.drive(linked, &how_to_resume(&self.dir), |runner| {
             runner.resume(&self.dir, self.max_evaluations.map(|count| count as usize))
         })
     }
 }
 
+fn how_to_resume(folder: &Path) -> String {
+    format!("stopped with a checkpoint; continue with: {}", resume_command(folder))
+}
+
 impl Resources {
-    /// `to_continue` is the command that does so.
-    pub fn drive(
-        &self,
-        linked: Linked,
-        to_continue: &str,
-        work: impl FnOnce(Runner) -> Result<Status>,
-    ) -> u8 {
+    /// `if_stopped` tells the user how to go on.
+    pub fn drive(&self, linked: Linked, if_stopped: &str, work: impl FnOnce(Runner) -> Result<Status>) -> u8 {
         let stop = match StopRequests::listen(self.walltime.iter().min().copied(), self.stop_after) {
             Ok(stop) => stop,
             Err(error) => return error.report(),
@@ -117,7 +116,7 @@ impl Resources {
         on_all_ranks(|comm| {
             let status = work(Runner { comm, linked, threads: self.threads.map(usize::from), stop: &stop })?;
             if comm.is_root() && status != Status::Finished {
-                log!("stopped with a checkpoint; continue with: {to_continue}");
+                log!("{if_stopped}");
             }
             // A launcher kills all ranks when one exits with 75, so none leaves before the root is done.
             comm.wait_and_sum(&mut [0]);

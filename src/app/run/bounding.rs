@@ -2,15 +2,15 @@
 
 use super::Runner;
 use crate::app::bounds::{Bounds, frozen_plan};
-use crate::cluster;
 use crate::geophysics::tomography::replay;
 use crate::inference::Ensemble;
-use crate::inference::methods::asmc::Effort;
-use crate::io::Problem;
+use crate::inference::methods::asmc::{Bound, Effort, Plan};
 use crate::io::store::{Contents, Folder};
+use crate::io::{Inputs, Problem};
 use crate::support::simd::VectorPath;
 use crate::support::text::hundredths;
 use crate::support::{Result, log, refuse};
+use serde::{Deserialize, Serialize};
 use std::path::Path;
 
 /// The parameters behind a run's picks: those that a calibration has stored, or those that `simulate` draws with `seed`.
@@ -32,66 +32,85 @@ fn truth(contents: &Contents, seed: Option<u64>, folder: &Path) -> Result<Vec<f6
 
 /// What became of the bounds.
 pub enum Bounding {
-    /// The root has them.
-    Found(Option<Bounds>),
+    Found(Bounds),
     NoFrozenRound,
     /// A stop loses this work.
     Stopped,
+}
+
+/// What the root finds in a finished run's folder.
+#[derive(Serialize, Deserialize)]
+enum Opened {
+    Stored(Bounds),
+    NoFrozenRound,
+    ToAnneal(Box<Task>),
+}
+
+#[derive(Serialize, Deserialize)]
+struct Task {
+    inputs: Inputs,
+    plan: Plan,
+    truth: Vec<f64>,
 }
 
 impl Runner<'_> {
     /// The usual bounds are kept in the folder, and found only once. `longer` ones, with that many times the last round's
     /// steps in both ways, are not kept.
     pub fn bound(self, path: &Path, seed: Option<u64>, longer: Option<u64>) -> Result<Bounding> {
-        let (comm, folder, mut root) = (self.comm, Folder::new(path), None);
-        let (stored, work) = comm.share(|| {
+        let (folder, mut root) = (Folder::new(path), None);
+        let opened = self.comm.share(|| {
             let contents = folder.finished()?.contents()?;
-            let stored = Bounds::stored(&folder, &contents).filter(|_| longer.is_none());
-            let Some(plan) = frozen_plan(&contents).filter(|_| stored.is_none()) else {
-                return Ok((stored, None));
-            };
-            let work = (contents.inputs.clone(), plan.clone(), truth(&contents, seed, path)?);
-            super::limits::check(&contents.inputs.spec, comm.size())?;
-            log!("annealing back from the true model of {}, in {} stages", path.display(), plan.alphas.len());
+            if let Some(bounds) = Bounds::stored(&folder, &contents).filter(|_| longer.is_none()) {
+                return Ok(Opened::Stored(bounds));
+            }
+            let Some(plan) = frozen_plan(&contents).cloned() else { return Ok(Opened::NoFrozenRound) };
+            let task = Task { inputs: contents.inputs.clone(), plan, truth: truth(&contents, seed, path)? };
+            super::limits::check(&task.inputs.spec, self.comm.size())?;
+            log!(
+                "annealing back from the true model of {}, in {} stages",
+                path.display(),
+                task.plan.alphas.len()
+            );
             root = Some((longer.is_none().then(|| folder.claim()).transpose()?, contents));
-            Ok((None, Some(work)))
+            Ok(Opened::ToAnneal(Box::new(task)))
         })?;
-        let effort = longer.map_or(Effort::USUAL, Effort::longer);
-        let settings =
-            work.as_ref().and_then(|(inputs, ..)| Some(effort.settings(inputs.spec.method.asmc()?)));
-        let Some(((inputs, plan, truth), settings)) = work.zip(settings) else {
-            return Ok(stored.map_or(Bounding::NoFrozenRound, |bounds| Bounding::Found(Some(bounds))));
+        let task = match opened {
+            Opened::Stored(bounds) => return Ok(Bounding::Found(bounds)),
+            Opened::NoFrozenRound => return Ok(Bounding::NoFrozenRound),
+            Opened::ToAnneal(task) => task,
         };
-        let (problem, share, interrupt) =
-            (Problem::build(&inputs, self.linked)?, cluster::core_share(comm), || self.stop.is_urgent());
-        let (threads, path) = (self.threads.unwrap_or(share).min(share), VectorPath::choose()?);
-        let mut ensemble = Ensemble::new(
-            comm,
-            problem.model(),
-            settings.particles,
-            inputs.spec.seed,
-            threads,
-            path,
-            &interrupt,
-        );
-        let Some(upper) = effort.anneal(&settings, &plan, &mut ensemble, Some(&truth))? else {
-            return Ok(Bounding::Stopped);
-        };
-        let mut lower = None;
-        if longer.is_some() {
-            if comm.is_root() {
-                log!("the upper bound is {}; now annealing from the prior", hundredths(upper.log_evidence));
-            }
-            lower = effort.anneal(&settings, &plan, &mut ensemble, None)?;
-            if lower.is_none() {
-                return Ok(Bounding::Stopped);
-            }
-        }
-        let bounds = root.as_ref().map(|(_, contents)| Bounds::new(contents, lower, upper));
-        comm.share(|| {
+        let Some((lower, upper)) = self.anneal(&task, longer)? else { return Ok(Bounding::Stopped) };
+        let bounds = self.comm.share(|| {
+            let (claim, contents) = root.as_ref().expect("the root has opened the run");
+            let bounds = Bounds::new(contents, lower, upper);
             let json = serde_json::to_string_pretty(&bounds).expect("bounds are plain data") + "\n";
-            root.iter().flat_map(|(claim, _)| claim).try_for_each(|claim| claim.commit_bounds(&json))
-        })?;
-        Ok(Bounding::Found(bounds))
+            claim.iter().try_for_each(|claim| claim.commit_bounds(&json)).map(|()| bounds)
+        });
+        bounds.map(Bounding::Found)
+    }
+
+    /// Returns any new lower bound and the upper one, unless it is stopped.
+    fn anneal(
+        self,
+        Task { inputs, plan, truth }: &Task,
+        longer: Option<u64>,
+    ) -> Result<Option<(Option<Bound>, Bound)>> {
+        let effort = longer.map_or(Effort::USUAL, Effort::longer);
+        let settings = effort.settings(inputs.spec.method.asmc().expect("only ASMC has frozen rounds"));
+        let (problem, interrupt) = (Problem::build(inputs, self.linked)?, || self.stop.is_urgent());
+        let (model, seed, threads, path) =
+            (problem.model(), inputs.spec.seed, self.usable_threads(), VectorPath::choose()?);
+        let mut ensemble =
+            Ensemble::new(self.comm, model, settings.particles, seed, threads, path, &interrupt);
+        let Some(upper) = effort.anneal(&settings, plan, &mut ensemble, Some(truth))? else {
+            return Ok(None);
+        };
+        if longer.is_none() {
+            return Ok(Some((None, upper)));
+        }
+        if self.comm.is_root() {
+            log!("the upper bound is {}; now annealing from the prior", hundredths(upper.log_evidence));
+        }
+        Ok(effort.anneal(&settings, plan, &mut ensemble, None)?.map(|lower| (Some(lower), upper)))
     }
 }

@@ -43,6 +43,12 @@ pub struct Runner<'a> {
 }
 
 impl Runner<'_> {
+    /// All ranks must ask together.
+    fn usable_threads(self) -> usize {
+        let share = cluster::core_share(self.comm);
+        self.threads.unwrap_or(share).min(share)
+    }
+
     /// Runs to the end or to a stop. The root prints the summary, and writes a finished run's report.
     pub fn run(self, source: &Source, folder: &Path) -> Result<Status> {
         let (status, summary) = self.sample(source, folder)?;
@@ -81,10 +87,9 @@ impl Runner<'_> {
         let Some(plan) = plan else { return Ok((Status::Finished, summary)) };
 
         let (mut plan, mut handover) = (plan, Handover { root, meter, stages: 0 });
-        let (share, path, interrupt) =
-            (cluster::core_share(comm), VectorPath::choose()?, || self.stop.is_urgent());
-        let (threads, mut is_announced) =
-            (self.threads.unwrap_or(share).min(share), !comm.is_root() || self.stop.is_enough(0));
+        let (threads, path, interrupt) =
+            (self.usable_threads(), VectorPath::choose()?, || self.stop.is_urgent());
+        let mut is_announced = !comm.is_root() || self.stop.is_enough(0);
         // With logs there are two jobs: the logs alone, and then the picks given the logs.
         loop {
             let problem = Problem::build(&plan.inputs, self.linked)?;

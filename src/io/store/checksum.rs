@@ -26,7 +26,7 @@ pub fn seal(path: &Path) -> io::Result<()> {
     let mut file = File::options().read(true).write(true).open(path)?;
     let block = expected_block(&mut file)?;
     file.write_all(&block)?;
-    file.sync_all()
+    crate::support::files::sync(file)
 }
 
 pub fn holds(path: &Path) -> io::Result<bool> {

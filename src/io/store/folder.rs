@@ -8,8 +8,8 @@ use crate::inference::methods::Settings;
 use crate::support::files::{self, Partial, cannot_write};
 use crate::support::{Error, Result, log, refuse};
 use serde::Serialize;
-use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
+use std::fs;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 const CHECKPOINT: &str = "checkpoint.h5";
@@ -222,9 +222,8 @@ impl Claim {
 
     fn commit_json(&self, name: &str, json: &str) -> Result<()> {
         let partial = self.partial("json");
-        let written = File::create(&partial.0)
-            .and_then(|mut file| file.write_all(json.as_bytes()).and(file.sync_all()));
-        written.map_err(|error| cannot_write(&partial.0, error))?;
+        files::create_synced(&partial.0, |file| file.write_all(json.as_bytes()))
+            .map_err(|error| cannot_write(&partial.0, error))?;
         self.install(&partial, name)
     }
 
