@@ -27,7 +27,6 @@ SLEEPING_MODEL = """
 model.command = {command}
 parameters = {{ x = {{ normal = [0, 1] }}, y = {{ normal = [0, 1] }} }}
 """
-CORES = os.cpu_count() or 1
 OVERSUBSCRIBE = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "OMPI_MCA_mpi_yield_when_idle": "1",
@@ -40,10 +39,11 @@ class Times:
     """Of one run, in seconds."""
 
     real: float
-    processor: float
-    projected: float | None
     # A rank's mean, by asmc's own clock.
     in_model: float
+    # By the virtual clock: the job's time, and the sum of the ranks' processor times outside MPI.
+    projected: float = math.nan
+    work: float = math.nan
 
 
 @dataclass
@@ -51,12 +51,12 @@ class Bench:
     folder: Path
     settings: list[str]
 
-    def times(self, method: list[str], particles: int, ranks: int, clock: str, threads: int = 1) -> Times:
+    def times(self, method: list[str], particles: int, ranks: int, clock: str = "virtual") -> Times:
         """The clock is "real", "virtual", or "slow" for the virtual one with rank 1 at half speed."""
-        name = "-".join([Path(method[0]).stem, *self.settings, f"n{particles}", f"p{ranks}x{threads}", clock])
+        name = "-".join([Path(method[0]).stem, *self.settings, f"n{particles}", f"p{ranks}", clock])
         stored, run = self.folder / f"{name}.json", self.folder / name
         if not stored.exists():
-            words = [ASMC, "run", *method, f"--out={run}", "--force", f"--threads={threads}"]
+            words = [ASMC, "run", *method, f"--out={run}", "--force", "--threads=1"]
             words += [f"--set={each}" for each in [*self.settings, f"sampler.particles={particles}"]]
             stored.write_text(json.dumps(asdict(self.measure(words, run, ranks, clock))))
         return Times(**json.loads(stored.read_text()))
@@ -67,56 +67,44 @@ class Bench:
             words = ["env", f"LD_PRELOAD={self.folder / 'virtual_clock.so'}", *slow, *words]
         if ranks > 1:
             words = [os.environ.get("MPIRUN", "mpirun"), "-n", str(ranks), *words]
-        environment = os.environ | (OVERSUBSCRIBE if ranks > CORES else {})
-        start, before = time.monotonic(), processor_seconds()
+        environment = os.environ | (OVERSUBSCRIBE if ranks > (os.cpu_count() or 1) else {})
+        start = time.monotonic()
         done = subprocess.run(words, capture_output=True, text=True, env=environment, timeout=6 * 3600)
-        real, processor = time.monotonic() - start, processor_seconds() - before
-        projected = re.search(r"projected seconds ([0-9.]+)", done.stderr)
-        if done.returncode not in (0, 75) or (clock != "real" and not projected):
+        real = time.monotonic() - start
+        virtual = re.search(r"projected seconds ([0-9.]+), processor seconds ([0-9.]+)", done.stderr)
+        if done.returncode not in (0, 75) or (clock != "real" and not virtual):
             raise SystemExit(f"error: {' '.join(words)} ended with status {done.returncode}:\n{done.stderr}")
         summary = json.loads(subprocess.check_output([ASMC, "summary", run, "--json"], timeout=600))
-        return Times(real, processor, float(projected[1]) if projected else None, summary["model_seconds"])
-
-    def projected(self, method: list[str], particles: int, ranks: int, clock: str = "virtual") -> float:
-        return self.times(method, particles, ranks, clock).projected or math.nan
+        return Times(real, summary["model_seconds"], *map(float, virtual.groups() if virtual else []))
 
     def speed_up(self, method: list[str], particles: int, ranks: int) -> str:
-        many = self.projected(method, particles, ranks)
-        # For one rank, the virtual clock is its processor time. Threads only shorten the wait for it.
-        one = self.times(method, particles, 1, "real", min(CORES, 2)).processor
+        # Two ranks do one rank's work in half the time. The first row shows how well that holds.
+        many, one = self.times(method, particles, ranks).projected, self.times(method, particles, 2).work
         return f"N = {particles} on {ranks} ranks, projected: {one:.1f} s / {many:.1f} s = {one / many:.1f}"
 
     def two_ranks(self) -> str:
-        one, two, clocked, threaded = (
-            self.times(DEFAULT_METHOD, 128, *layout)
-            for layout in [(1, "real"), (2, "real"), (2, "virtual"), (1, "real", 2)]
-        )
+        one, two = (self.times(DEFAULT_METHOD, 128, ranks, "real").real for ranks in (1, 2))
+        clocked = self.times(DEFAULT_METHOD, 128, 2)
         return (
-            f"N = 128 on 2 ranks, real: {one.real:.1f} s / {two.real:.1f} s = {one.real / two.real:.2f}\n"
-            f"One run under the virtual clock: {clocked.projected:.1f} s projected, {clocked.real:.1f} s real\n"
-            f"One rank's processor time: {one.processor:.1f} s on one thread, {threaded.processor:.1f} s on two"
+            f"N = 128 on 2 ranks, real: {one:.1f} s / {two:.1f} s = {one / two:.2f}\n"
+            f"Under the virtual clock: {clocked.projected:.1f} s projected, {clocked.real:.1f} s real, "
+            f"{clocked.work:.1f} s of work"
         )
 
     def slow_rank(self) -> str:
-        even, slow = (self.projected(DEFAULT_METHOD, 512, 16, clock) for clock in ("virtual", "slow"))
+        even, slow = (self.times(DEFAULT_METHOD, 512, 16, clock).projected for clock in ("virtual", "slow"))
         lost = f"{slow:.1f} s against {even:.1f} s, or {slow / even - 1:.0%} more"
         return f"N = 512 on 16 ranks with one at half speed, projected: {lost}"
 
     def uneven_model(self) -> str:
-        lines = []
+        lines = ["An external model on 8 ranks, real. The ranks' share of time in the model, if its cost is"]
         for cost in ("even", "random", "by-region", "by-rank"):
             config = self.folder / f"sleeping-{cost}.toml"
             command = [sys.executable, str(ROOT / "benches/sleeping_model.py"), cost]
             config.write_text(SLEEPING_MODEL.format(command=json.dumps(command)))
             times = self.times([str(config)], 128, 8, "real")
-            lines.append(
-                f"{cost}: the ranks are in the model for {times.in_model / times.real:.0%} of {times.real:.1f} s"
-            )
-        return "\n".join(["An external model on 8 ranks, real, whose cost is", *lines])
-
-
-def processor_seconds() -> float:
-    return os.times().children_user + os.times().children_system
+            lines.append(f"{cost}: {times.in_model / times.real:.0%} of {times.real:.1f} s")
+        return "\n".join(lines)
 
 
 ROWS: dict[str, Callable[[Bench], str]] = {

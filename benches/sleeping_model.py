@@ -1,7 +1,7 @@
 """An external model for scaling.py. It sleeps in place of working, so many ranks need only a few cores.
 
-Its argument says how an evaluation's cost varies: "even", "random" (exponentially distributed), "by-region" (four times
-as dear where x > 0), or "by-rank" (twice as dear on rank 1).
+Its argument says how an evaluation's cost varies: "even", "random" (exponentially distributed),
+"by-region" (four times as dear where x > 0), or "by-rank" (twice as dear on rank 1).
 """
 
 import json

@@ -1,4 +1,4 @@
-//! Feeds one reader, named by `READER`. An input's first byte chooses the settings, and the rest is the file.
+//! Feeds one reader, named by `READER`. An input's first two bytes choose the settings, and the rest is the file.
 
 #![no_main]
 #![allow(dead_code, unused_imports, unused_macros)]
@@ -24,7 +24,11 @@ mod geophysics {
 mod readers;
 
 use geophysics::{Grid, TimeUnit};
-use readers::{Columns, Format, Heading, LogReading, Reading, Vertical};
+use readers::{
+    Columns, Condition, Format, GridReading, Heading, Holes, LogReading, Quantity, Reading, Vertical,
+    deviation::Trajectory,
+};
+use std::io::{Cursor, Write};
 use std::path::Path;
 use std::sync::LazyLock;
 use support::files;
@@ -33,13 +37,48 @@ static READER: LazyLock<String> =
     LazyLock::new(|| std::env::var("READER").expect("scripts/fuzz.sh sets READER"));
 const GRID: Grid = Grid { nx: 3, nz: 2, cell: 2.0, origin: [0.0, 0.0] };
 
+/// An archive's checksums would stop every change, so the input becomes one part of a whole workbook.
+fn workbook_with(part: &[u8], which: usize) -> Vec<u8> {
+    let replaced = ["sheet2.xml", "workbook.xml", "styles.xml", "workbook.xml.rels"][which];
+    let mut whole =
+        zip::ZipArchive::new(Cursor::new(include_bytes!("../tests/data/awkward/workbook.xlsx"))).unwrap();
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for index in 0..whole.len() {
+        let own = whole.by_index(index).unwrap();
+        let name = String::from_utf8_lossy(own.name_raw()).into_owned();
+        if name.ends_with(replaced) {
+            archive
+                .start_file(
+                    name,
+                    zip::write::SimpleFileOptions::default()
+                        .compression_method(zip::CompressionMethod::Stored),
+                )
+                .unwrap();
+            archive.write_all(part).unwrap();
+        } else if !name.contains("theme") {
+            archive.raw_copy_file(own).unwrap();
+        }
+    }
+    archive.finish().unwrap().into_inner()
+}
+
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let Some((&settings, bytes)) = input.split_first() else { return };
+    let Some((&settings, bytes)) = input.split_first_chunk() else { return };
+    let settings = u16::from_le_bytes(settings);
     let is_on = |bit: u8| settings >> bit & 1 == 1;
     let format = match READER.as_str() {
         "table" => Format::Csv,
         "eas" => Format::Eas,
         "sgt" => Format::Sgt,
+        "srv" => Format::Srv,
+        "3dd" => Format::GeoTom,
+        "xlsx" | "sheet" => Format::Xlsx,
+        "deviation" => {
+            let hole = files::decode(bytes).and_then(|text| Trajectory::parse(&text, Path::new("d")));
+            return assert!(
+                hole.iter().flat_map(|hole| hole.place_at(f64::from(settings))).all(f64::is_finite)
+            );
+        }
         "logs" => {
             let codes = if is_on(0) { vec!["sand".into(), "7".into()] } else { Vec::new() };
             let (x, z) = (is_on(1).then_some(1.0), is_on(2).then_some(Vertical::Elevation));
@@ -52,7 +91,12 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         }
         "headerless" => [Format::Tom, Format::BhTomo][usize::from(is_on(7))],
         _ => {
-            let velocities = readers::velocities::parse(bytes, Path::new("v"), &GRID, TimeUnit::Nanosecond);
+            let velocities = GridReading {
+                grid: GRID,
+                unit: TimeUnit::Nanosecond,
+                quantity: is_on(0).then_some(Quantity::Slowness),
+            }
+            .parse(bytes, Path::new("v"), &mut Vec::new());
             return assert!(
                 velocities.iter().all(|values| values.len() == 6 && values.iter().all(|value| *value > 0.0))
             );
@@ -67,8 +111,18 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         needs: if is_on(5) { Columns::Geometry } else { Columns::Times },
         has_sigma: is_on(7),
         grid: is_on(6).then_some(GRID),
+        sheet: (is_on(8) && format == Format::Xlsx).then(|| "2".into()),
+        select: Vec::from_iter(
+            is_on(9).then(|| Condition { column: "6".into(), values: vec!["1".into(), "P".into()] }),
+        ),
+        missing: Vec::from_iter(is_on(10).then_some(-1.0)),
+        panel: is_on(11).then_some(2),
+        holes: Holes { distance: is_on(12).then_some(5.0), ..Holes::default() },
+        allows_several_panels: is_on(13),
     };
-    if let Ok((survey, _)) = files::decode(bytes).and_then(|text| reading.parse(&text, Path::new("p"))) {
+    let bytes =
+        if *READER == "sheet" { workbook_with(bytes, usize::from(settings >> 14)) } else { bytes.to_vec() };
+    if let Ok(readers::SurveyFile { survey, .. }) = reading.parse_bytes(bytes, Path::new("p")) {
         assert!(survey.times.len() == if is_on(5) { 0 } else { survey.rays.len() });
         assert!(survey.times.iter().chain(&survey.sigmas).all(|value| value.is_finite() && *value > 0.0));
         assert!(

@@ -53,6 +53,9 @@ OPERATORS: dict[str, Callable[..., Tensor]] = {
     "Div": torch.div,
 }
 
+# Operators that leave the range of values as it is.
+NEUTRAL = ("Identity", "Constant", "Transpose", "Reshape", "Squeeze", "Unsqueeze", "Slice", "Cast", "Resize")
+
 
 class StoredGenerator:
     """Gives images of `size`, from the latent and the crop that asmc would choose."""
@@ -74,6 +77,8 @@ class StoredGenerator:
                 f"{path}: this is not a whole generator in ONNX ({error}); export it again"
             ) from error
         self.graph = model.graph
+        last = next((node.op_type for node in reversed(self.graph.node) if node.op_type not in NEUTRAL), "")
+        self.ends_in_sigmoid = last in ("Sigmoid", "HardSigmoid")
         self.latent_shape = self.smallest_latent(path, size)
         image = self.image_shape(self.latent_shape)
         starts = [(whole - part + 1) // 2 for whole, part in zip(image, size, strict=True)]
@@ -82,7 +87,7 @@ class StoredGenerator:
 
     def whole_image(self, latent: NDArray[np.float32]) -> NDArray[np.float32]:
         (image,) = self.session.run(None, {self.input.name: latent[None]})
-        return np.asarray(image, np.float32).reshape(image.shape[-2:])
+        return np.asarray(2 * image - 1 if self.ends_in_sigmoid else image, np.float32).reshape(image.shape[-2:])
 
     def image_shape(self, latent_shape: list[int]) -> tuple[int, ...]:
         try:
@@ -105,7 +110,8 @@ class StoredGenerator:
 
         if not all(lengths := (least(0), least(1))):
             raise InputError(
-                f"{path}: no latent gives one image of {size[0]} rows and {size[1]} columns; lower --size"
+                f"{path}: no latent gives one image of {size[0]} rows and {size[1]} columns; lower --size. "
+                "The sheet takes only generators whose image has one channel, which comes first"
             )
         return shape(*lengths)
 
@@ -113,15 +119,16 @@ class StoredGenerator:
         return np.stack([self.whole_image(latent)[self.crop] for latent in latents])
 
     def differentiable_images(self, latents: Tensor, softness: float = 1) -> Tensor:
-        """`softness` flattens a last tanh, whose level ends pass no gradient."""
+        """`softness` flattens a last tanh or sigmoid, whose level ends pass no gradient."""
         values = {**self.constants, self.input.name: latents}
         for node in self.graph.node:
             attributes = {entry.name: onnx.helper.get_attribute_value(entry) for entry in node.attribute}
             operands = [values[name] for name in node.input if name]
-            if node.op_type == "Tanh" and node.output[0] == self.graph.output[0].name:
+            if node.op_type in ("Tanh", "Sigmoid") and node.output[0] == self.graph.output[0].name:
                 operands[0] = operands[0] / softness
             values[node.output[0]] = OPERATORS[node.op_type](*operands, **attributes)
-        return values[self.graph.output[0].name][:, 0, self.crop[0], self.crop[1]]
+        images = values[self.graph.output[0].name][:, 0, self.crop[0], self.crop[1]]
+        return 2 * images - 1 if self.ends_in_sigmoid else images
 
     def is_differentiable(self, latent: NDArray[np.float32]) -> bool:
         """Whether PyTorch knows the graph, and gives ONNX Runtime's image for this latent."""

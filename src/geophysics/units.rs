@@ -45,6 +45,11 @@ impl TimeUnit {
         (slowest..=0.3).contains(&(velocity / self.in_nanoseconds()))
     }
 
+    /// Whether a survey's typical velocity is a common one: radar from water to air, or seismic waves from dry soil to hard rock.
+    pub fn is_usual(self, velocity: f64) -> bool {
+        [0.03..=0.3, 2.5e-7..=8e-6].iter().any(|range| range.contains(&(velocity / self.in_nanoseconds())))
+    }
+
     /// The kind of wave that has this velocity, with a wide margin, if any does.
     pub fn wave(self, velocity: f64) -> Option<&'static str> {
         const WAVES: [(&str, RangeInclusive<f64>); 2] =

@@ -2,7 +2,7 @@
 
 use super::config::{Document, ModelKind, ModelSpec, ModelTraits, Spec};
 use super::inputs::{Inputs, Linked};
-use super::readers::{Columns, read_observations};
+use super::readers::{Columns, Overview, read_observations};
 use super::store::Folder;
 use super::{load, truth};
 use crate::geophysics::alignment::align;
@@ -19,12 +19,19 @@ pub enum Picks {
     Simulated,
 }
 
-/// Reads and checks every file that `config` names, and returns the warnings that this gave.
-pub fn gather(config: &Document, linked: Linked, picks: Picks) -> Result<(Inputs, Vec<String>)> {
+/// What reading the inputs has shown, besides themselves.
+#[derive(Default)]
+pub struct Remarks {
+    pub warnings: Vec<String>,
+    pub picks: Overview,
+}
+
+/// Reads and checks every file that `config` names.
+pub fn gather(config: &Document, linked: Linked, picks: Picks) -> Result<(Inputs, Remarks)> {
     // A slip here should not have to wait for large files.
     let (seed, checkpoint_every) = (config.seed()?, config.checkpoint_every()?);
     config.sampler(ModelTraits::STORED, |_| Ok(Vec::new()))?;
-    let (mut data, mut warnings) = (Data::default(), Vec::new());
+    let (mut data, mut remarks) = (Data::default(), Remarks::default());
     config.require(
         picks == Picks::Observed || linked.is_none() && config.model_kind()? == ModelKind::Tomography,
         "",
@@ -37,7 +44,7 @@ pub fn gather(config: &Document, linked: Linked, picks: Picks) -> Result<(Inputs
         }
         (None, ModelKind::Target) => ModelSpec::Target(config.target()?),
         (None, ModelKind::External) => external(config, &mut data)?,
-        (None, ModelKind::Tomography) => tomography(config, picks, &mut data, &mut warnings)?,
+        (None, ModelKind::Tomography) => tomography(config, picks, &mut data, &mut remarks)?,
     };
     if config.has("noise.sigma") && !data.survey.sigmas.is_empty() {
         let place = config.place_of("noise.sigma");
@@ -51,19 +58,20 @@ pub fn gather(config: &Document, linked: Linked, picks: Picks) -> Result<(Inputs
             )
         })
     })?;
-    warnings.extend(config.unheeded_keys(&choice.settings));
+    remarks.warnings.extend(config.unheeded_keys(&choice.settings));
     let spec = Spec { model, method: choice.settings, seed, checkpoint_every };
-    Ok((Inputs { spec, method_reason: choice.reason, data }, warnings))
+    Ok((Inputs { spec, method_reason: choice.reason, data }, remarks))
 }
 
 fn tomography(
     config: &Document,
     picks: Picks,
     data: &mut Data,
-    warnings: &mut Vec<String>,
+    Remarks { warnings, picks: overview }: &mut Remarks,
 ) -> Result<ModelSpec> {
-    (data.survey, *warnings) =
+    let file =
         load::survey(config, if picks == Picks::Observed { Columns::Times } else { Columns::Geometry })?;
+    (data.survey, *warnings, *overview) = (file.survey, file.notes, file.overview);
     let grid = config.grid(&data.survey.rays)?;
     load::noise(config, &data.survey)?;
     data.from_receivers = load::forward(config, &data.survey, grid)?.is_cheaper_from_receivers(&data.survey);
@@ -71,6 +79,7 @@ fn tomography(
     let (mut settings, prior);
     (settings, (prior, data.weights)) = (config.tomography(grid)?, load::prior(config, grid)?);
     settings.prior = prior.settings();
+    warnings.extend(prior.warnings()?);
     warnings.extend(load::impossible_values(config, &settings));
     data.logs = load::logs(config, &settings, warnings)?;
     data.spectrum = load::spectrum(config, &settings, &data.survey)?;

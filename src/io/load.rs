@@ -1,9 +1,10 @@
 //! Loads each part of a tomography from the sections and files that concern it, and checks it against the others.
 
 use super::config::{Document, ModelKind};
-use super::readers::Columns;
+use super::readers::{Columns, Reading, SurveyFile};
 use super::truth;
 use crate::geophysics::logs::LoggedFacies;
+use crate::geophysics::network::Output;
 use crate::geophysics::noise::{self, MAX_SHARED, Sharing, Sigma};
 use crate::geophysics::prior::{self, Metadata, Prior, Weights, sgan};
 use crate::geophysics::traveltime::{self, Solver, StraightRays};
@@ -11,7 +12,7 @@ use crate::geophysics::variability::{self, Spectrum};
 use crate::geophysics::{Grid, Survey, network, tomography};
 use crate::inference::{Block, Family, Parameter};
 use crate::support::linear::mean;
-use crate::support::text::significant;
+use crate::support::text::{significant, warn};
 use crate::support::{Result, log};
 
 pub fn require_tomography(config: &Document) -> Result<()> {
@@ -20,30 +21,35 @@ pub fn require_tomography(config: &Document) -> Result<()> {
     })
 }
 
-/// With the warnings that reading it gave.
-pub fn survey(config: &Document, columns: Columns) -> Result<(Survey, Vec<String>)> {
+pub fn survey(config: &Document, columns: Columns) -> Result<SurveyFile> {
     require_tomography(config)?;
+    survey_with(config, config.reading(columns)?)
+}
+
+/// For a look at the picks alone, which may lie in several panels.
+pub fn whole_survey(config: &Document) -> Result<SurveyFile> {
+    survey_with(config, Reading { allows_several_panels: true, ..config.reading(Columns::Times)? })
+}
+
+fn survey_with(config: &Document, reading: Reading) -> Result<SurveyFile> {
     let path = config.data_file()?;
     config.require(path.exists(), "data.file", || {
         format!("there is no file {}; correct data.file", path.display())
     })?;
-    let mut reading = config.reading(columns)?;
     // Picks from `simulate` are in our own table, whatever the file that they stand in for is.
-    if truth::is_simulated(&path) {
-        (reading.format, reading.columns) = (None, None);
+    let reading = if truth::is_simulated(&path) { reading.of_own_table() } else { reading };
+    let mut file = reading.read(&path)?;
+    if reading.needs == Columns::Times {
+        file.notes.extend(odd_sigma(&config.noise()?, &file.survey, reading.unit().name()));
     }
-    let (survey, mut warnings) = reading.read(&path)?;
-    if columns == Columns::Times {
-        warnings.extend(odd_sigma(&config.noise()?, &survey, reading.unit().name()));
-    }
-    Ok((survey, warnings))
+    Ok(file)
 }
 
 /// The positions and any sigmas, without the times.
 pub fn geometry(config: &Document) -> Result<Survey> {
-    let (survey, warnings) = survey(config, Columns::Geometry)?;
-    warnings.iter().for_each(|warning| log!("warning: {warning}"));
-    Ok(survey)
+    let file = survey(config, Columns::Geometry)?;
+    warn(&file.notes);
+    Ok(file.survey)
 }
 
 /// Errors in another unit than the times are a thousand times too large or too small.
@@ -84,9 +90,13 @@ pub fn noise(config: &Document, survey: &Survey) -> Result<noise::Settings> {
 
 /// Reads a generator, or finds a field's modes.
 pub fn prior(config: &Document, grid: Grid) -> Result<(Box<dyn Prior>, Weights)> {
-    let (settings, mut weights) = (config.prior(grid)?, Weights::default());
-    match &settings {
-        prior::Settings::Sgan(settings) => weights.generator = generator(config, settings)?,
+    let (mut settings, mut weights) = (config.prior(grid)?, Weights::default());
+    match &mut settings {
+        prior::Settings::Sgan(settings) => {
+            weights.generator = generator(config, settings)?;
+            // Settled here, so that a stored run keeps the meaning that it began with.
+            settings.output = settings.output.or(Some(Output::of(&weights.generator)?));
+        }
         prior::Settings::Gaussian(settings) => weights.modes = settings.find_modes(grid),
         prior::Settings::Homogeneous(_) => {}
     }
@@ -107,7 +117,8 @@ fn generator(config: &Document, settings: &sgan::Settings) -> Result<Vec<u8>> {
                 let names = network::BUILT_IN.map(|(name, _)| format!("{name:?}")).join(" or ");
                 format!("there is no file {}; set prior.generator to an ONNX file, {names}", path.display())
             })?;
-            network::read_self_contained(&path)?
+            network::prepare(network::read_self_contained(&path)?)
+                .map_err(|error| error.within(path.display()))?
         }
     };
     match settings.conflict(&Metadata::read(&onnx).map_err(|error| error.within(&settings.generator))?) {

@@ -2,7 +2,7 @@
 
 use crate::geophysics::Grid;
 use crate::io::config::Document;
-use crate::io::readers::read_velocities;
+use crate::io::readers::{GridReading, Quantity};
 use crate::support::Result;
 use crate::support::files::read_limited;
 use serde_json::{Value, json};
@@ -31,7 +31,7 @@ pub fn is_simulated(picks: &Path) -> bool {
 /// The model that `data.true_model` names, or the one that `simulate` made these very picks from, or nothing.
 pub fn find(config: &Document, grid: &Grid) -> Result<Vec<f64>> {
     if let Some(path) = config.true_model()? {
-        return read_velocities(&path, grid, config.time_unit()?);
+        return config.grid_reading(*grid)?.read(&path);
     }
     let picks = config.data_file()?;
     let velocities = picks.with_file_name(VELOCITY_FILE);
@@ -40,7 +40,7 @@ pub fn find(config: &Document, grid: &Grid) -> Result<Vec<f64>> {
         Some(read(&picks.with_file_name(RECEIPT_FILE))? == receipt(&read(&picks)?, &read(&velocities)?, grid))
     };
     if is_vouched_for() == Some(true) {
-        read_velocities(&velocities, grid, config.time_unit()?)
+        GridReading { quantity: Some(Quantity::Velocity), ..config.grid_reading(*grid)? }.read(&velocities)
     } else {
         Ok(Vec::new())
     }

@@ -223,7 +223,6 @@ fn third_party_files_give_their_known_figures() {
     }
     check_file(&scratch, &data.join("formats/rst.data"), "").says("dropped 25 rows");
     check_file(&scratch, &data.join("field/AM13_data.eas"), "").exits(2).says(columns);
-    check_file(&scratch, &data.join("field/AM1234_data.eas"), "").exits(2).says("not planar");
 }
 
 fn assert_arrenaes(options: &str, log_evidence: f64) {

@@ -1,5 +1,6 @@
 //! Tests of the `asmc` command, as users run it.
 
+mod awkward;
 mod baselines;
 mod checks;
 mod commands;
@@ -17,6 +18,7 @@ mod logs;
 mod own_models;
 mod platforms;
 mod reference;
+mod remedies;
 mod reports;
 mod restart;
 mod scale;

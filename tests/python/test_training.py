@@ -5,6 +5,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+import onnx
 import torch
 from asmc_sgan import export, gan, images, networks, patterns, penalties, window
 from asmc_sgan.metadata import Metadata
@@ -148,6 +149,15 @@ class Training(TrainerCase):
 
         self.assertLess(fit_error("g", 60, "gradient descent"), 1.01 * perfect)
         self.assertLess(fit_error("other", 60, "random search"), fit_error("other", 1, "random search"))
+        # The same image, from 0 to 1.
+        with torch.no_grad():
+            linear[0].weight *= 2
+            linear[0].bias *= 2
+        export.write(linear, Metadata(None), Path("sigmoid.onnx"))
+        model = onnx.load("sigmoid.onnx")
+        model.graph.node[-1].op_type = "Sigmoid"
+        onnx.save(model, "sigmoid.onnx")
+        self.assertLess(fit_error("sigmoid", 60, "gradient descent"), 1.01 * perfect)
 
     def test_the_statistics_of_stripes(self):
         stripes = np.broadcast_to((np.arange(400) % 8 < 2)[:, None], (2, 400, 12)).astype(np.uint8)

@@ -6,7 +6,6 @@ use crate::geophysics::Survey;
 use crate::geophysics::noise::{self, Sigma};
 use crate::geophysics::tomography::{Data, Tomography};
 use crate::io::load;
-use crate::io::readers::read_velocities;
 use crate::support::simd::VectorPath;
 use crate::support::{Result, log};
 use serde::Serialize;
@@ -38,22 +37,24 @@ impl Bench {
     pub fn execute(self) -> Result<()> {
         let config = self.config.read(None)?;
         let survey = load::geometry(&config)?;
-        let (grid, unit) = (config.grid(&survey.rays)?, config.time_unit()?);
+        let grid = config.grid(&survey.rays)?;
         // The likelihood costs the same whatever the times are. Only variability's cost depends on the noise.
         let mut settings = config.tomography(grid)?;
         settings.noise = match settings.variability {
             Some(_) => load::noise(&config, &survey)?,
             None => noise::Settings { sigma: Sigma::Fixed(1.0), sharing: load::sharing(&config, &survey)? },
         };
+        let (prior, weights) = load::prior(&config, grid)?;
+        settings.prior = prior.settings();
         let data = Data {
             from_receivers: load::forward(&config, &survey, grid)?.is_cheaper_from_receivers(&survey),
-            weights: load::prior(&config, grid)?.1,
+            weights,
             spectrum: load::spectrum(&config, &settings, &survey)?,
             survey: Survey { times: vec![1.0; survey.rays.len()], ..survey },
             ..Data::default()
         };
         let model = Tomography::new(&settings, &data)?;
-        let velocities = self.model.map(|path| read_velocities(&path, &grid, unit)).transpose()?;
+        let velocities = self.model.map(|path| config.grid_reading(grid)?.read(&path)).transpose()?;
         let notice = model.prior.notice().inspect(|notice| log!("notice: {notice}"));
         let report = Report {
             vector_path: VectorPath::choose()?.name(),

@@ -1,6 +1,6 @@
 //! `asmc draw`.
 
-use super::{ConfigArguments, print};
+use super::{ConfigArguments, print, warn};
 use crate::app::export;
 use crate::app::picture::{Sheet, central_range};
 use crate::geophysics::Grid;
@@ -31,6 +31,7 @@ pub struct Draw {
 
 pub fn load_prior(config: &Document, grid: Grid) -> Result<PriorSections> {
     let (prior, _) = load::prior(config, grid)?;
+    warn(&prior.warnings()?);
     prior.notice().iter().for_each(|notice| log!("notice: {notice}"));
     Ok(PriorSections::new(prior, config.variability(grid)?, grid, config.time_unit()?))
 }

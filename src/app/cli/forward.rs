@@ -2,7 +2,7 @@
 
 use super::{ConfigArguments, print};
 use crate::io::load;
-use crate::io::readers::{Columns, read_velocities};
+use crate::io::readers::Columns;
 use crate::support::Result;
 use std::path::PathBuf;
 
@@ -10,7 +10,7 @@ use std::path::PathBuf;
 pub struct Forward {
     #[command(flatten)]
     config: ConfigArguments,
-    /// Velocities as a table or a .npy array: nz rows from the top, nx columns
+    /// Velocities or slownesses: a table or .npy array of nz rows and nx columns, a Surfer grid, or rows of x, z and value
     #[arg(long, value_name = "GRID")]
     model: PathBuf,
 }
@@ -20,7 +20,7 @@ impl Forward {
         let config = self.config.read(None)?;
         let mut survey = load::geometry(&config)?;
         let grid = config.grid(&survey.rays)?;
-        let velocities = read_velocities(&self.model, &grid, config.time_unit()?)?;
+        let velocities = config.grid_reading(grid)?.read(&self.model)?;
         (survey.times, survey.sigmas) =
             (load::solver(&config, &survey, grid)?.times(&velocities), Vec::new());
         print(&config.reading(Columns::Geometry)?.to_csv(&survey))

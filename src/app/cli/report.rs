@@ -3,6 +3,7 @@
 use super::print;
 use crate::app::compare::{Comparison, find_runs};
 use crate::app::report;
+use crate::io::readers::Quantity;
 use crate::io::store::REPORT;
 use crate::support::files;
 use crate::support::{Result, refuse};
@@ -22,12 +23,18 @@ pub struct Report {
     /// Show this table of velocities as one run's true model
     #[arg(long, value_name = "GRID")]
     true_model: Option<PathBuf>,
+    /// The true model holds slownesses
+    #[arg(long, requires = "true_model")]
+    slowness: bool,
 }
 
 impl Report {
     pub fn execute(self) -> Result<()> {
         let page = match find_runs(&self.dirs)?.as_slice() {
-            [run] => report::of_run(run, self.true_model.as_deref())?,
+            [run] => report::of_run(
+                run,
+                self.true_model.as_deref().map(|path| (path, self.slowness.then_some(Quantity::Slowness))),
+            )?,
             _ if self.true_model.is_some() => {
                 refuse!("--true-model is for the report of one run; name only its folder")
             }

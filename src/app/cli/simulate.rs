@@ -5,7 +5,7 @@ use super::{ConfigArguments, print};
 use crate::app::picture::Sheet;
 use crate::geophysics::noise::GaussianNoise;
 use crate::inference::Block;
-use crate::io::readers::{Columns, read_velocities, velocities_to_csv};
+use crate::io::readers::{Columns, velocities_to_csv};
 use crate::io::{load, truth};
 use crate::support::files;
 use crate::support::random::{Purpose, Stream};
@@ -38,7 +38,7 @@ impl Simulate {
         let (seed, grid, unit) = (config.seed()?, config.grid(&picks.rays)?, config.time_unit()?);
         let noise = load::noise(&config, &picks)?;
         let (velocities, drawn_scalars) = match &self.model {
-            Some(path) => (read_velocities(path, &grid, unit)?, String::new()),
+            Some(path) => (config.grid_reading(grid)?.read(path)?, String::new()),
             None => {
                 let sections = load_prior(&config, grid)?;
                 let draw =

@@ -13,30 +13,32 @@ mod plot;
 mod residuals;
 mod rounds;
 mod sections;
+mod survey;
 
 pub use calibration::of_calibration;
 pub use comparison::of_comparison;
+pub use survey::of_survey;
 
 use super::summary::Summary;
 use crate::geophysics::tomography::PickLikelihood;
 use crate::inference::methods::Settings;
-use crate::io::readers::read_velocities;
+use crate::io::readers::{GridReading, Quantity};
 use crate::io::store::{Contents, Folder, Status};
 use crate::support::{Result, refuse};
 use page::Page;
 use std::path::Path;
 
 /// Works on a running or stopped run too, from its newest checkpoint.
-pub fn of_run(folder: &Path, true_model: Option<&Path>) -> Result<Page> {
+pub fn of_run(folder: &Path, true_model: Option<(&Path, Option<Quantity>)>) -> Result<Page> {
     let latest = Folder::new(folder).latest()?;
     let mut contents = latest.reader.contents()?;
     let mut summary = Summary::new(&contents, latest.status);
     summary.warnings.extend(latest.warning);
     let model = contents.inputs.tomography()?;
     match (true_model, &model) {
-        (Some(path), Some(model)) => {
+        (Some((path, quantity)), Some(model)) => {
             contents.inputs.data.true_velocity =
-                read_velocities(path, &model.settings.grid, model.settings.unit)?
+                GridReading { grid: model.settings.grid, unit: model.settings.unit, quantity }.read(path)?
         }
         (Some(_), None) => {
             refuse!("{}: this run's model has no grid, so leave out --true-model", folder.display())

@@ -115,6 +115,27 @@ impl Page {
         files::write(path, html)
     }
 
+    /// All figures in one picture, two in a row, with no text.
+    pub fn write_svg(&self, path: &Path) -> Result<()> {
+        const SIDE: usize = 470;
+        let placed = |(index, figure): (usize, &Figure)| {
+            let (x, y) = (index % 2 * SIDE, index / 2 * SIDE);
+            format!(
+                "<g transform=\"translate({x} {y})\"><title>{}</title>{}</g>",
+                escape(&figure.caption),
+                figure.svg
+            )
+        };
+        let (width, height) = (2 * SIDE, self.figures.len().div_ceil(2) * SIDE);
+        let body: String = self.figures.iter().enumerate().map(placed).collect();
+        files::write(
+            path,
+            format!(
+                "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\"><rect width=\"100%\" height=\"100%\" fill=\"white\"/>{body}</svg>\n"
+            ),
+        )
+    }
+
     /// Writes each figure as an SVG file, and returns their number.
     pub fn save_figures(&self, folder: &Path) -> Result<usize> {
         files::create_folder(folder)?;

@@ -12,6 +12,8 @@ pub enum Stroke {
     Thin,
     Dashed,
     Dots,
+    /// Small dots, for many points.
+    Specks,
 }
 
 pub struct Line {
@@ -53,6 +55,16 @@ impl Plot<'_> {
         self.draw([190, 140], 4)
     }
 
+    /// With one scale on both axes, unless that would make a sliver. Both must have a range.
+    pub fn true_to_scale(self) -> Result<String> {
+        let [width, height] = [self.x, self.y]
+            .map(|axis| axis.extent(std::iter::empty()))
+            .map(|own| (own.end - own.start).abs());
+        let aspect = (width / height).clamp(0.3, 3.0);
+        let width = (400.0 * aspect).min(385.0);
+        self.draw([width as u32 + 75, (width / aspect) as u32 + 52], 2 + width as usize / 70)
+    }
+
     fn draw(mut self, size: [u32; 2], ticks: usize) -> Result<String> {
         for line in &mut self.lines {
             let placed = line.points.iter().map(|&(x, y)| (self.x.place(x), self.y.place(y)));
@@ -81,9 +93,12 @@ impl Plot<'_> {
                     Stroke::Dashed => {
                         chart.draw_series(DashedLineSeries::new(points, 5 * ZOOM, 4 * ZOOM, dashed))
                     }
-                    Stroke::Dots => chart.draw_series(
-                        points.map(|point| Circle::new(point, 3 * ZOOM, colour.mix(0.8).filled())),
-                    ),
+                    Stroke::Dots | Stroke::Specks => {
+                        let radius = if *stroke == Stroke::Dots { 3 * ZOOM } else { 2 * ZOOM };
+                        chart.draw_series(
+                            points.map(|point| Circle::new(point, radius, colour.mix(0.8).filled())),
+                        )
+                    }
                 }?;
                 if let Some(label) = label {
                     let (dash, style) = if *stroke == Stroke::Dashed { (5, dashed) } else { (14, bold) };

@@ -66,8 +66,8 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
     let (given, if_present) = match source {
         Source::Config(run) => {
             let config = run.config()?;
-            let (inputs, warnings) = gather(&config, linked, run.picks)?;
-            warn(&warnings);
+            let (inputs, remarks) = gather(&config, linked, run.picks)?;
+            warn(&remarks.warnings);
             (Some((inputs, config)), run.if_present)
         }
         Source::Stored { .. } if folder.holds_run() => (None, IfPresent::Resume),

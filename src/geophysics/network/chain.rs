@@ -1,6 +1,6 @@
 //! Recognises a graph that is a chain of transposed convolutions, norms and activations.
 
-use super::onnx::{Graph, Tensor};
+use super::onnx::{Graph, Tensor, attribute, is_standard};
 use super::pointwise::{Activation, Norm};
 use rten_onnx::onnx::{AttributeProto, NodeProto, TensorProto};
 use std::collections::HashMap;
@@ -90,7 +90,7 @@ impl Chain {
             };
             if let Some(tensor) = constant {
                 constants.insert(output, tensor);
-            } else if input == current && matches!(proto.domain.as_deref(), None | Some("" | "ai.onnx")) {
+            } else if input == current && is_standard(proto.domain.as_deref()) {
                 nodes.push((operator, proto));
                 current = output;
             } else {
@@ -230,7 +230,7 @@ impl Node<'_> {
     }
 
     fn attribute(&self, name: &str) -> Option<&AttributeProto> {
-        self.proto.attribute.iter().find(|attribute| attribute.name.as_deref() == Some(name))
+        attribute(self.proto, name)
     }
 
     fn float(&self, name: &str, default: f32) -> f32 {

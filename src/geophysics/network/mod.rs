@@ -6,7 +6,9 @@ mod fused;
 mod layout;
 mod library;
 mod onnx;
+mod output;
 mod pointwise;
+mod rewriting;
 mod scatter;
 #[cfg(test)]
 mod tests;
@@ -14,6 +16,8 @@ mod tiling;
 mod unfolding;
 
 pub use onnx::{properties, read_self_contained};
+pub use output::Output;
+pub use rewriting::prepare;
 
 use crate::support::simd::VectorPath;
 use crate::support::{Result, refuse};
@@ -21,9 +25,14 @@ use chain::Chain;
 use fused::{FusedNetwork, FusedWorkspace};
 use library::{LibraryNetwork, LibraryWorkspace};
 use onnx::Graph;
+use output::Channels;
 
 /// The longest latent axis that the search for a default tries.
 const MAX_DEFAULT_LENGTH: usize = 4096;
+/// A spatial GAN has a few latent channels, and makes next to nothing of a single column of them. A DCGAN has
+/// at least so many, or makes an image at least so wide.
+const DCGAN_CHANNELS: usize = 32;
+const DCGAN_SIDE: usize = 8;
 
 /// Each built-in generator's name and ONNX file.
 pub static BUILT_IN: [(&str, &[u8]); 5] = [
@@ -40,13 +49,25 @@ pub fn built_in(name: &str) -> Option<&'static [u8]> {
 
 pub struct Network {
     engine: Engine,
+    output: Output,
     latent_shape: Vec<usize>,
-    image_shape: [usize; 2],
+    channels: Channels,
+    /// The latent that the file seems to be made for, if the default is another.
+    pub native_latent: Option<[usize; 3]>,
 }
 
 enum Engine {
     Fused(FusedNetwork),
     Library { network: Box<LibraryNetwork>, reason: String },
+}
+
+/// What is asked of a generator.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    /// Without it, the smallest is taken whose image has at least `cover` rows and columns.
+    pub latent: Option<&'a [usize]>,
+    pub cover: [usize; 2],
+    pub output: Output,
 }
 
 /// One thread's scratch space.
@@ -58,80 +79,67 @@ pub struct Workspace {
 }
 
 impl Network {
-    /// Without a `latent` shape, takes the smallest whose image has at least `cover` rows and columns.
-    pub fn load(onnx: &[u8], latent: Option<&[usize]>, cover: [usize; 2], path: VectorPath) -> Result<Self> {
+    pub fn load(onnx: &[u8], request: Request, path: VectorPath) -> Result<Self> {
         let graph = Graph::parse(onnx)?;
-        match Chain::recognise(&graph) {
-            Ok(chain) => Self::on_own_kernels(&chain, latent, cover, path),
-            Err(reason) => Self::on_library(onnx, &graph, latent, cover, reason),
-        }
+        let network = match Chain::recognise(&graph) {
+            Ok(chain) if chain.output_channels() == 1 => Self::on_own_kernels(&chain, &graph, request, path),
+            Ok(_) => Self::on_library(onnx, &graph, request, "its image has several channels".into()),
+            Err(reason) => Self::on_library(onnx, &graph, request, reason),
+        }?;
+        network.channels.require(request.output).map(|()| network)
     }
 
-    fn on_own_kernels(
-        chain: &Chain,
-        latent: Option<&[usize]>,
-        cover: [usize; 2],
-        path: VectorPath,
-    ) -> Result<Self> {
+    fn on_own_kernels(chain: &Chain, graph: &Graph, request: Request, path: VectorPath) -> Result<Self> {
         let channels = chain.latent_channels;
-        if chain.output_channels() != 1 {
-            refuse!(
-                "the generator must give an image with one channel, but it gives {}",
-                chain.output_channels()
-            );
-        }
         if !chain.is_finite() {
             refuse!("the generator has weights that are NaN or infinite; train or export it again");
         }
-        let smallest = |axis| smallest_length(|length| chain.output_length(axis, length) >= cover[axis]);
-        let [rows, columns] = match latent {
+        let stated = match graph.input_shape[..] {
+            [_, _, Some(rows), Some(columns)] => Some([rows, columns]),
+            _ => None,
+        };
+        let is_dcgan =
+            stated == Some([1, 1]) && (channels >= DCGAN_CHANNELS || chain.output_length(1, 1) >= DCGAN_SIDE);
+        let smallest =
+            |axis| smallest_length(|length| chain.output_length(axis, length) >= request.cover[axis]);
+        let [rows, columns] = match request.latent {
+            None if is_dcgan => [1, 1],
             None => [smallest(0)?, smallest(1)?],
             Some(&[given, rows, columns]) if given == channels => [rows, columns],
             Some(other) => {
                 refuse!("prior.latent is {other:?}, but this generator takes [{channels}, rows, columns]")
             }
         };
+        let native = stated
+            .or((channels >= DCGAN_CHANNELS).then_some([1, 1]))
+            .filter(|&own| own != [rows, columns] && request.latent.is_none());
         let network = FusedNetwork::new(chain, rows, columns, path)?;
-        let image_shape = network.image_shape();
-        Ok(Self { engine: Engine::Fused(network), latent_shape: vec![channels, rows, columns], image_shape })
+        Ok(Self {
+            channels: Channels { count: 1, are_last: false, image: network.image_shape() },
+            engine: Engine::Fused(network),
+            output: request.output,
+            latent_shape: vec![channels, rows, columns],
+            native_latent: native.map(|[rows, columns]| [channels, rows, columns]),
+        })
     }
 
-    fn on_library(
-        onnx: &[u8],
-        graph: &Graph,
-        latent: Option<&[usize]>,
-        cover: [usize; 2],
-        reason: String,
-    ) -> Result<Self> {
-        let network = Box::new(LibraryNetwork::load(onnx)?);
-        let workspace = LibraryWorkspace::default();
-        let image_shape = |shape: &[usize]| {
-            let size = shape.iter().fold(1usize, |size, &length| size.saturating_mul(length));
-            if size > 1 << 20 {
-                refuse!("a latent of shape {shape:?} is too large");
-            }
-            network.generate(shape, &vec![0.0; size], &workspace).map(|(image_shape, _)| image_shape)
-        };
+    fn on_library(onnx: &[u8], graph: &Graph, request: Request, reason: String) -> Result<Self> {
+        let mut network = Box::new(LibraryNetwork::load(onnx)?);
         let axes = graph.input_shape.get(1..).unwrap_or_default();
-        let latent_shape = match (latent, axes.iter().copied().collect::<Option<Vec<_>>>(), axes) {
-            (Some(given), ..) => given.to_vec(),
-            (None, Some(fixed), [_, ..]) => fixed,
-            (None, None, &[Some(channels), rows, columns]) => {
-                // Both free axes grow together until each covers its side; only a run tells the image's size.
-                let shape = |n| [channels, rows.unwrap_or(n), columns.unwrap_or(n)];
-                let covers =
-                    |axis: usize, n| image_shape(&shape(n)).is_ok_and(|image| image[axis] >= cover[axis]);
-                let length =
-                    |axis, fixed: Option<usize>| fixed.or_else(|| (1..=128).find(|&n| covers(axis, n)));
-                let (Some(rows), Some(columns)) = (length(0, rows), length(1, columns)) else {
-                    refuse!("no small latent makes this generator cover the grid; set prior.latent");
-                };
-                vec![channels, rows, columns]
-            }
-            _ => refuse!("the generator does not state its input's shape; set prior.latent"),
-        };
-        let image_shape = image_shape(&latent_shape)?;
-        Ok(Self { engine: Engine::Library { network, reason }, latent_shape, image_shape })
+        // The latent has its channels last if the image has, and only a run tells that.
+        network.takes_channels_last = graph.may_take_channels_last();
+        let turned =
+            network.takes_channels_last.then(|| network.fit(&[axes[2], axes[0], axes[1]], request).ok());
+        let turned = turned.flatten().filter(|(_, channels)| channels.are_last);
+        network.takes_channels_last = turned.is_some();
+        let (latent_shape, channels) = turned.map_or_else(|| network.fit(axes, request), Ok)?;
+        let engine = Engine::Library { network, reason };
+        Ok(Self { engine, output: request.output, latent_shape, channels, native_latent: None })
+    }
+
+    /// How many facies a softmax chooses from.
+    pub fn classes(&self) -> Option<usize> {
+        (self.output == Output::Softmax).then_some(self.channels.count)
     }
 
     pub fn latent_shape(&self) -> &[usize] {
@@ -139,7 +147,7 @@ impl Network {
     }
 
     pub fn image_shape(&self) -> [usize; 2] {
-        self.image_shape
+        self.channels.image
     }
 
     /// Why the graph runs on the library runtime, if it does.
@@ -165,25 +173,32 @@ impl Network {
         Some(tally)
     }
 
-    /// The image, row by row. `latent` runs channel by channel, then row by row.
+    /// The image from -1 to 1, row by row. `latent` runs channel by channel, then row by row.
     pub fn generate<'a>(&self, latent: &[f64], workspace: &'a mut Workspace) -> Result<&'a [f32]> {
         let Workspace { fused, library, image } = workspace;
         match &self.engine {
             Engine::Fused(network) => {
-                image.resize(self.image_shape[0] * self.image_shape[1], 0.0);
+                image.resize(self.channels.image[0] * self.channels.image[1], 0.0);
                 network.generate(latent, fused.get_or_insert_with(|| network.workspace()), image, None);
             }
             Engine::Library { network, .. } => {
-                let (shape, values) =
+                let (channels, values) =
                     network.generate(&self.latent_shape, latent, library.get_or_insert_default())?;
-                if shape != self.image_shape {
+                if channels != self.channels {
                     refuse!(
-                        "the generator's image changed its size from {:?} to {shape:?}",
-                        self.image_shape
+                        "the generator's image changed its size from {:?} to {:?}",
+                        self.channels.image,
+                        channels.image
                     );
                 }
-                *image = values;
+                match self.output {
+                    Output::Softmax => channels.choose_largest(&values, image),
+                    _ => *image = values,
+                }
             }
+        }
+        if self.output == Output::Sigmoid {
+            image.iter_mut().for_each(|value| *value = 2.0 * *value - 1.0);
         }
         Ok(image)
     }

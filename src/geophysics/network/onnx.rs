@@ -2,7 +2,9 @@
 
 use crate::support::files::read_limited;
 use crate::support::{Error, Result, refuse};
-use rten_onnx::onnx::{DataLocation, DataType, GraphProto, ModelProto, TensorProto, ValueInfoProto};
+use rten_onnx::onnx::{
+    AttributeProto, DataLocation, DataType, GraphProto, ModelProto, NodeProto, TensorProto, ValueInfoProto,
+};
 use std::collections::HashMap;
 use std::path::{Component, Path};
 
@@ -13,7 +15,7 @@ pub fn read_self_contained(path: &Path) -> Result<Vec<u8>> {
     let bytes = read_limited(path, MAX_BYTES)?;
     let inline = || {
         let mut model = parse(&bytes)?;
-        let tensors = model.graph.iter_mut().flat_map(|graph| &mut graph.initializer);
+        let tensors = model.graph.iter_mut().flat_map(tensors_in);
         let mut files = HashMap::new();
         let mut budget = MAX_BYTES as usize;
         for tensor in tensors.filter(|tensor| tensor.data_location == Some(DataLocation::EXTERNAL)) {
@@ -22,9 +24,28 @@ pub fn read_self_contained(path: &Path) -> Result<Vec<u8>> {
         if files.is_empty() {
             return Ok(None);
         }
-        model.write_buf().map(Some).map_err(|error| Error::input(error.to_string()))
+        encode(&model).map(Some)
     };
     Ok(inline().map_err(|error: Error| error.within(path.display()))?.unwrap_or(bytes))
+}
+
+/// Its weights, those of its nodes, and those of any graphs within them.
+fn tensors_in(graph: &mut GraphProto) -> Vec<&mut TensorProto> {
+    let attributes = graph.node.iter_mut().flat_map(|node| &mut node.attribute);
+    let inner = attributes.flat_map(|own| own.t.iter_mut().chain(own.g.iter_mut().flat_map(tensors_in)));
+    graph.initializer.iter_mut().chain(inner).collect()
+}
+
+pub fn encode(model: &ModelProto) -> Result<Vec<u8>> {
+    model.write_buf().map_err(|error| Error::input(error.to_string()))
+}
+
+pub fn is_standard(domain: Option<&str>) -> bool {
+    matches!(domain, None | Some("" | "ai.onnx"))
+}
+
+pub fn attribute<'a>(node: &'a NodeProto, name: &str) -> Option<&'a AttributeProto> {
+    node.attribute.iter().find(|attribute| attribute.name.as_deref() == Some(name))
 }
 
 fn inline_tensor(
@@ -59,7 +80,7 @@ fn inline_tensor(
     Ok(())
 }
 
-fn parse(bytes: &[u8]) -> Result<ModelProto> {
+pub fn parse(bytes: &[u8]) -> Result<ModelProto> {
     match super::framing::is_sound(bytes).then(|| ModelProto::parse_buf(bytes)) {
         Some(Ok(model)) if model.graph.is_some() => Ok(model),
         _ => {
@@ -98,6 +119,13 @@ impl Graph {
         let input_shape = axes.map(|axis| usize::try_from(axis.dim_value?).ok().filter(|&n| n > 0)).collect();
         let input_name = input.name.clone().unwrap_or_default();
         Ok(Self { proto, input_name, input_shape })
+    }
+
+    /// Whether the input is an image that no convolution takes as it is. Convolutions have their channels first.
+    pub fn may_take_channels_last(&self) -> bool {
+        let mut readers = self.proto.node.iter().filter(|node| node.input.contains(&self.input_name));
+        self.input_shape.len() == 4
+            && !readers.any(|node| node.op_type.as_deref().is_some_and(|name| name.starts_with("Conv")))
     }
 }
 

@@ -164,6 +164,11 @@ pub trait Prior: Sync {
         None
     }
 
+    /// Signs that a generator's file is misread.
+    fn warnings(&self) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
     fn notice(&self) -> Option<String> {
         Some(format!(
             "the generator runs on the library runtime (rten), since {}. That is slower than the tuned kernels, and its last bits \

@@ -2,20 +2,26 @@
 
 use super::metadata::{Metadata, Output};
 use super::{Distribution, Prior, Workspace, is_positive};
-use crate::geophysics::network::{self, Network};
+use crate::geophysics::network::{self, Network, Request};
 use crate::geophysics::{Grid, SPEED_OF_LIGHT, Scalar, traveltime};
-use crate::inference::MAX_PARAMETERS;
+use crate::inference::{self, MAX_PARAMETERS};
 use crate::support::linear::range_of;
+use crate::support::random::{Purpose, Stream};
 use crate::support::simd::VectorPath;
+use crate::support::text::significant;
 use crate::support::{Error, Result, refuse};
 use serde::Serialize;
 
 pub const MAX_FACIES: usize = 64;
+/// How many prior draws are searched for each facies.
+const TRIAL_DRAWS: usize = 32;
 
 /// The fields are keys of `[prior]`.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Settings {
     pub generator: String,
+    /// A run stores it only if it is not tanh.
+    pub output: Option<network::Output>,
     pub latent: Option<Vec<usize>>,
     /// A run stores it only if it is not uniform.
     pub latent_distribution: Option<Distribution>,
@@ -128,16 +134,33 @@ impl Sgan {
     pub fn new(onnx: &[u8], settings: &Settings, grid: Grid, path: VectorPath) -> Result<Self> {
         let ([top, left], [rows, columns]) = (settings.offset.unwrap_or_default(), settings.window(grid));
         let cover = [top + rows, left + columns];
-        let mut network = Network::load(onnx, settings.latent.as_deref(), cover, path)?;
+        let output = settings.output.unwrap_or_default();
+        let mut network =
+            Network::load(onnx, Request { latent: settings.latent.as_deref(), cover, output }, path)?;
         let (latent, image) = (network.latent_shape(), network.image_shape());
         if image[0] < cover[0] || image[1] < cover[1] {
+            let pixel = [(grid.nz, image[0]), (grid.nx, image[1])]
+                .map(|(cells, pixels)| cells as f64 * grid.cell / pixels as f64);
+            let others = match (&settings.latent, settings.offset) {
+                (None, None) => "this generator has that one size, so use a smaller grid",
+                _ => "raise prior.latent, or lower the grid's size or any prior.offset",
+            };
+            let stretched = format!(
+                ", or stretch its image and its bodies with prior.pixel = {}",
+                significant(1.005 * pixel[0].max(pixel[1]), 3)
+            );
+            let remedy = others.to_owned() + if settings.offset.is_none() { &stretched } else { "" };
             refuse!(
-                "a latent of {latent:?} gives an image of {} rows and {} columns, but the grid needs {} and {} with its \
-                 offset; raise prior.latent, or lower prior.offset or the grid's size",
+                "a latent of {latent:?} gives an image of {} rows and {} columns, but the grid needs {} and {}; {remedy}",
                 image[0],
                 image[1],
                 cover[0],
                 cover[1]
+            );
+        }
+        if let Some(classes) = network.classes().filter(|&classes| classes != settings.facies()) {
+            refuse!(
+                "its softmax chooses among {classes} facies; give it as many velocities, in prior.velocities"
             );
         }
         let latents = latent.iter().product();
@@ -150,6 +173,7 @@ impl Sgan {
             settings.offset.unwrap_or([(image[0] - rows).div_ceil(2), (image[1] - columns).div_ceil(2)]);
         let distribution = settings.latent_distribution.or(Metadata::read(onnx)?.distribution);
         let settings = Settings {
+            output: settings.output.filter(|&own| own != network::Output::Tanh),
             latent: Some(latent.to_vec()),
             latent_distribution: distribution.filter(|&distribution| distribution != Distribution::Uniform),
             offset: Some(offset),
@@ -193,6 +217,38 @@ impl Sgan {
             }
         };
         Ok(cells.chunks(stride).take(nz).map(move |row| &row[..nx]))
+    }
+
+    /// An output that is not the one stated, or a network that has not been trained, gives draws that lack facies.
+    fn unused_range(&self) -> Result<Option<String>> {
+        let (parameters, facies) = (Prior::settings(self).parameters(), self.settings.facies());
+        // A continuous field should reach both halves of its range.
+        let (mut workspace, mut is_met, mut range) =
+            (Workspace::default(), vec![false; facies.max(2)], [f32::MAX, f32::MIN]);
+        for index in 0..TRIAL_DRAWS {
+            let (values, parts) =
+                (inference::draw(&parameters, &mut Stream::new(0, Purpose::Draw, 0, index)), is_met.len());
+            for &value in self.crop(&values, &mut workspace.network, &mut workspace.field)?.flatten() {
+                is_met[((0.5 * (value + 1.0) * parts as f32) as usize).min(parts - 1)] = true;
+                range = [range[0].min(value), range[1].max(value)];
+            }
+            if !is_met.contains(&false) {
+                return Ok(None);
+            }
+        }
+        let finding = match is_met.iter().filter(|&&is_met| is_met).count() {
+            _ if facies == 0 => "stay within one half of prior.velocity_range".into(),
+            1 => "show a single facies".into(),
+            met => format!("show only {met} of the {facies} facies"),
+        };
+        let remedy = match self.settings.output {
+            None if range[0] >= 0.0 && (0.5..=1.001).contains(&range[1]) => format!(
+                "its outputs run from {:.2} to {:.2}, not from -1 to 1. If their range is 0 to 1, set prior.output = \"sigmoid\"",
+                range[0], range[1]
+            ),
+            _ => "look at them with asmc draw, and check prior.output and prior.latent_distribution".into(),
+        };
+        Ok(Some(format!("{TRIAL_DRAWS} draws from the prior {finding}; {remedy}")))
     }
 
     /// Each cell's velocity, with the image's range of -1 to 1 mapped linearly on to `first` to `last`.
@@ -257,6 +313,21 @@ impl Prior for Sgan {
             }
         }
         Ok(&workspace.facies)
+    }
+
+    fn warnings(&self) -> Result<Vec<String>> {
+        let resized = self.network.native_latent.map(|native| {
+            format!(
+                "it seems made for a latent of {native:?}, and gets one of {:?} to fit the grid. A spatial GAN takes any size, and \
+                 for one, state that size in prior.latent. A DCGAN has only its own, so for one, set prior.latent = {native:?}",
+                self.network.latent_shape()
+            )
+        });
+        Ok(resized
+            .into_iter()
+            .chain(self.unused_range()?)
+            .map(|warning| format!("{}: {warning}", self.settings.generator))
+            .collect())
     }
 
     fn network(&self) -> Option<&Network> {

@@ -38,6 +38,7 @@ impl Document {
     }
 
     pub fn parse(text: &str, path: &Path) -> Result<Self> {
+        let text = &with_plain_blanks(text);
         let line_at = |offset: usize| 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
         let malformed = |error: toml::de::Error| {
             let line = line_at(error.span().map_or(0, |span| span.start));
@@ -59,8 +60,9 @@ impl Document {
                 continue;
             };
             let sections = keys::ALL[1..].iter().map(|(section, _)| *section);
-            if !sections.clone().any(|known| known.eq_ignore_ascii_case(name)) {
-                let nearest = nearest(name, sections.map(String::from));
+            let is_section = |name: &str| sections.clone().any(|known| known.eq_ignore_ascii_case(name));
+            if !is_section(name) {
+                let nearest = nearest(name, sections.clone().map(String::from));
                 refuse!(
                     "{}: unknown section [{name}]; the nearest known one is [{nearest}]",
                     document.place(line)
@@ -70,12 +72,16 @@ impl Document {
                 let (line, key) = (Some(line_at(key.span().start)), key.get_ref().as_ref());
                 let (whole, value) = (format!("{name}.{key}"), &values[name][key]);
                 match item.get_ref() {
+                    // A section within a section, or a message's `data.z = "depth"` pasted below a heading.
                     DeValue::Table(inner)
-                        if whole.eq_ignore_ascii_case(keys::VARIABILITY) && !inner.is_empty() =>
+                        if !inner.is_empty()
+                            && !name.eq_ignore_ascii_case("parameters")
+                            && (is_section(&whole) || is_section(key)) =>
                     {
-                        for key in inner.keys() {
-                            let (line, key) = (Some(line_at(key.span().start)), key.get_ref().as_ref());
-                            document.insert(format!("{whole}.{key}"), value[key].clone(), line)?;
+                        let section = if is_section(&whole) { &whole } else { key };
+                        for own in inner.keys() {
+                            let (line, own) = (Some(line_at(own.span().start)), own.get_ref().as_ref());
+                            document.insert(format!("{section}.{own}"), value[own].clone(), line)?;
                         }
                     }
                     _ => document.insert(whole, value.clone(), line)?,
@@ -103,6 +109,17 @@ impl Document {
             return inner
                 .iter()
                 .try_for_each(|(name, value)| self.insert(format!("{key}.{name}"), value.clone(), line));
+        }
+        if let Some(column) = key.strip_prefix("data.select.") {
+            let mut all = self
+                .entries
+                .get("data.select")
+                .and_then(|own| own.value.as_table())
+                .cloned()
+                .unwrap_or_default();
+            all.retain(|own, _| !own.eq_ignore_ascii_case(column));
+            all.insert(column.into(), value);
+            return self.insert("data.select".into(), all.into(), line);
         }
         if let Some(earlier) = self.entries.get(&key).filter(|_| line.is_some()) {
             refuse!("{}: {key} is also set at {}; keep one", self.place(line), self.place(earlier.line));
@@ -208,6 +225,26 @@ impl Document {
             _ => Ok(name.into()),
         }
     }
+}
+
+/// Text copied from a web page or a PDF brings blanks that TOML does not know. Within quotes they stay.
+fn with_plain_blanks(text: &str) -> String {
+    if text.is_ascii() || text.parse::<toml::Table>().is_ok() {
+        return text.into();
+    }
+    let mut quote = None;
+    let plain = |letter: char| {
+        match (letter, quote) {
+            ('\n', _) => quote = None,
+            ('"' | '\'', None) => quote = Some(letter),
+            (_, Some(open)) if open == letter => quote = None,
+            ('\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}', None) => return None,
+            (_, None) if letter.is_whitespace() => return Some(' '),
+            _ => {}
+        }
+        Some(letter)
+    };
+    text.chars().filter_map(plain).collect()
 }
 
 fn nearest(wrong: &str, known: impl Iterator<Item = String>) -> String {

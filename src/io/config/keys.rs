@@ -1,7 +1,21 @@
 //! Every key that a config may have.
 
-pub const SGAN: [&str; 10] = [
+/// Those of `[data]` that mean nothing for an external model's data.
+pub const OF_PICKS: [&str; 10] = [
+    "columns",
+    "max_angle",
+    "sheet",
+    "select",
+    "missing",
+    "panel",
+    "hole_distance",
+    "azimuth",
+    "deviation",
+    "grid_values",
+];
+pub const SGAN: [&str; 11] = [
     "generator",
+    "output",
     "latent",
     "latent_distribution",
     "offset",
@@ -21,7 +35,8 @@ pub const VARIABILITY: &str = "prior.variability";
 /// By section, which may have several rows.
 pub const ALL: &[(&str, &[&str])] = &[
     ("", &["seed"]),
-    ("data", &["file", "format", "columns", "time_unit", "z", "max_angle", "true_model"]),
+    ("data", &["file", "format", "time_unit", "z", "true_model"]),
+    ("data", &OF_PICKS),
     ("grid", &["nx", "nz", "cell", "origin"]),
     ("prior", &["kind"]),
     ("prior", &SGAN),

@@ -2,6 +2,7 @@
 
 use super::values::{ANY_POSITIVE, Allowed, SHARE};
 use super::{Document, keys};
+use crate::geophysics::network::Output;
 use crate::geophysics::prior::gaussian::{self, Property};
 use crate::geophysics::prior::sgan::{MAX_FACIES, Porosities};
 use crate::geophysics::prior::{Distribution, Settings, homogeneous, sgan};
@@ -49,6 +50,7 @@ impl Document {
     fn sgan(&self, grid: Grid) -> Result<sgan::Settings> {
         let settings = sgan::Settings {
             generator: self.required("prior.generator", self.text("prior.generator")?, "\"channels\"")?,
+            output: self.choice("prior.output", &Output::ALL)?,
             latent: self.counts("prior.latent", 1..=4, 1..=MAX_PARAMETERS)?,
             latent_distribution: self.choice("prior.latent_distribution", &Distribution::ALL)?,
             offset: self.counts("prior.offset", 2..=2, 0..=MAX_PIXELS)?.map(|offset| [offset[0], offset[1]]),

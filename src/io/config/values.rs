@@ -17,7 +17,7 @@ pub const ANY_POSITIVE: Allowed = Allowed("above 0, from 1e-15 to 1e15", |x| (1e
 pub const ZERO_OR_MORE: Allowed = Allowed("of zero or more", |x| x == 0.0 || ANY_POSITIVE.1(x));
 pub const SHARE: Allowed = Allowed("from 0 to 1", |x| (0.0..=1.0).contains(&x));
 
-fn as_number(value: &Value, allowed: &Allowed) -> Option<f64> {
+pub fn as_number(value: &Value, allowed: &Allowed) -> Option<f64> {
     value.as_float().or(value.as_integer().map(|whole| whole as f64)).filter(|&number| allowed.1(number))
 }
 

@@ -12,16 +12,31 @@ use std::path::Path;
 const MAX_SENSORS: usize = 5000;
 const LARGEST: f64 = 1e15;
 
-pub fn require_positive(row: &Row, layout: &Layout, role: Role) -> Result<()> {
-    if layout.has(role) && row.values[role as usize] <= 0.0 {
-        refuse!("{} must be above zero; correct it or delete the row", role.name());
+pub fn positive_sigma(sigma: f64) -> Result<f64> {
+    if sigma <= 0.0 {
+        refuse!("sigma must be above zero; correct it or delete the row");
     }
-    Ok(())
+    Ok(sigma)
 }
 
-pub fn require_sound(row: &Row, layout: &Layout) -> Result<()> {
-    require_positive(row, layout, Role::Time)?;
-    require_positive(row, layout, Role::Sigma)?;
+/// The line of a config that also drops the rows with this time.
+pub fn missing_remedy(missing: &[f64], time: f64) -> String {
+    let all: Vec<_> = missing
+        .iter()
+        .chain([&time])
+        .map(|&time| format!("{time:?}").trim_end_matches(".0").to_owned())
+        .collect();
+    format!("data.missing = [{}]", all.join(", "))
+}
+
+pub fn require_sound(row: &Row, layout: &Layout, missing: &[f64]) -> Result<()> {
+    let time = row.values[Role::Time as usize];
+    if layout.has(Role::Time) && !(time > 0.0 && time <= LARGEST) {
+        refuse!(
+            "time must be above zero and below {LARGEST:e}; correct it, or if it marks a trace that was not picked, set {}",
+            missing_remedy(missing, time)
+        );
+    }
     let is_absurd = |&role: &Role| {
         let size = row.values[role as usize].abs();
         size > LARGEST || matches!(role, Role::Time | Role::Sigma) && layout.has(role) && size < 1.0 / LARGEST
@@ -38,16 +53,19 @@ pub fn require_sound(row: &Row, layout: &Layout) -> Result<()> {
 
 /// Counts distinct positions while a file is read, so that too large a survey is refused at once.
 #[derive(Default)]
-pub struct SensorCount([HashSet<[u64; 3]>; 2]);
+pub struct SensorCount {
+    seen: [HashSet<[u64; 3]>; 2],
+    latest: [Option<[f64; 3]>; 2],
+}
 
 impl SensorCount {
     pub fn add(&mut self, row: &Row) -> Result<()> {
-        for (seen, position) in self.0.iter_mut().zip(row.values.as_chunks::<3>().0) {
-            if seen.len() <= MAX_SENSORS {
+        for ((seen, latest), position) in self.seen.iter_mut().zip(&mut self.latest).zip(row.values.as_chunks::<3>().0) {
+            if seen.len() <= MAX_SENSORS && latest.replace(*position) != Some(*position) {
                 seen.insert(position.map(|coordinate| (coordinate + 0.0).to_bits()));
             }
         }
-        if self.0.iter().all(|seen| seen.len() > MAX_SENSORS) {
+        if self.seen.iter().all(|seen| seen.len() > MAX_SENSORS) {
             refuse!(
                 "both the sources and the receivers have more than {MAX_SENSORS} positions, which is the limit; round or thin them"
             );
@@ -56,17 +74,19 @@ impl SensorCount {
     }
 }
 
+/// `is_named` tells whether the headings state the `vertical`.
 pub fn require_inside(
     rays: &[Ray],
-    lines: &[usize],
+    rows: &[Row],
     grid: &Grid,
     vertical: Vertical,
+    is_named: bool,
     path: &Path,
 ) -> Result<()> {
     let sensors = || {
         rays.iter()
-            .zip(lines)
-            .flat_map(|(ray, line)| [("source", ray.source, line), ("receiver", ray.receiver, line)])
+            .zip(rows)
+            .flat_map(|(ray, row)| [("source", ray.source, row.line), ("receiver", ray.receiver, row.line)])
     };
     let Some((sensor, Point { x, z }, line)) = sensors().find(|(_, point, _)| !grid.contains(*point)) else {
         return Ok(());
@@ -75,6 +95,9 @@ pub fn require_inside(
         sensors().all(|(_, point, _)| grid.contains(Point { z: -point.z, ..point })),
         vertical,
     ) {
+        (true, _) if is_named => {
+            "z seems to be flipped, since all sensors would fit with its other sign: correct the z columns' names, or [grid]"
+        }
         (true, Vertical::Depth) => {
             "z seems to be flipped, since all sensors would fit as elevations: set data.z = \"elevation\""
         }
@@ -125,14 +148,53 @@ pub fn require_a_wave(speed: f64, unit: TimeUnit) -> Result<()> {
     )
 }
 
-/// Placeholders such as 9999, and rows in another unit.
-pub fn odd_picks(speeds: &[f64], typical: f64, lines: &[usize], unit: TimeUnit) -> Option<String> {
-    let usual = typical / 20.0..=(20.0 * typical).min(1.05 * SPEED_OF_LIGHT * unit.in_nanoseconds());
-    let odd: Vec<usize> =
-        speeds.iter().zip(lines).filter(|(speed, _)| !usual.contains(speed)).map(|(_, &line)| line).collect();
-    (!odd.is_empty()).then(|| {
-        format!("{} of its picks would be faster than light, or 20 times off the usual velocity ({}); correct or delete them", odd.len(), some_lines(&odd))
+/// For times whose `unit` the config does not state. Microseconds in rock look much like nanoseconds in very wet ground.
+pub fn likelier_unit(speed: f64, unit: TimeUnit) -> Option<String> {
+    let (name, other) = TimeUnit::ALL.into_iter().find(|(_, other)| other.is_usual(speed))?;
+    let shown = |unit: TimeUnit| match unit.wave(speed) {
+        Some("radar") => format!("radar at {} m/ns", significant(speed / unit.in_nanoseconds(), 4)),
+        _ => format!("seismic waves at {} m/s", significant(1e9 * speed / unit.in_nanoseconds(), 4)),
+    };
+    (!unit.is_usual(speed)).then(|| {
+        format!(
+            "its times are taken as {}, which means {} and is unusual. They also fit {}; if that is right, set \
+             data.time_unit = {name:?}, and otherwise set that key to {:?}",
+            unit.name(),
+            shown(unit),
+            shown(other),
+            unit.name()
+        )
     })
+}
+
+/// Placeholders such as 9999, and rows in another unit.
+pub fn odd_picks(
+    speeds: &[f64],
+    typical: f64,
+    rows: &[Row],
+    unit: TimeUnit,
+    missing: &[f64],
+) -> Option<String> {
+    let usual = typical / 20.0..=(20.0 * typical).min(1.05 * SPEED_OF_LIGHT * unit.in_nanoseconds());
+    let odd = speeds.iter().zip(rows).filter(|(speed, _)| !usual.contains(speed));
+    let (lines, times): (Vec<_>, Vec<_>) =
+        odd.map(|(_, row)| (row.line, row.values[Role::Time as usize])).unzip();
+    let first = *times.first()?;
+    let remedy = if rows.iter().filter(|row| row.values[Role::Time as usize] == first).count() == lines.len()
+        && times.iter().all(|&time| time == first)
+    {
+        format!(
+            ", or if their time marks a trace that was not picked, set {}",
+            missing_remedy(missing, first)
+        )
+    } else {
+        String::new()
+    };
+    Some(format!(
+        "{} of its picks would be faster than light, or 20 times off the usual velocity ({}); correct or delete them{remedy}",
+        lines.len(),
+        some_lines(&lines)
+    ))
 }
 
 pub fn some_lines(lines: &[usize]) -> String {

@@ -1,12 +1,8 @@
-//! Which cell of a row holds what, and the rows' numbers.
+//! Which cell of a row holds what.
 
-use super::headings::{Heading, Role, Vertical, metres_in};
-use super::table::{Delimiter, Line, Numbers, at_line, is_comment};
+use super::headings::{Heading, Role, Vertical, is_percent, metres_in};
 use crate::geophysics::TimeUnit;
 use crate::support::{Error, Result, refuse};
-use std::path::Path;
-
-pub const MAX_ROWS: usize = 1_000_000;
 
 #[derive(Clone, Copy)]
 pub struct Row {
@@ -15,17 +11,36 @@ pub struct Row {
     pub values: [f64; 8],
 }
 
+impl Row {
+    /// x and y of the source, and of the receiver.
+    pub fn in_plan(&self) -> [[f64; 2]; 2] {
+        [0, 3].map(|x| [self.values[x], self.values[x + 1]])
+    }
+
+    pub fn horizontal_length(&self) -> f64 {
+        let [source, receiver] = self.in_plan();
+        distance(source, receiver)
+    }
+
+    pub fn length(&self) -> f64 {
+        (0..3).map(|axis| (self.values[axis] - self.values[axis + 3]).powi(2)).sum::<f64>().sqrt()
+    }
+}
+
+pub fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
+    ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)).sqrt()
+}
+
 /// The columns of a file, by role.
 #[derive(Clone, Default)]
 pub struct Layout {
-    width: usize,
     columns: [Option<(usize, Heading)>; 8],
 }
 
 impl Layout {
     /// Takes the columns for which `is_wanted` holds.
     pub fn new(headings: &[Heading], is_wanted: impl Fn(&Heading) -> bool) -> Result<Self> {
-        let mut layout = Self { width: headings.len(), ..Self::default() };
+        let mut layout = Self::default();
         for (column, role) in layout.columns.iter_mut().zip(Role::ALL) {
             let all = || {
                 headings
@@ -44,6 +59,9 @@ impl Layout {
                     role.name()
                 );
             }
+        }
+        if layout.heading(Role::Sz).is_some_and(|heading| heading.is_shared) {
+            layout.columns[Role::Rz as usize] = layout.columns[Role::Sz as usize].clone();
         }
         Ok(layout)
     }
@@ -71,9 +89,22 @@ impl Layout {
         self.heading(role).is_some()
     }
 
+    pub fn place(&self, role: Role) -> Option<usize> {
+        self.columns[role as usize].as_ref().map(|(place, _)| *place)
+    }
+
+    pub fn leave_out(&mut self, role: Role) {
+        self.columns[role as usize] = None;
+    }
+
+    pub fn has_sigma_in_percent(&self) -> bool {
+        self.heading(Role::Sigma).is_some_and(|heading| is_percent(&heading.unit))
+    }
+
     /// What the headings state, if anything.
     pub fn time_unit(&self, role: Role) -> Result<Option<TimeUnit>> {
         let stated = self.heading(role).map(|heading| &heading.unit).filter(|unit| !unit.is_empty());
+        let stated = stated.filter(|_| role != Role::Sigma || !self.has_sigma_in_percent());
         let unknown = |unit| {
             Error::input(format!("the column {} is in {unit:?}; convert it to ns, us, ms or s", role.name()))
         };
@@ -90,9 +121,9 @@ impl Layout {
         }
     }
 
-    /// The factor for each role that gives metres.
-    pub fn scales(&self) -> Result<[f64; 8]> {
-        let mut scales = [1.0; 8];
+    /// The factor for each coordinate that gives metres.
+    pub fn scales(&self) -> Result<[f64; 6]> {
+        let mut scales = [1.0; 6];
         for (scale, &role) in scales.iter_mut().zip(&Role::ALL[..6]) {
             let unit = self.heading(role).map_or("", |heading| &heading.unit);
             let Some(metres) = metres_in(unit) else {
@@ -101,51 +132,5 @@ impl Layout {
             *scale = metres;
         }
         Ok(scales)
-    }
-
-    /// Calls `take` with each row, and puts the file and line in front of any error.
-    pub fn read<'a>(
-        &self,
-        lines: impl Iterator<Item = Line<'a>> + Clone,
-        delimiter: Delimiter,
-        path: &Path,
-        mut take: impl FnMut(Row) -> Result<()>,
-    ) -> Result<()> {
-        let rows = lines.filter(|(_, text)| !is_comment(text));
-        match rows.clone().take(MAX_ROWS + 1).count() {
-            0 => refuse!("{}: there are no rows of numbers in it; check the file", path.display()),
-            1..=MAX_ROWS => {}
-            _ => {
-                refuse!("{}: it has more than {MAX_ROWS} rows, which is the limit; thin them", path.display())
-            }
-        }
-        let (scales, mut numbers) =
-            (self.scales().map_err(|error| error.within(path.display()))?, Numbers::default());
-        for (line, text) in rows {
-            let row = |values: [f64; 8]| Row {
-                line,
-                values: std::array::from_fn(|role| scales[role] * values[role]),
-            };
-            self.values(text, delimiter, &mut numbers)
-                .map(row)
-                .and_then(&mut take)
-                .map_err(at_line(path, line))?;
-        }
-        Ok(())
-    }
-
-    fn values(&self, line: &str, delimiter: Delimiter, numbers: &mut Numbers) -> Result<[f64; 8]> {
-        let cells = delimiter.split_row(line, self.width)?;
-        let mut values = [0.0; 8];
-        for ((value, column), role) in values.iter_mut().zip(&self.columns).zip(Role::ALL) {
-            let Some((place, _)) = column else { continue };
-            // An external model's data have no sensors, and their value stands in for the time.
-            let name = if role == Role::Time && !self.has(Role::Sx) { "value" } else { role.name() };
-            let Some(cell) = cells.get(*place).filter(|cell| !cell.is_empty()) else {
-                refuse!("this row has no {name}; fill it in or delete the row");
-            };
-            *value = numbers.parse(cell).map_err(|error| error.within(name))?;
-        }
-        Ok(values)
     }
 }

@@ -1,10 +1,37 @@
 //! Which way a file's z points, and the unit of its times.
 
 use super::Format;
+use super::checks::some_lines;
 use super::columns::{Layout, Row};
 use super::headings::{Role, Vertical};
 use crate::geophysics::TimeUnit;
 use crate::support::{Result, refuse};
+
+/// What the user should be told of a file: each dropped row and each choice made.
+#[derive(Default)]
+pub struct Notes {
+    pub all: Vec<String>,
+    pub dropped: usize,
+}
+
+impl Notes {
+    pub fn add(&mut self, notes: impl IntoIterator<Item = String>) {
+        self.all.extend(notes);
+    }
+
+    pub fn push(&mut self, note: String) {
+        self.all.push(note);
+    }
+
+    pub fn count_dropped(&mut self, lines: &[usize], reason: &str) {
+        let plural = if lines.len() == 1 { "" } else { "s" };
+        self.dropped += lines.len();
+        self.add(
+            (!lines.is_empty())
+                .then(|| format!("dropped {} row{plural} {reason} ({})", lines.len(), some_lines(lines))),
+        );
+    }
+}
 
 /// What a file holds, before it is made sense of.
 pub struct Table {
@@ -12,6 +39,8 @@ pub struct Table {
     pub layout: Layout,
     /// What the time's heading says, even where the times are not read.
     pub named_unit: Option<TimeUnit>,
+    /// Whether the sigmas were shares of the times.
+    pub has_relative_sigmas: bool,
     /// Of the headings.
     pub line: usize,
     pub rows: Vec<Row>,
@@ -19,12 +48,7 @@ pub struct Table {
 
 impl Table {
     /// `set` is what the config says, here and below.
-    pub fn vertical(
-        &self,
-        set: Option<Vertical>,
-        has_grid: bool,
-        notes: &mut Vec<String>,
-    ) -> Result<Vertical> {
+    pub fn vertical(&self, set: Option<Vertical>, has_grid: bool, notes: &mut Notes) -> Result<Vertical> {
         let heights = || self.rows.iter().flat_map(|row| [row.values[2], row.values[5]]);
         let is_negative = heights().all(|z| z <= 0.0) && heights().any(|z| z < 0.0);
         Ok(match (set, self.layout.vertical()?, self.format) {
@@ -32,7 +56,7 @@ impl Table {
                 refuse!("these names contradict data.z; remove it, or rename the columns")
             }
             (Some(vertical), ..) | (_, Some(vertical), _) => vertical,
-            (.., Format::Sgt | Format::BhTomo) => Vertical::Elevation,
+            (.., Format::Sgt | Format::BhTomo | Format::Srv | Format::GeoTom) => Vertical::Elevation,
             (.., Format::Tom) => {
                 let (vertical, name) = if is_negative {
                     (Vertical::Elevation, "elevation, since none is above zero")
@@ -54,7 +78,7 @@ impl Table {
     }
 
     /// `speed` is the typical distance over time in the file's own numbers, if its times were read.
-    pub fn time_unit(&self, set: Option<TimeUnit>, speed: Option<f64>, notes: &mut Vec<String>) -> TimeUnit {
+    pub fn time_unit(&self, set: Option<TimeUnit>, speed: Option<f64>, notes: &mut Notes) -> TimeUnit {
         let fits = |unit: TimeUnit| speed.is_some_and(|speed| unit.wave(speed).is_some());
         match (set, self.named_unit, self.format) {
             (Some(set), Some(named), _) if set != named && fits(set) => {
@@ -66,7 +90,8 @@ impl Table {
                 set
             }
             (_, Some(unit), _) | (Some(unit), ..) => unit,
-            (.., Format::Sgt) => TimeUnit::Second,
+            (.., Format::Sgt | Format::Srv) => TimeUnit::Second,
+            (.., Format::GeoTom) => TimeUnit::Millisecond,
             (.., Format::Tom) if speed.is_some() => {
                 let is_seismic = !fits(TimeUnit::Nanosecond) && fits(TimeUnit::Millisecond);
                 let unit = if is_seismic { TimeUnit::Millisecond } else { TimeUnit::Nanosecond };
@@ -83,6 +108,7 @@ impl Table {
     /// Sigmas are in the times' unit unless they name another. In a unified file each column names its own.
     pub fn sigma_unit(&self, time_unit: TimeUnit) -> Result<TimeUnit> {
         Ok(match self.layout.time_unit(Role::Sigma)? {
+            _ if self.has_relative_sigmas => time_unit,
             Some(unit) if Some(unit) != self.named_unit => unit,
             None if self.format == Format::Sgt && self.named_unit.is_some() => TimeUnit::Second,
             _ => time_unit,

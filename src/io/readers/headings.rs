@@ -31,9 +31,15 @@ pub enum Vertical {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Heading {
+    /// As the file spells it.
+    pub text: String,
     pub role: Option<Role>,
     /// Whether it is the role's own name, which outranks any other.
     pub is_exact: bool,
+    /// Whether it yields to any usual name for its axis, as an easting does to an x.
+    pub is_fallback: bool,
+    /// Whether it names a z but no sensor. Both then have that z, as in a zero-offset profile.
+    pub is_shared: bool,
     /// In lower case; empty if none is stated.
     pub unit: String,
     pub vertical: Option<Vertical>,
@@ -42,13 +48,24 @@ pub struct Heading {
 const SOURCES: [&str; 10] =
     ["s", "t", "tx", "src", "source", "shot", "sht", "trans", "transmitter", "sender"];
 const RECEIVERS: [&str; 9] = ["r", "rx", "rec", "rcv", "recv", "rcvr", "receiver", "geo", "geophone"];
-const AXES: [(&str, usize, Option<Vertical>); 6] = [
+/// The first six are the usual names.
+const AXES: [(&str, usize, Option<Vertical>); 16] = [
     ("x", 0, None),
     ("y", 1, None),
     ("z", 2, None),
     ("depth", 2, Some(Vertical::Depth)),
     ("elev", 2, Some(Vertical::Elevation)),
     ("elevation", 2, Some(Vertical::Elevation)),
+    ("easting", 0, None),
+    ("east", 0, None),
+    ("utmx", 0, None),
+    ("northing", 1, None),
+    ("north", 1, None),
+    ("utmy", 1, None),
+    ("md", 2, Some(Vertical::Depth)),
+    ("height", 2, Some(Vertical::Elevation)),
+    ("altitude", 2, Some(Vertical::Elevation)),
+    ("alt", 2, Some(Vertical::Elevation)),
 ];
 const TIMES: [&str; 11] = [
     "t",
@@ -90,9 +107,13 @@ impl Heading {
 
     /// This heading, with whatever unit and direction the one that it replaces states and it does not.
     pub fn in_place_of(&self, other: &Self) -> Self {
-        let is_known = metres_in(&other.unit).is_some() || TimeUnit::from_heading(&other.unit).is_some();
-        let unit = if self.unit.is_empty() && is_known { &other.unit } else { &self.unit };
-        Self { unit: unit.clone(), vertical: self.vertical.or(other.vertical), ..*self }
+        let unit = if self.unit.is_empty() && is_unit(&other.unit) { &other.unit } else { &self.unit };
+        Self {
+            text: other.text.clone(),
+            unit: unit.clone(),
+            vertical: self.vertical.or(other.vertical),
+            ..*self
+        }
     }
 
     pub fn parse(text: &str) -> Self {
@@ -100,27 +121,44 @@ impl Heading {
             return Self::default();
         }
         let (name, mut unit) = name_and_unit(text);
-        let mut words: Vec<&str> =
-            name.split([' ', '_', '-', '.', '(', ')']).filter(|word| !word.is_empty()).collect();
+        let spaced = name.replace('%', " %");
+        let is_gap = |letter: char| letter.is_whitespace() || "_-.()".contains(letter);
+        let mut words: Vec<&str> = spaced.split(is_gap).filter(|word| !word.is_empty()).collect();
         let mut meant = meaning(&words);
         // As in t_ms.
-        if let (None, true, Some(last)) = (meant, unit.is_empty(), words.pop())
-            && (TimeUnit::from_heading(last).is_some() || metres_in(last).is_some())
+        if let (None, true, Some(last)) =
+            (meant.role, unit.is_empty(), words.pop().filter(|last| is_unit(last)))
         {
             (meant, unit) = (meaning(&words), last.to_owned());
         }
-        let role = meant.map(|(role, _)| role);
-        let is_exact = role.is_some_and(|role| role.name() == name);
-        Self { role, is_exact, unit, vertical: meant.and_then(|(_, vertical)| vertical) }
+        let is_exact = meant.role.is_some_and(|role| role.name() == name);
+        Self { text: text.trim().to_owned(), is_exact, unit, ..meant }
     }
 }
 
-fn meaning(words: &[&str]) -> Option<(Role, Option<Vertical>)> {
+/// Takes their roles from the fallbacks that are not needed.
+pub fn settle(headings: &mut [Heading]) {
+    for rivals in [&[Role::Sx, Role::Sy, Role::Rx, Role::Ry][..], &[Role::Sz, Role::Rz]] {
+        let is_rival = |heading: &Heading| heading.role.is_some_and(|role| rivals.contains(&role));
+        let has_own_z = headings.iter().any(|own| own.role == Some(Role::Rz));
+        let has_usual = headings.iter().any(|heading| is_rival(heading) && !heading.is_fallback);
+        for heading in headings.iter_mut() {
+            if is_rival(heading) && heading.is_fallback && (has_usual || has_own_z && heading.is_shared) {
+                heading.role = None;
+            }
+        }
+    }
+}
+
+fn meaning(words: &[&str]) -> Heading {
     let joined = words.concat();
-    for (axis, index, vertical) in AXES {
+    for (rank, (axis, index, vertical)) in AXES.into_iter().enumerate() {
         for sensor in [joined.strip_suffix(axis), joined.strip_prefix(axis)].into_iter().flatten() {
-            if let Some(side) = [&SOURCES[..], &RECEIVERS].iter().position(|names| names.contains(&sensor)) {
-                return Some((Role::ALL[3 * side + index], vertical));
+            let is_shared = sensor.is_empty() && index == 2;
+            let side = [&SOURCES[..], &RECEIVERS].iter().position(|names| names.contains(&sensor));
+            if let Some(side) = side.or(is_shared.then_some(0)) {
+                let (role, is_fallback) = (Some(Role::ALL[3 * side + index]), rank >= 6 || is_shared);
+                return Heading { role, is_fallback, is_shared, vertical, ..Heading::default() };
             }
         }
     }
@@ -128,7 +166,19 @@ fn meaning(words: &[&str]) -> Option<(Role, Option<Vertical>)> {
         |names: &[&str]| names.contains(&joined.as_str()) || words.iter().any(|word| names.contains(word));
     let is_known = |word: &&str| TIMES.contains(word) || SIGMAS.contains(word) || FILLERS.contains(word);
     let role = if has(&SIGMAS) { Some(Role::Sigma) } else { has(&TIMES).then_some(Role::Time) };
-    role.filter(|_| words.iter().all(is_known)).map(|role| (role, None))
+    // A name that we do not know may still say which way z points, for `data.columns`.
+    let vertical = AXES.iter().find_map(|(axis, _, vertical)| vertical.filter(|_| words.contains(axis)));
+    Heading { role: role.filter(|_| words.iter().all(is_known)), vertical, ..Heading::default() }
+}
+
+pub fn is_percent(unit: &str) -> bool {
+    matches!(unit, "%" | "percent" | "pct")
+}
+
+/// In lower case.
+pub fn is_unit(word: &str) -> bool {
+    !word.is_empty()
+        && (metres_in(word).is_some() || TimeUnit::from_heading(word).is_some() || is_percent(word))
 }
 
 /// Parts a heading such as `Time (ns)` or `t/ms`, in lower case.
@@ -141,7 +191,7 @@ pub fn name_and_unit(heading: &str) -> (String, String) {
 
 pub fn metres_in(unit: &str) -> Option<f64> {
     match unit {
-        "" | "m" | "metres" | "meters" => Some(1.0),
+        "" | "m" | "metres" | "meters" | "metre" | "meter" | "masl" | "m asl" | "mbgl" | "m bgl" => Some(1.0),
         "cm" => Some(0.01),
         "mm" => Some(0.001),
         "km" => Some(1000.0),

@@ -1,24 +1,39 @@
 //! Users' files of picks, of logs and of velocities.
 
+mod blocks;
 mod checks;
 mod columns;
 mod conventions;
+pub mod deviation;
+mod e4d;
 mod formats;
+mod geometry;
+mod head;
 mod headings;
+mod intake;
+mod lattice;
 mod logs;
 mod npy;
 mod observations;
+mod panels;
 mod plane;
 mod reading;
+mod selection;
+mod suggestions;
 mod table;
 #[cfg(test)]
 mod tests;
 mod unified;
-pub mod velocities;
+mod velocities;
+mod workbook;
 
+pub use deviation::{Deviation, Hole};
 pub use formats::Format;
+pub use geometry::Holes;
 pub use headings::{Heading, Vertical};
 pub use logs::LogReading;
 pub use observations::read_observations;
-pub use reading::{Columns, Reading};
-pub use velocities::{read_velocities, velocities_to_csv};
+pub use panels::Panel;
+pub use reading::{Columns, Overview, Reading, SurveyFile};
+pub use selection::Condition;
+pub use velocities::{GridReading, Quantity, velocities_to_csv};

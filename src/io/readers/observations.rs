@@ -2,7 +2,7 @@
 
 use super::columns::Layout;
 use super::headings::{Heading, Role, name_and_unit};
-use super::table::{MAX_BYTES, at_line, filled_lines};
+use super::table::{MAX_BYTES, Numbers, at_line, each_row, filled_lines};
 use super::{checks, formats};
 use crate::geophysics::Survey;
 use crate::support::files::read_text;
@@ -21,15 +21,14 @@ pub fn read_observations(path: &Path) -> Result<Survey> {
     };
     let (layout, mut survey) =
         (Layout::new(&head.headings, |_| true).map_err(at_line(path, head.line))?, Survey::default());
-    layout.read(
-        filled_lines(&text).skip_while(|(line, _)| *line <= head.line),
-        head.delimiter,
-        path,
-        |row| {
-            survey.times.push(row.values[Role::Time as usize]);
-            survey.sigmas.extend(layout.has(Role::Sigma).then_some(row.values[Role::Sigma as usize]));
-            checks::require_positive(&row, &layout, Role::Sigma)
-        },
-    )?;
+    let mut numbers = Numbers::default();
+    each_row(filled_lines(&text).skip_while(|(line, _)| *line <= head.line), path, |(_, text)| {
+        let cells = head.delimiter.split_row(text, head.headings.len())?;
+        let mut read =
+            |role, name| layout.place(role).map(|place| numbers.at(&cells, place, name)).transpose();
+        survey.times.extend(read(Role::Time, "value")?);
+        survey.sigmas.extend(read(Role::Sigma, "sigma")?.map(checks::positive_sigma).transpose()?);
+        Ok(())
+    })?;
     Ok(survey)
 }

@@ -1,63 +1,131 @@
-//! Projects sensors on to the vertical plane that fits them best.
+//! The vertical plane that fits a survey's sensors best, and their projection on to it.
 
+use super::checks::some_lines;
 use super::columns::Row;
-use crate::support::{Result, refuse};
+use super::conventions::Notes;
+use crate::support::{Error, Result, refuse};
 use std::path::Path;
 
-/// How far off the plane a sensor may lie, as a share of the survey's width. A ray between two such
-/// sensors comes out at most 0.5% too short.
+/// How far off the plane a sensor may lie, as a share of the survey's width. A ray across the whole width then comes
+/// out at most 0.5% too short.
 const TOLERANCE: f64 = 0.05;
+/// A shorter ray may lose more of its length: from these shares on it gets a warning, and is refused.
+const SHORTENING: [f64; 2] = [0.01, 0.1];
 
-/// Replaces each sensor's x by its place along the plane. Returns a note unless an axis served as it is.
-pub fn project(rows: &mut [Row], path: &Path) -> Result<Option<String>> {
-    let sensors =
-        || rows.iter().flat_map(|row| [0, 3].map(|x| ([row.values[x], row.values[x + 1]], row.line)));
-    let Some((first, _)) = sensors().next() else { return Ok(None) };
-    let is_constant = |axis: usize| sensors().all(|(place, _)| place[axis] == first[axis]);
-    if is_constant(1) {
-        return Ok(None);
-    }
-    if is_constant(0) {
-        rows.iter_mut().for_each(|row| [row.values[0], row.values[3]] = [row.values[1], row.values[4]]);
-        return Ok(Some("the holes lie apart along y, so the grid's x is the file's y".into()));
+pub struct Plane {
+    /// Map coordinates are large, so sums go from the first sensor.
+    first: [f64; 2],
+    centre: [f64; 2],
+    /// From the sources' side to the receivers'.
+    direction: [f64; 2],
+    /// Along it, those of the outermost sensors.
+    extent: [f64; 2],
+    /// The farthest sensor's distance from it, and its line.
+    offset: f64,
+    line: usize,
+}
+
+fn sensors(rows: &[Row]) -> impl Iterator<Item = ([f64; 2], usize)> {
+    rows.iter().flat_map(|row| row.in_plan().map(|place| (place, row.line)))
+}
+
+/// Whether all sensors have one x, or one y.
+pub fn is_constant(rows: &[Row], axis: usize) -> bool {
+    sensors(rows).all(|(place, _)| place[axis] == rows[0].values[axis])
+}
+
+impl Plane {
+    /// `None` where the sensors lie along an axis, which serves as it is.
+    pub fn fit(rows: &[Row]) -> Option<Self> {
+        if is_constant(rows, 1) || is_constant(rows, 0) {
+            return None;
+        }
+        let (first, count) = (rows[0].in_plan()[0], 2.0 * rows.len() as f64);
+        let centre =
+            [0, 1].map(|axis| sensors(rows).map(|(place, _)| place[axis] - first[axis]).sum::<f64>() / count);
+        let mut plane =
+            Self { first, centre, direction: [1.0, 0.0], extent: [f64::MAX, f64::MIN], offset: 0.0, line: 0 };
+        let moment = |a: usize, b: usize| {
+            sensors(rows).map(|(place, _)| plane.centred(place)).map(|own| own[a] * own[b]).sum::<f64>()
+        };
+        let (sin, cos) = libm::sincos(0.5 * libm::atan2(2.0 * moment(0, 1), moment(0, 0) - moment(1, 1)));
+        let forwards: f64 = rows
+            .iter()
+            .map(|Row { values, .. }| cos * (values[3] - values[0]) + sin * (values[4] - values[1]))
+            .sum();
+        plane.direction = if forwards < 0.0 { [-cos, -sin] } else { [cos, sin] };
+        for (place, line) in sensors(rows) {
+            let ([x, y], along) = (plane.centred(place), plane.along(place));
+            plane.extent = [plane.extent[0].min(along), plane.extent[1].max(along)];
+            if (cos * y - sin * x).abs() > plane.offset {
+                (plane.offset, plane.line) = ((cos * y - sin * x).abs(), line);
+            }
+        }
+        Some(plane)
     }
 
-    // Map coordinates are large, so the sums go from the first sensor.
-    let count = 2.0 * rows.len() as f64;
-    let centre =
-        [0, 1].map(|axis| sensors().map(|(place, _)| place[axis] - first[axis]).sum::<f64>() / count);
-    let centred = |place: [f64; 2]| [0, 1].map(|axis| place[axis] - first[axis] - centre[axis]);
-    let moment =
-        |a: usize, b: usize| sensors().map(|(place, _)| centred(place)[a] * centred(place)[b]).sum::<f64>();
-    let (sin, cos) = libm::sincos(0.5 * libm::atan2(2.0 * moment(0, 1), moment(0, 0) - moment(1, 1)));
-    let forwards: f64 = rows
-        .iter()
-        .map(|Row { values, .. }| cos * (values[3] - values[0]) + sin * (values[4] - values[1]))
-        .sum();
-    let sign = if forwards < 0.0 { -1.0 } else { 1.0 };
-    let along = |place| sign * (cos * centred(place)[0] + sin * centred(place)[1]);
-    let (start, end) = sensors().fold((f64::MAX, f64::MIN), |(low, high), (place, _)| {
-        (low.min(along(place)), high.max(along(place)))
-    });
-    let offsets =
-        sensors().map(|(place, line)| ((cos * centred(place)[1] - sin * centred(place)[0]).abs(), line));
-    let (offset, line) = offsets.fold((0.0, 0), |worst, next| if next.0 > worst.0 { next } else { worst });
-    if offset > TOLERANCE * (end - start) {
-        refuse!(
-            "{}:{line}: the survey is not planar: a sensor here lies {offset:.2} m off the vertical plane that fits best, and the \
-             limit is {:.2} m, {}% of the width. Keep the picks of one pair of holes",
+    fn centred(&self, place: [f64; 2]) -> [f64; 2] {
+        [0, 1].map(|axis| place[axis] - self.first[axis] - self.centre[axis])
+    }
+
+    fn along(&self, place: [f64; 2]) -> f64 {
+        let [x, y] = self.centred(place);
+        self.direction[0] * x + self.direction[1] * y
+    }
+
+    fn width(&self) -> f64 {
+        self.extent[1] - self.extent[0]
+    }
+
+    pub fn holds_all(&self) -> bool {
+        self.offset <= TOLERANCE * self.width()
+    }
+
+    pub fn not_planar(&self, path: &Path) -> Error {
+        Error::input(format!(
+            "{}:{}: the survey is not planar: a sensor here lies {:.2} m off the vertical plane that fits best, and the \
+             limit is {:.2} m, {}% of the width. Check that row, or keep the picks of one pair of holes",
             path.display(),
-            TOLERANCE * (end - start),
+            self.line,
+            self.offset,
+            TOLERANCE * self.width(),
             100.0 * TOLERANCE
-        );
+        ))
     }
-    for (row, x) in (0..rows.len()).flat_map(|row| [(row, 0), (row, 3)]) {
-        let values = &mut rows[row].values;
-        // To the micrometre, so that a hole 5 m away lies on the edge of a grid 5 m wide.
-        values[x] = ((along([values[x], values[x + 1]]) - start) * 1e6).round() / 1e6;
+
+    /// Replaces each sensor's x by its place along the plane.
+    pub fn project(&self, rows: &mut [Row], path: &Path, notes: &mut Notes) -> Result<()> {
+        let mut shortened = Vec::new();
+        for row in rows {
+            // To the micrometre, so that a hole 5 m away lies on the edge of a grid 5 m wide.
+            let [source, receiver] =
+                row.in_plan().map(|place| ((self.along(place) - self.extent[0]) * 1e6).round() / 1e6);
+            let whole = row.length();
+            [row.values[0], row.values[1], row.values[3], row.values[4]] = [source, 0.0, receiver, 0.0];
+            let loss = whole - row.length() - 2e-6;
+            if loss > SHORTENING[1] * whole {
+                refuse!(
+                    "{}:{}: this ray runs across the survey's plane, where it would be {:.2} m long in place of {whole:.2} m; \
+                     check its positions, or delete the row",
+                    path.display(),
+                    row.line,
+                    row.length()
+                );
+            }
+            shortened.extend((loss > SHORTENING[0] * whole).then_some(row.line));
+        }
+        notes.push(format!(
+            "the sensors are projected on to a vertical plane, from up to {:.3} m off it; x runs from 0 on the sources' side to {:.3} m",
+            self.offset,
+            self.width()
+        ));
+        notes.add((!shortened.is_empty()).then(|| {
+            format!(
+                "that shortens {} of its rays by over 1% ({}); delete them unless their errors are larger",
+                shortened.len(),
+                some_lines(&shortened)
+            )
+        }));
+        Ok(())
     }
-    Ok(Some(format!(
-        "the sensors are projected on to a vertical plane, from up to {offset:.3} m off it; x runs from 0 on the sources' side to {:.3} m",
-        end - start
-    )))
 }

@@ -6,7 +6,7 @@ use crate::support::testing::{own, read_rows, reference_data};
 use builder::{Builder, integers};
 
 fn load(onnx: &[u8], latent: Option<&[usize]>, cover: [usize; 2]) -> Result<Network> {
-    Network::load(onnx, latent, cover, VectorPath::available()[0])
+    Network::load(onnx, Request { latent, cover, output: Output::Tanh }, VectorPath::available()[0])
 }
 
 fn largest_difference(a: &[f32], b: &[f32]) -> f32 {
@@ -17,7 +17,9 @@ fn largest_difference(a: &[f32], b: &[f32]) -> f32 {
 /// Every path gives the same bits, within 1e-4 of `expected`, on our own kernels.
 fn assert_image(onnx: &[u8], shape: &[usize], latent: &[f64], expected: &[f32], what: &str) {
     let images = VectorPath::available().into_iter().map(|path| {
-        let network = Network::load(onnx, Some(shape), [1, 1], path).unwrap();
+        let network =
+            Network::load(onnx, Request { latent: Some(shape), cover: [1, 1], output: Output::Tanh }, path)
+                .unwrap();
         assert_eq!(network.library_reason(), None, "{what}");
         // A used workspace must leave no trace.
         let mut workspace = Workspace::default();
@@ -38,7 +40,7 @@ fn assert_matches_library(onnx: &[u8], shape: &[usize], what: &str) -> ([usize; 
     let expected =
         LibraryNetwork::load(onnx).unwrap().generate(shape, &latent, &LibraryWorkspace::default()).unwrap();
     assert_image(onnx, shape, &latent, &expected.1, what);
-    expected
+    (expected.0.image, expected.1)
 }
 
 fn assert_full_size(onnx: &[u8], channels: usize, weights: usize) {
@@ -248,7 +250,8 @@ fn damaged_files_never_panic() {
         let mut onnx = whole.clone();
         // The nodes and their attributes come first.
         onnx[stream.below(2500)] = stream.below(256) as u8;
-        let image = load(&onnx, Some(&[3, 5, 3]), [1, 1])
+        let image = prepare(onnx)
+            .and_then(|onnx| load(&onnx, Some(&[3, 5, 3]), [1, 1]))
             .and_then(|net| net.generate(&[0.5; 45], &mut Workspace::default()).map(drop));
         refused += usize::from(image.is_err());
     }

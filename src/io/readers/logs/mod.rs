@@ -7,16 +7,13 @@ mod tests;
 
 use super::Vertical;
 use super::checks::some_lines;
-use super::table::{MAX_BYTES, at_line, filled_lines, to_number};
+use super::table::{MAX_BYTES, MAX_ROWS, at_line, filled_lines, to_number};
 use crate::geophysics::logs::LoggedFacies;
 use crate::geophysics::{Grid, Point};
 use crate::support::files::read_text;
 use crate::support::{Result, refuse};
 use std::collections::BTreeMap;
 use std::path::Path;
-
-/// In a file, and after intervals are cut into cells.
-const MAX_ROWS: usize = 1_000_000;
 
 /// How to read a file. `codes`, `x` and `curve` are keys of `[logs]`.
 #[derive(Clone)]

@@ -2,7 +2,7 @@
 
 use super::super::Vertical;
 use super::super::headings::{metres_in, name_and_unit};
-use super::super::table::{Delimiter, MAX_TITLE_LINES, Numbers, at_line, filled_lines, is_comment};
+use super::super::table::{Delimiter, MAX_TITLE_LINES, Numbers, at_line, cell, filled_lines, is_comment};
 use super::{Entries, Entry, LogReading};
 use crate::support::{Result, refuse};
 use std::path::Path;
@@ -92,16 +92,10 @@ impl Header {
 
     fn entry(&self, reading: &LogReading, line: usize, text: &str, numbers: &mut Numbers) -> Result<Entry> {
         let cells = self.delimiter.split_row(text, self.width)?;
-        let cell = |place: usize, name: &str| match cells.get(place).filter(|cell| !cell.is_empty()) {
-            Some(cell) => Ok(cell),
-            None => refuse!("this row has no {name}; fill it in or delete the row"),
-        };
         let mut values = [None; 4];
         for ((value, column), names) in values.iter_mut().zip(self.lengths).zip(LENGTHS) {
             let Some(Column { place, factor }) = column else { continue };
-            *value = Some(
-                factor * numbers.parse(cell(place, names[0])?).map_err(|error| error.within(names[0]))? + 0.0,
-            );
+            *value = Some(factor * numbers.at(&cells, place, names[0])? + 0.0);
         }
         let [x, z, top, bottom] = values;
         let [x, top, bottom] = [x.or(reading.x), top.or(z), bottom.or(z)].map(Option::unwrap_or_default);
@@ -110,6 +104,9 @@ impl Header {
                 "this interval's bottom is not below its top; correct it, or set data.z if both are elevations"
             );
         }
-        Ok(Entry { line, x, top, bottom, facies: reading.facies_of(cell(self.facies, "facies")?)? })
+        match cell(&cells, self.facies) {
+            "" => refuse!("this row has no facies; fill it in or delete the row"),
+            code => Ok(Entry { line, x, top, bottom, facies: reading.facies_of(code)? }),
+        }
     }
 }

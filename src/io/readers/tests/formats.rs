@@ -40,7 +40,8 @@ fn refusal(reading: &Reading, name: &str, text: &str) -> String {
 #[test]
 fn every_format_gives_the_same_survey_and_reports_what_it_did() {
     for (name, expected) in SAMPLES {
-        let (survey, notes) = reading_for(name).parse(&sample(name), Path::new(name)).unwrap();
+        let SurveyFile { survey, notes, .. } =
+            reading_for(name).parse(&sample(name), Path::new(name)).unwrap();
         let positions: Vec<_> = survey.rays.iter().map(Ray::positions).collect();
         assert_eq!(positions, [[0.0, 1.0, 5.0, 1.0], [0.0, 1.0, 5.0, 3.0], [0.0, 2.5, 5.0, 3.0]], "{name}");
         assert!(rms_difference(&survey.times, &[40.0, 42.5, 39.0]) < 1e-12, "{name}");
@@ -85,7 +86,7 @@ fn a_damaged_unified_file_names_the_line() {
         ("1 3 40", "0 3 40", "p:10: there is no sensor 0"),
         ("1 3 40", "1 5 40", "p:10: there is no sensor 5"),
         ("1 3 40", "1 2.5 40", "p:10: there is no sensor 2.5"),
-        ("1 3 40", "1 3 NaN", "p:10: t: \"NaN\" is not a finite number"),
+        ("1 3 40", "1 3 x", "p:10: time: \"x\" is not a finite number"),
         ("4\n# x y z", "4\n# x y level", "p:2: a column of the sensors has an unknown name"),
         ("# s g t/ns err/ns\n", "", "p:8: no comment below this count names"),
     ] {
@@ -109,7 +110,7 @@ fn deviated_holes_are_projected_and_crossing_panels_are_refused() {
             };
             "sx,sy,sz,rx,ry,rz,time\n".to_owned() + &pairs.map(row).collect::<String>()
         };
-        let rays = Reading::default().parse(&survey(0.02), Path::new("p")).unwrap().0.rays;
+        let rays = Reading::default().parse(&survey(0.02), Path::new("p")).unwrap().survey.rays;
         assert!(
             rays.iter().all(|Ray { source, receiver }| (receiver.x - source.x - (6.0 - tilt * source.z))
                 .abs()
@@ -124,9 +125,7 @@ fn deviated_holes_are_projected_and_crossing_panels_are_refused() {
 #[test]
 fn units_come_from_the_heading_the_setting_or_the_format() {
     let times = |text: &str, name: &str, time_unit| {
-        Reading { time_unit, ..Reading::default() }
-            .parse(text, Path::new(name))
-            .map(|(survey, _)| survey.times)
+        Reading { time_unit, ..Reading::default() }.parse(text, Path::new(name)).map(|file| file.survey.times)
     };
     let seismic = |heading: &str| format!("sx,sz,rx,rz,{heading}\n0,0,20,0,12.5");
     assert_eq!(times(&seismic("t_ms"), "p", None).unwrap(), [12.5e6]);
@@ -156,23 +155,23 @@ fn what_a_header_states_holds_however_the_file_is_read() {
     for needs in [Columns::Times, Columns::Geometry] {
         assert_eq!(
             read(Reading { needs, ..Reading::default() }, "sx,sz,rx,rz,t (ms),err\n0,0,20,0,12.5,0.5")
-                .0
+                .survey
                 .sigmas,
             [0.5e6]
         );
     }
     let feet = "sx [ft],source elevation [ft],rx [ft],receiver elevation [ft],pick (us),Deviation\n0,-10,10,-10,0.04,3";
     let columns = Some(["sx", "sz", "rx", "rz", "time", "skip"].map(Heading::parse).to_vec());
-    let (survey, _) = read(Reading { columns, ..Reading::default() }, feet);
+    let SurveyFile { survey, .. } = read(Reading { columns, ..Reading::default() }, feet);
     assert_eq!((survey.rays[0].positions(), survey.times), ([0.0, 3.048, 3.048, 3.048], vec![40.0]));
-    assert!(read(Reading::default(), &feet.replace("pick", "t")).0.sigmas.is_empty());
+    assert!(read(Reading::default(), &feet.replace("pick", "t")).survey.sigmas.is_empty());
     let depths = sample("topography.dat").replacen("x y z", "x y depth", 1).replace(" -", " ");
-    assert_eq!(read(Reading::default(), &depths).0.rays, picks(&sample("clean.csv")).unwrap().rays);
+    assert_eq!(read(Reading::default(), &depths).survey.rays, picks(&sample("clean.csv")).unwrap().rays);
 }
 
 #[test]
 fn rival_columns_odd_picks_and_a_bad_first_row_are_reported() {
-    let note = |text: &str| Reading::default().parse(text, Path::new("p")).unwrap().1.concat();
+    let note = |text: &str| Reading::default().parse(text, Path::new("p")).unwrap().notes.concat();
     assert!(note("Rx,sx,sz,Rx_x,rz,time\n7,0,1,5,1,40").contains("column 1 is read as rx, though column 4"));
     for time in ["9999", "4"] {
         assert!(note(&sample("clean.csv").replace("42.5", time)).contains("off the usual velocity (line 3)"));
@@ -191,15 +190,18 @@ fn a_flipped_z_and_steep_rays_are_reported() {
     );
     let elevation = Reading { grid, z: Some(Vertical::Elevation), ..Reading::default() };
     assert!(refusal(&elevation, "p", &sample("clean.csv")).ends_with("set data.z = \"depth\""));
-    assert_eq!(elevation.parse(&flipped, Path::new("p")).unwrap().0, picks(&sample("clean.csv")).unwrap());
-    assert!(Reading::default().parse(&flipped, Path::new("p")).unwrap().1[0].contains("upside down"));
+    assert_eq!(
+        elevation.parse(&flipped, Path::new("p")).unwrap().survey,
+        picks(&sample("clean.csv")).unwrap()
+    );
+    assert!(Reading::default().parse(&flipped, Path::new("p")).unwrap().notes[0].contains("upside down"));
 
     let pairs = (0..24 * 24)
         .map(|pair| format!("0.1,{},5.9,{},80\n", f64::from(pair / 24) / 2.0, f64::from(pair % 24) / 2.0));
     let text = "sx,sz,rx,rz,time\n".to_owned() + &pairs.collect::<String>();
     // The counts of the paper's survey.
     for (angle, kept) in [(46.0, 444), (45.0, 420)] {
-        let (survey, notes) =
+        let SurveyFile { survey, notes, .. } =
             Reading { max_angle: Some(angle), ..Reading::default() }.parse(&text, Path::new("p")).unwrap();
         assert!(
             survey.rays.len() == kept && notes[0].contains(&format!("dropped {} rows steeper", 576 - kept))
@@ -210,15 +212,25 @@ fn a_flipped_z_and_steep_rays_are_reported() {
 #[test]
 fn garbled_files_never_panic_or_give_an_unsound_survey() {
     let (mut stream, alphabet) = (Stream::for_test(1), ",;\t \n\"#.-e0159µ(/x".chars().collect::<Vec<_>>());
-    let (texts, mut accepted) = (SAMPLES.map(|(name, _)| sample(name)), 0);
+    let awkward = [
+        "../awkward/small.srv",
+        "../awkward/bare.3dd",
+        "../awkward/short_ray.csv",
+        "../awkward/percent.csv",
+        "../awkward/valid.csv",
+    ];
+    let names: Vec<_> = SAMPLES.iter().map(|(name, _)| *name).chain(awkward).collect();
+    let (texts, mut accepted) = (names.iter().map(|name| sample(name)).collect::<Vec<_>>(), 0);
     for _ in 0..20_000 {
-        let index = stream.below(SAMPLES.len());
-        let (name, mut text): (_, Vec<char>) = (SAMPLES[index].0, texts[index].chars().collect());
+        let index = stream.below(names.len());
+        let (name, mut text): (_, Vec<char>) = (names[index], texts[index].chars().collect());
         for _ in 0..1 + stream.below(3) {
             let (place, letter) = (stream.below(text.len()), alphabet[stream.below(alphabet.len())]);
             text.splice(place..place + stream.below(2), (stream.below(3) > 0).then_some(letter));
         }
-        let Ok((survey, _)) = reading_for(name).parse(&String::from_iter(text), Path::new(name)) else {
+        let Ok(SurveyFile { survey, .. }) =
+            reading_for(name).parse(&String::from_iter(text), Path::new(name))
+        else {
             continue;
         };
         assert!(

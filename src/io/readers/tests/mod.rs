@@ -1,4 +1,6 @@
+mod field;
 mod formats;
+mod grids;
 
 use super::*;
 use crate::geophysics::{Grid, Point, Ray, Survey, TimeUnit};
@@ -12,11 +14,15 @@ const GRID: Grid = Grid { nx: 3, nz: 2, cell: 2.0, origin: [0.0, 0.0] };
 const CLEAN: &str = "sx,sz,rx,rz,time\n0.1,0.5,5.9,1,70.25\n0.1,1.5,5.9,4,80\n";
 
 fn picks(text: &str) -> Result<Survey> {
-    Ok(Reading { grid: Some(GRID), ..Reading::default() }.parse(text, Path::new("p.csv"))?.0)
+    Ok(Reading { grid: Some(GRID), ..Reading::default() }.parse(text, Path::new("p.csv"))?.survey)
 }
 
 fn velocities(bytes: impl AsRef<[u8]>) -> Result<Vec<f64>> {
-    velocities::parse(bytes.as_ref(), Path::new("v.csv"), &GRID, TimeUnit::Nanosecond)
+    GridReading { grid: GRID, unit: TimeUnit::Nanosecond, quantity: None }.parse(
+        bytes.as_ref(),
+        Path::new("v.csv"),
+        &mut Vec::new(),
+    )
 }
 
 #[test]
@@ -43,8 +49,7 @@ fn picks_are_read_however_they_were_saved() {
 #[test]
 fn bad_picks_name_the_line_and_the_cause() {
     for (row, cause) in [
-        ("0.1,1,5.9,1,NaN", "time: \"NaN\" is not a finite number"),
-        ("0.1,1,5.9,1", "no time"),
+        ("0.1,1,5.9,1,inf", "time: \"inf\" is not a finite number"),
         ("#DIV/0!,1,5.9,1,70", "is not a finite number"),
         ("#NV,1,5.9,1,70", "is not a finite number"),
         ("0.1,,5.9,1,70", "no sz"),
@@ -66,8 +71,8 @@ fn bad_picks_name_the_line_and_the_cause() {
         ("sx,sz,rx,rz,time,TIME\n0,0,1,1,50,60", "two columns"),
         ("sx [deg],sz,rx,rz,time\n0,0,1,1,50", "convert it to m"),
         ("sx,sz,rx,rz,time\n0,0,1,1,0.05", "faster than light"),
-        ("sx,sz,rx,rz,time,sigma\n0,0,1,1,50,0", "sigma must be above zero"),
-        ("sx,sz,rx,rz,time,err\n0,0,1,1,50,-1", "sigma must be above zero"),
+        ("sx,sz,rx,rz,time,sigma\n0,0,1,1,50,0\n0,0,1,1,50,1", "sigma must be above zero"),
+        ("sx,sz,rx,rz,time,err\n0,0,1,1,50,-1\n0,0,1,1,50,1", "sigma must be above zero"),
     ] {
         assert!(picks(text).unwrap_err().to_string().contains(cause), "{text}");
     }

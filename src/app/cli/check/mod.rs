@@ -1,17 +1,22 @@
 //! `asmc check`.
 
+mod survey;
+
 use super::{ConfigArguments, print, print_json, warn};
+use crate::app::report;
 use crate::app::scaling::Projection;
 use crate::app::summary::describe_method;
 use crate::app::timing::{self, Cost};
 use crate::geophysics::prior::{self, Metadata};
 use crate::geophysics::{Grid, Scalar, Survey, TimeUnit, variability};
 use crate::io::config::{Document, ModelKind, ModelTraits};
-use crate::io::readers::Columns;
+use crate::io::readers::{Overview, SurveyFile};
 use crate::io::{Linked, Picks, Problem, gather, load};
-use crate::support::text::{rough_duration, significant};
-use crate::support::{Result, refuse};
+use crate::support::text::rough_duration;
+use crate::support::{Result, files, log, refuse};
 use serde::Serialize;
+use std::path::PathBuf;
+use survey::SurveyFacts;
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -20,6 +25,9 @@ pub struct Check {
     /// Estimate what this many ranks would gain, and how many particles would use them
     #[arg(long, value_name = "P", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     ranks: Option<u32>,
+    /// Draw the sensors, the rays and their apparent velocities in this .html or .svg file
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -36,20 +44,6 @@ struct Report {
     warnings: Vec<String>,
     #[serde(skip)]
     unit: TimeUnit,
-}
-
-#[derive(Serialize)]
-struct SurveyFacts {
-    picks: usize,
-    sources: usize,
-    receivers: usize,
-    mean_time_ns: f64,
-    /// In m/ns.
-    mean_velocity: f64,
-    /// The mean horizontal distance from source to receiver.
-    hole_distance: f64,
-    /// The least and the greatest of the sensors.
-    depths: [f64; 2],
 }
 
 #[derive(Serialize)]
@@ -82,37 +76,65 @@ struct RunFacts {
 
 impl Check {
     pub fn execute(self, linked: Linked) -> Result<()> {
-        let report = Report::new(&self.config.read(None)?, linked, self.ranks.map(|ranks| ranks as usize))?;
+        let (config, ranks) = (self.config.read(None)?, self.ranks.map(|ranks| ranks as usize));
+        let is_svg = self.plot.as_ref().map(|path| {
+            match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+                Some(ending @ ("svg" | "html" | "htm")) => Ok(ending == "svg"),
+                _ => refuse!(
+                    "--plot {}: name a page or a picture, such as survey.html or survey.svg",
+                    path.display()
+                ),
+            }
+        });
+        let plot = self.plot.as_ref().zip(is_svg.transpose()?);
+        if plot.is_some() {
+            load::require_tomography(&config)?;
+        }
+        let (report, picks) = Report::new(&config, linked, ranks)?;
         if self.json { print_json(&report) } else { print(&report.to_text()) }?;
         warn(&report.warnings);
+        if let Some(((path, is_svg), (survey, overview))) = plot.zip(picks) {
+            let page =
+                report::of_survey(&survey, &overview, report.unit, &report.to_text(), &report.warnings)?;
+            path.parent().into_iter().try_for_each(files::create_folder)?;
+            if is_svg { page.write_svg(path) } else { page.write(path) }?;
+            log!("wrote {}", path.display());
+        }
         Ok(())
     }
 }
 
 impl Report {
-    fn new(config: &Document, linked: Linked, ranks: Option<usize>) -> Result<Self> {
+    /// With a tomography's picks.
+    fn new(
+        config: &Document,
+        linked: Linked,
+        ranks: Option<usize>,
+    ) -> Result<(Self, Option<(Survey, Overview)>)> {
         let unit = config.time_unit()?;
         if linked.is_none() && config.model_kind()? == ModelKind::Tomography && !config.has_section("prior") {
             if ranks.is_some() {
                 refuse!("--ranks needs a run to estimate; add a [prior] section to the config");
             }
             // Whatever else the file sets is still checked.
-            let (survey, warnings) = load::survey(config, Columns::Times)?;
-            config.forward(config.grid(&survey.rays)?)?;
+            let SurveyFile { survey, notes: mut warnings, overview } = load::whole_survey(config)?;
+            let grid = config.grid(&survey.rays)?;
             let _ = (
-                config.seed()?,
+                (config.seed()?, config.forward(grid)?, config.grid_reading(grid)?),
                 load::sharing(config, &survey)?,
                 config.sampler(ModelTraits::STORED, |_| Ok(Vec::new()))?,
                 config.checkpoint_every()?,
             );
-            return Ok(Self {
-                survey: Some(SurveyFacts::new(&survey, unit)),
-                warnings,
-                unit,
-                ..Self::default()
-            });
+            if overview.sensors_in_space.is_some() {
+                warnings.push(
+                    "the survey is not planar, and a run takes one panel; choose it, as with data.panel = 1"
+                        .into(),
+                );
+            }
+            let facts = Some(SurveyFacts::new(&survey, &overview, unit));
+            return Ok((Self { survey: facts, warnings, unit, ..Self::default() }, Some((survey, overview))));
         }
-        let (inputs, warnings) = gather(config, linked, Picks::Observed)?;
+        let (inputs, remarks) = gather(config, linked, Picks::Observed)?;
         let problem = Problem::build(&inputs, linked)?;
         let (cost, every) =
             (timing::estimate_cost(problem.model(), &inputs.spec.method)?, inputs.spec.checkpoint_every);
@@ -124,10 +146,10 @@ impl Report {
             scaling_with_more_particles: ranks.and_then(|ranks| cost.workload.filling(ranks, every)),
             cost,
         };
-        let mut report = Self { run: Some(run), warnings, unit, ..Self::default() };
+        let mut report = Self { run: Some(run), warnings: remarks.warnings, unit, ..Self::default() };
         if let Some(model) = problem.tomography() {
             let generator = Some(&inputs.data.weights.generator).filter(|onnx| !onnx.is_empty());
-            report.survey = Some(SurveyFacts::new(&inputs.data.survey, unit));
+            report.survey = Some(SurveyFacts::new(&inputs.data.survey, &remarks.picks, unit));
             report.tomography = Some(TomographyFacts {
                 grid: model.settings.grid,
                 variability: model.settings.variability.clone().map(|own| variability::Settings {
@@ -146,35 +168,12 @@ impl Report {
                 .warnings
                 .extend(model.warnings(&inputs.data.survey).into_iter().chain(model.prior.notice()));
         }
-        Ok(report)
+        let picks = report.survey.is_some().then_some((inputs.data.survey, remarks.picks));
+        Ok((report, picks))
     }
 
     fn to_text(&self) -> String {
-        let mut lines = Vec::new();
-        if let Some(survey) = &self.survey {
-            let SurveyFacts { picks, sources, receivers, mean_time_ns, mean_velocity, .. } = survey;
-            let (hole_distance, [top, bottom]) = (survey.hole_distance, survey.depths);
-            // Seismic picks read best in ms and m/s, whatever the config's unit is.
-            let is_seismic = TimeUnit::Nanosecond.wave(*mean_velocity) == Some("seismic");
-            let [time, speed] = if is_seismic {
-                [TimeUnit::Millisecond, TimeUnit::Second]
-            } else {
-                [TimeUnit::Nanosecond; 2]
-            };
-            lines.push(format!("picks           {picks}, from {sources} sources to {receivers} receivers"));
-            lines.push(format!("hole distance   {hole_distance:.2} m"));
-            lines.push(format!("depths          {top:.2} to {bottom:.2} m"));
-            lines.push(format!(
-                "mean time       {} {}",
-                significant(mean_time_ns / time.in_nanoseconds(), 6),
-                time.name()
-            ));
-            lines.push(format!(
-                "mean velocity   {} m/{}",
-                significant(mean_velocity * speed.in_nanoseconds(), 6),
-                speed.name()
-            ));
-        }
+        let mut lines: Vec<_> = self.survey.iter().flat_map(SurveyFacts::lines).collect();
         if let Some(facts) = &self.tomography {
             lines.push(format!("grid            {}", facts.grid));
             lines.push(format!("prior           {}", facts.describe_prior(self.unit)));
@@ -223,20 +222,6 @@ impl Report {
     }
 }
 
-impl SurveyFacts {
-    fn new(survey: &Survey, unit: TimeUnit) -> Self {
-        Self {
-            picks: survey.rays.len(),
-            sources: survey.distinct(|ray| ray.source),
-            receivers: survey.distinct(|ray| ray.receiver),
-            mean_time_ns: survey.mean_time() * unit.in_nanoseconds(),
-            mean_velocity: survey.mean_velocity().unwrap_or_default() / unit.in_nanoseconds(),
-            hole_distance: survey.hole_distance(),
-            depths: survey.depths(),
-        }
-    }
-}
-
 impl TomographyFacts {
     fn describe_prior(&self, unit: TimeUnit) -> String {
         match &self.prior {
@@ -259,7 +244,8 @@ impl TomographyFacts {
                 let (latent, offset) =
                     (sgan.latent.clone().unwrap_or_default(), sgan.offset.unwrap_or_default());
                 let pixel = sgan.pixel.map(|[x, z]| format!(", pixels of {x} x {z} m")).unwrap_or_default();
-                format!("latent {latent:?}, offset {offset:?}{pixel}, {levels}")
+                let output = sgan.output.map(|own| format!(", {} output", own.name())).unwrap_or_default();
+                format!("latent {latent:?}, offset {offset:?}{pixel}{output}, {levels}")
             }
         }
     }

@@ -1,0 +1,186 @@
+//! A count and then so many rows, as the formats with a list of sensors have them.
+
+use super::headings::{Heading, Role, name_and_unit};
+use super::intake::Intake;
+use super::table::{
+    Cells, Delimiter, Line, MAX_ROWS, MAX_TITLE_LINES, Numbers, at_line, filled_lines, leading_count,
+    to_number,
+};
+use crate::support::{Result, refuse};
+use std::path::Path;
+
+pub struct Block<'a> {
+    /// Of the count.
+    pub line: usize,
+    /// Of the columns; empty if the file gives none.
+    pub names: Vec<String>,
+    pub rows: Vec<Line<'a>>,
+}
+
+pub fn without_comment(text: &str) -> &str {
+    text.split('#').next().unwrap_or_default().trim()
+}
+
+/// The whole number that a line starts with, if no other follows it. Words may.
+pub fn stated_count(text: &str) -> Option<usize> {
+    let mut words = text.split([' ', '\t', ',', ';', '"']).filter(|word| !word.is_empty());
+    leading_count(text).filter(|_| words.nth(1).is_none_or(|word| to_number(word).is_none()))
+}
+
+/// From the count of sensors on, which `count` reads.
+pub fn body(text: &str, count: fn(&str) -> Option<usize>) -> impl Iterator<Item = Line<'_>> + Clone {
+    let is_title =
+        |text| count(without_comment(text)).is_none() && Delimiter::of_row(without_comment(text)).is_none();
+    let titles = filled_lines(text).take(MAX_TITLE_LINES).take_while(|(_, text)| is_title(text)).count();
+    filled_lines(text).skip(titles)
+}
+
+/// The width of the row that follows a first count, if the text starts so.
+pub fn first_width(text: &str, count: fn(&str) -> Option<usize>) -> Option<usize> {
+    let lines = body(text, count).take(MAX_TITLE_LINES).map(|(_, text)| without_comment(text));
+    let mut lines = lines.filter(|text| !text.is_empty());
+    lines.next().and_then(count)?;
+    lines.next().and_then(Delimiter::of_row).map(|(_, width)| width)
+}
+
+impl<'a> Block<'a> {
+    /// A comment names the columns if it holds one of the `keys`.
+    pub fn read(
+        lines: &mut impl Iterator<Item = Line<'a>>,
+        count_in: fn(&str) -> Option<usize>,
+        what: &str,
+        keys: &[&str],
+        path: &Path,
+    ) -> Result<Self> {
+        let name = path.display();
+        let Some((line, text)) = lines.find(|(_, text)| !without_comment(text).is_empty()) else {
+            refuse!("{name}: it ends before the number of {what}; copy or export it again");
+        };
+        let count = match count_in(without_comment(text)) {
+            Some(count @ 1..=MAX_ROWS) => count,
+            Some(count) => refuse!(
+                "{name}:{line}: it states {count} {what}, but there must be 1 to {MAX_ROWS}; correct or thin them"
+            ),
+            None => refuse!(
+                "{name}:{line}: the number of {what} should stand here alone; correct it, or any count above it"
+            ),
+        };
+        let mut block = Self { line, names: Vec::new(), rows: Vec::new() };
+        while block.rows.len() < count {
+            let Some((row, text)) =
+                lines.next().filter(|(_, text)| count_in(without_comment(text)).is_none())
+            else {
+                refuse!(
+                    "{name}:{line}: it states {count} {what}, but only {} follow; correct the count, or copy the file again",
+                    block.rows.len()
+                );
+            };
+            if !without_comment(text).is_empty() {
+                block.rows.push((row, without_comment(text)));
+            } else if block.rows.is_empty() {
+                let names = Delimiter::Blanks.split_headings(&text.replace(['#', ',', ';', '"'], " "));
+                if names.iter().any(|name| keys.contains(&name_and_unit(name).0.as_str())) {
+                    block.names = names;
+                }
+            }
+        }
+        Ok(block)
+    }
+
+    /// Only another block may follow.
+    pub fn require_end(
+        &self,
+        lines: impl Iterator<Item = Line<'a>>,
+        count_in: fn(&str) -> Option<usize>,
+        path: &Path,
+    ) -> Result<()> {
+        let mut rest =
+            lines.map(|(line, text)| (line, without_comment(text))).filter(|(_, text)| !text.is_empty());
+        match rest.next().filter(|(_, text)| count_in(text).is_none()) {
+            Some((line, _)) => refuse!(
+                "{}:{line}: there are more picks than line {} states; correct the count",
+                path.display(),
+                self.line
+            ),
+            None => Ok(()),
+        }
+    }
+
+    /// The column with the first of these names that any has.
+    pub fn place(&self, names: &[&str]) -> Option<usize> {
+        names.iter().find_map(|name| self.names.iter().position(|own| name_and_unit(own).0 == *name))
+    }
+
+    pub fn delimiter(&self) -> Delimiter {
+        match Delimiter::of_row(self.rows[0].1) {
+            None | Some((Delimiter::Tab, _)) => Delimiter::Blanks,
+            Some((delimiter, _)) => delimiter,
+        }
+    }
+
+    /// Calls `take` with each row's line and cells, which are as many as the names.
+    pub fn each_row(&self, path: &Path, mut take: impl FnMut(usize, &Cells) -> Result<()>) -> Result<()> {
+        let (delimiter, width, mut cells) = (self.delimiter(), self.names.len(), Vec::new());
+        for &(line, text) in &self.rows {
+            delimiter.split_into(text, &mut cells);
+            if cells.len() != width {
+                refuse!(
+                    "{}:{line}: this row has {} cells, but the table has {width} columns; correct it",
+                    path.display(),
+                    cells.len()
+                );
+            }
+            take(line, &cells).map_err(at_line(path, line))?;
+        }
+        Ok(())
+    }
+}
+
+/// Picks that point into a list of sensors.
+pub struct Indexed<'a> {
+    /// Each one's number, in rising order, with its x, y and elevation.
+    pub sensors: Vec<(f64, [f64; 3])>,
+    pub picks: Block<'a>,
+    /// The columns of the source, of the receiver, and of any time and error.
+    pub ends: [usize; 2],
+    pub measured: [Option<usize>; 2],
+}
+
+impl Indexed<'_> {
+    /// The sensors' coordinates count as columns, after the file's own.
+    pub fn headings(&self) -> Vec<Heading> {
+        let own = self.picks.names.iter().enumerate().map(|(place, text)| {
+            let role = self
+                .measured
+                .iter()
+                .position(|own| *own == Some(place))
+                .map(|index| [Role::Time, Role::Sigma][index]);
+            Heading { text: text.clone(), role, unit: name_and_unit(text).1, ..Heading::default() }
+        });
+        own.chain(Role::ALL[..6].iter().copied().map(Heading::of)).collect()
+    }
+
+    pub fn read(&self, intake: &mut Intake, path: &Path) -> Result<()> {
+        self.picks.each_row(path, |line, cells| {
+            intake.take_with(line, cells, |numbers| {
+                let [source, receiver] = self.ends.map(|place| self.sensor(numbers, cells, place));
+                let ([sx, sy, sz], [rx, ry, rz]) = (source?, receiver?);
+                Ok([sx, sy, sz, rx, ry, rz])
+            })
+        })
+    }
+
+    fn sensor(&self, numbers: &mut Numbers, cells: &Cells, place: usize) -> Result<[f64; 3]> {
+        let number = numbers.at(cells, place, &self.picks.names[place])?;
+        let in_place = self.sensors.get((number as usize).wrapping_sub(1)).filter(|own| own.0 == number);
+        let search = || self.sensors.get(self.sensors.binary_search_by(|own| own.0.total_cmp(&number)).ok()?);
+        match in_place.or_else(search) {
+            Some((_, position)) => Ok(*position),
+            None => refuse!(
+                "there is no sensor {number}; the sensors' numbers run from {} to {}",
+                self.sensors[0].0,
+                self.sensors[self.sensors.len() - 1].0
+            ),
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! Values at places of their own: Surfer's ASCII grid, or rows of x, z and value. They are interpolated to the cells.
+
+use super::headings::{Vertical, metres_in, name_and_unit};
+use super::table::{Delimiter, Line, Numbers, at_line, filled_lines, is_comment};
+use crate::geophysics::{Grid, MAX_CELLS};
+use crate::support::{Result, refuse};
+use std::path::Path;
+
+/// Surfer marks a node that has no value with this or more.
+const BLANKED: f64 = 1.7e38;
+/// A cell's centre this near to a node, as a share of their spacing, is on it. Files round their coordinates.
+const ON_NODE: f64 = 0.01;
+
+pub struct Lattice {
+    /// The places along x and z, rising.
+    axes: [Vec<f64>; 2],
+    /// With x fastest, each with its line. NaN where there is none.
+    pub values: Vec<(f64, usize)>,
+    /// What the file says of z, and else what its format suggests.
+    stated: Option<Vertical>,
+    usual: Vertical,
+}
+
+pub fn is_surfer(text: &str) -> bool {
+    text.trim_start().trim_start_matches('"').starts_with("DSAA")
+}
+
+impl Lattice {
+    pub fn of_surfer(text: &str, path: &Path) -> Result<Self> {
+        let (mut numbers, name) = (Numbers::default(), path.display());
+        let lines = filled_lines(text).skip(1).filter(|(_, text)| !is_comment(text));
+        let delimiter = lines
+            .clone()
+            .next()
+            .and_then(|(_, text)| Delimiter::of_row(text))
+            .map_or(Delimiter::Blanks, |own| own.0);
+        let cells =
+            lines.flat_map(|(line, text)| delimiter.split(text).into_iter().map(move |cell| (line, cell)));
+        let mut all = cells
+            .map(|(line, cell)| numbers.parse(&cell).map(|value| (value, line)).map_err(at_line(path, line)));
+        let head: Vec<_> = all.by_ref().take(8).map(|cell| Ok(cell?.0)).collect::<Result<_>>()?;
+        let is_count = |count: f64| count >= 2.0 && count.fract() == 0.0;
+        let (counts, spans) = match head[..] {
+            [nx, ny, left, right, low, high, _, _]
+                if is_count(nx)
+                    && is_count(ny)
+                    && nx * ny <= MAX_CELLS as f64
+                    && left < right
+                    && low < high =>
+            {
+                ([nx as usize, ny as usize], [[left, right], [low, high]])
+            }
+            _ => refuse!(
+                "{name}:2: below DSAA a Surfer grid has its counts of columns and rows, with at most {MAX_CELLS} nodes, and then the least \
+                 and greatest x, y and value; export it again"
+            ),
+        };
+        let count = counts[0] * counts[1];
+        let blanked = |(value, line): (f64, usize)| (if value >= BLANKED { f64::NAN } else { value }, line);
+        let values: Vec<_> = all.take(count + 1).map(|cell| cell.map(blanked)).collect::<Result<_>>()?;
+        if values.len() != count {
+            let (found, line) =
+                (if values.len() < count { "fewer" } else { "more" }, values.last().map_or(5, |last| last.1));
+            refuse!(
+                "{name}:{line}: it has {found} values than its {} x {} nodes; copy or export it again",
+                counts[0],
+                counts[1]
+            );
+        }
+        let axes = [0, 1].map(|axis| {
+            let [low, high] = spans[axis];
+            (0..counts[axis])
+                .map(|node| low + (high - low) * node as f64 / (counts[axis] - 1) as f64)
+                .collect()
+        });
+        Ok(Self { axes, values, stated: None, usual: Vertical::Elevation })
+    }
+
+    /// `names` are the three columns', if it has any.
+    pub fn of_rows<'a>(
+        rows: impl Iterator<Item = Line<'a>>,
+        delimiter: Delimiter,
+        names: &[String],
+        path: &Path,
+    ) -> Result<Self> {
+        let named: Vec<_> = names.iter().map(|name| name_and_unit(name)).collect();
+        let place = |words: &[&str]| {
+            named
+                .iter()
+                .position(|(name, _)| words.contains(&name.split(['_', ' ']).next().unwrap_or_default()))
+        };
+        // In x, y, z the last is the value.
+        let vertical = place(&["depth", "elevation", "elev", "height"]).or(place(&["y"])).or(place(&["z"]));
+        let places = match (place(&["x", "distance", "offset"]), vertical) {
+            (Some(x), Some(z)) => [x, z, 3 - x - z],
+            _ => [0, 1, 2],
+        };
+        let mut scales = [1.0; 3];
+        for (scale, (name, unit)) in
+            scales.iter_mut().zip(places[..2].iter().filter_map(|&place| named.get(place)))
+        {
+            let Some(metres) = metres_in(unit) else {
+                refuse!("{}: the column {name} is in {unit:?}; convert it to m", path.display())
+            };
+            *scale = metres;
+        }
+        let (mut points, mut numbers) = (Vec::new(), Numbers::default());
+        for (line, text) in rows {
+            let mut read = || {
+                let cells = delimiter.split_row(text, 3)?;
+                let [x, z, value] = [0, 1, 2].map(|index| {
+                    Ok(scales[index] * numbers.at(&cells, places[index], ["x", "z", "value"][index])? + 0.0)
+                });
+                if points.len() == MAX_CELLS {
+                    refuse!("there are more than {MAX_CELLS} rows, which is the limit; thin them");
+                }
+                Ok(([x?, z?], value?, line))
+            };
+            let point: Result<([f64; 2], f64, usize)> = read();
+            points.push(point.map_err(at_line(path, line))?);
+        }
+        let axes = [0, 1].map(|axis| {
+            let mut all: Vec<f64> = points.iter().map(|point| point.0[axis]).collect();
+            all.sort_by(f64::total_cmp);
+            all.dedup();
+            all
+        });
+        let [nx, nz] = axes.each_ref().map(Vec::len);
+        if nx * nz != points.len() {
+            refuse!(
+                "{}: as rows of x, z and value, its {} points do not fill the {nx} x {nz} places that they name; give each x with each z, \
+                 once, or give a table of nz rows and nx columns",
+                path.display(),
+                points.len()
+            );
+        }
+        let mut values = vec![(f64::NAN, 0); nx * nz];
+        for (place, value, line) in points {
+            let [x, z] = [0, 1].map(|axis| axes[axis].partition_point(|&own| own < place[axis]));
+            if let (_, earlier @ 1..) = std::mem::replace(&mut values[z * nx + x], (value, line)) {
+                refuse!(
+                    "{}:{line}: this place is also on line {earlier}; give each x with each z, once",
+                    path.display()
+                );
+            }
+        }
+        let is_named = |words: &[&str]| place(words) == Some(places[1]);
+        let stated =
+            is_named(&["depth"])
+                .then_some(Vertical::Depth)
+                .or(is_named(&["elevation", "elev", "height"]).then_some(Vertical::Elevation));
+        Ok(Self { axes, values, stated, usual: Vertical::Depth })
+    }
+
+    /// For each cell along an axis, the node before its centre and the share of the way to the next. `None` if the cells
+    /// reach more than a node's spacing and a cell past the nodes.
+    fn locate(&self, grid: &Grid, axis: usize, sign: f64) -> Option<Vec<(usize, f64)>> {
+        let nodes = &self.axes[axis];
+        let (first, last) = (nodes[0], nodes[nodes.len() - 1]);
+        let margin = (last - first) / (nodes.len() - 1).max(1) as f64 + grid.cell;
+        let locate = |cell: usize| {
+            let centre = sign * (grid.origin[axis] + (cell as f64 + 0.5) * grid.cell);
+            let node = nodes.partition_point(|&own| own <= centre).saturating_sub(1);
+            let share = nodes.get(node + 1).map_or(0.0, |next| (centre - nodes[node]) / (next - nodes[node]));
+            let snapped = if share < ON_NODE {
+                (node, 0.0)
+            } else if share > 1.0 - ON_NODE {
+                (node + 1, 0.0)
+            } else {
+                (node, share)
+            };
+            (first - margin..=last + margin).contains(&centre).then_some(snapped)
+        };
+        (0..grid.counts()[axis]).map(locate).collect()
+    }
+
+    /// The values must be velocities by now. Between nodes, the slowness is linear.
+    pub fn on_cells(&self, grid: &Grid, path: &Path, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+        let ways = [(Vertical::Depth, 1.0), (Vertical::Elevation, -1.0)]
+            .into_iter()
+            .filter(|(way, _)| self.stated.is_none_or(|own| own == *way));
+        // Near the surface, a thin section fits both ways within the margin. The nearer fit wins.
+        let [top, bottom] = grid.extents()[1];
+        let misfit = |sign: f64| {
+            (sign * (top + bottom) - self.axes[1][0] - self.axes[1][self.axes[1].len() - 1]).abs()
+        };
+        let fitting = ways.filter_map(|(way, sign)| Some((way, misfit(sign), self.locate(grid, 1, sign)?)));
+        let down =
+            fitting.min_by(|a, b| a.1.total_cmp(&b.1).then((a.0 != self.usual).cmp(&(b.0 != self.usual))));
+        let (Some(across), Some((way, _, down))) = (self.locate(grid, 0, 1.0), down) else {
+            let [[left, right], [low, high]] =
+                self.axes.each_ref().map(|nodes| [nodes[0], nodes[nodes.len() - 1]]);
+            refuse!(
+                "{}: its values reach from x = {left} to {right} m and from z = {low} to {high} m, which does not cover the grid ({grid}); \
+                 extend it, or state a [grid] within it",
+                path.display()
+            );
+        };
+        if self.stated.is_none() && way != self.usual {
+            let name = if way == Vertical::Depth { "a depth" } else { "an elevation" };
+            notes.push(format!("its second coordinate is taken as {name}, since that fits the grid"));
+        }
+        if across.iter().chain(&down).any(|(_, share)| *share > 0.0) {
+            notes.push(
+                "its places are not the centres of the grid's cells, so its slowness is interpolated".into(),
+            );
+        }
+        let mut cells = Vec::with_capacity(grid.cells());
+        for (&(row, lower), &(column, right)) in
+            down.iter().flat_map(|row| across.iter().map(move |column| (row, column)))
+        {
+            let corners = [(0, 1.0 - lower), (1, lower)]
+                .into_iter()
+                .flat_map(|(z, a)| [(z, 0, a * (1.0 - right)), (z, 1, a * right)]);
+            let (mut slowness, mut only) = (0.0, None);
+            for (z, x, weight) in corners.filter(|corner| corner.2 > 0.0) {
+                let (velocity, line) = self.values[(row + z) * self.axes[0].len() + column + x];
+                if velocity.is_nan() {
+                    refuse!(
+                        "{}:{line}: a node here is blanked, but lies in the grid; fill it in, or state a smaller [grid]",
+                        path.display()
+                    );
+                }
+                (slowness, only) = (slowness + weight / velocity, (weight == 1.0).then_some(velocity));
+            }
+            cells.push(only.unwrap_or(slowness.recip()));
+        }
+        Ok(cells)
+    }
+}

@@ -1,0 +1,96 @@
+//! Parts a survey in several planes into its panels: the picks between holes that stand in one line.
+
+use super::columns::{Row, distance};
+use serde::Serialize;
+use std::collections::HashMap;
+
+const MAX_HOLES: usize = 200;
+/// Sensors are in one hole if they lie within this share of a short ray's width, in plan.
+const HOLE_RADIUS: f64 = 0.4;
+/// A hole is in a panel's line if it lies within this share of the panel's width from it.
+const IN_LINE: f64 = 0.02;
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Panel {
+    pub picks: usize,
+    /// x and y of its outermost holes, in the file's coordinates.
+    pub ends: [[f64; 2]; 2],
+}
+
+impl Panel {
+    /// That of a planar survey.
+    pub fn of(rows: &[Row]) -> Self {
+        let farthest = |from: [f64; 2]| {
+            let places = rows
+                .iter()
+                .flat_map(Row::in_plan)
+                .map(|place| ((place[0] - from[0]).abs() + (place[1] - from[1]).abs(), place));
+            places.fold((0.0, from), |best, next| if next.0 > best.0 { next } else { best }).1
+        };
+        let last = farthest(rows[0].in_plan()[0]);
+        Self { picks: rows.len(), ends: [farthest(last), last] }
+    }
+
+    fn is_in_line(&self, [x, y]: [f64; 2]) -> bool {
+        let [a, b] = self.ends;
+        ((b[0] - a[0]) * (y - a[1]) - (b[1] - a[1]) * (x - a[0])).abs() <= IN_LINE * distance(a, b).powi(2)
+    }
+
+    fn reach(&mut self, hole: [f64; 2]) {
+        let [a, b] = self.ends;
+        self.ends = [[a, hole], [hole, b], [a, b]]
+            .into_iter()
+            .max_by(|one, other| distance(one[0], one[1]).total_cmp(&distance(other[0], other[1])))
+            .unwrap_or(self.ends);
+    }
+}
+
+impl std::fmt::Display for Panel {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let [[x, y], [to_x, to_y]] = self.ends;
+        write!(formatter, "{} picks, from ({x:.2}, {y:.2}) to ({to_x:.2}, {to_y:.2})", self.picks)
+    }
+}
+
+/// The panels in the order of their first rows, and each row's. `None` if the sensors stand in no few holes.
+pub fn find(rows: &[Row]) -> Option<(Vec<Panel>, Vec<usize>)> {
+    let mut widths: Vec<f64> = rows.iter().map(Row::horizontal_length).collect();
+    widths.sort_by(f64::total_cmp);
+    // Rays within one hole say nothing of the distance between holes.
+    let across = &widths[widths.partition_point(|&width| width <= 0.02 * widths[widths.len() - 1])..];
+    let radius = HOLE_RADIUS * across.get(across.len() / 20)?;
+    let (mut holes, mut known): (Vec<[f64; 2]>, _) = (Vec::new(), HashMap::new());
+    let mut hole_at = |place: [f64; 2]| {
+        let hole = *known.entry(place.map(f64::to_bits)).or_insert_with(|| {
+            holes.iter().position(|&hole| distance(hole, place) <= radius).unwrap_or_else(|| {
+                holes.push(place);
+                holes.len() - 1
+            })
+        });
+        (hole < MAX_HOLES).then_some(hole)
+    };
+    let pairs: Vec<[usize; 2]> = rows
+        .iter()
+        .map(|row| Some([hole_at(row.in_plan()[0])?, hole_at(row.in_plan()[1])?]))
+        .collect::<Option<_>>()?;
+
+    let (mut panels, mut of_pair): (Vec<Panel>, _) = (Vec::new(), HashMap::new());
+    let (between, within) = (pairs.iter().filter(|[a, b]| a != b), pairs.iter().filter(|[a, b]| a == b));
+    for &pair in between.chain(within) {
+        let ends = pair.map(|hole| holes[hole]);
+        let index = *of_pair.entry(pair).or_insert_with(|| {
+            let index = panels
+                .iter()
+                .position(|panel| ends.iter().all(|&hole| panel.is_in_line(hole)))
+                .unwrap_or(panels.len());
+            panels.extend((index == panels.len()).then_some(Panel { picks: 0, ends }));
+            ends.into_iter().for_each(|hole| panels[index].reach(hole));
+            index
+        });
+        panels[index].picks += 1;
+        if panels.len() > MAX_HOLES {
+            return None;
+        }
+    }
+    Some((panels, pairs.iter().map(|pair| of_pair[pair]).collect()))
+}
