@@ -87,7 +87,9 @@ class StoredGenerator:
 
     def whole_image(self, latent: NDArray[np.float32]) -> NDArray[np.float32]:
         (image,) = self.session.run(None, {self.input.name: latent[None]})
-        return np.asarray(2 * image - 1 if self.ends_in_sigmoid else image, np.float32).reshape(image.shape[-2:])
+        return np.asarray(2 * image - 1 if self.ends_in_sigmoid else image, np.float32).reshape(
+            image.shape[-2:]
+        )
 
     def image_shape(self, latent_shape: list[int]) -> tuple[int, ...]:
         try:

@@ -50,6 +50,14 @@ impl TimeUnit {
         [0.03..=0.3, 2.5e-7..=8e-6].iter().any(|range| range.contains(&(velocity / self.in_nanoseconds())))
     }
 
+    /// The units in which times and velocities read best, for this velocity: ms and m/s for seismics, else ns and m/ns.
+    pub fn best_shown(self, velocity: f64) -> [Self; 2] {
+        match self.wave(velocity) {
+            Some("seismic") => [Self::Millisecond, Self::Second],
+            _ => [Self::Nanosecond; 2],
+        }
+    }
+
     /// The kind of wave that has this velocity, with a wide margin, if any does.
     pub fn wave(self, velocity: f64) -> Option<&'static str> {
         const WAVES: [(&str, RangeInclusive<f64>); 2] =

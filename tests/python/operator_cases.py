@@ -105,7 +105,9 @@ POINTWISE = [
     *each("y = $(x)", "Abs; Acos; Asin; Asinh; Atan; Atanh; Cos; Cosh; Erf; Exp; Neg; Sign; Sin; Sinh; Tan"),
     *each("y = $(x)", "Relu; LeakyRelu; Elu; Selu; Softplus; Softsign; Sigmoid; Tanh; Identity; Dropout"),
     *each("v = Mul(x, c(40.0)) y = $(v)", "Softplus; Sigmoid; Tanh; Erf; Elu; Softmax"),
-    *each("v = Mul(x, c(5.0)) y = $(v)", "Ceil; Floor; Round; HardSwish; HardSigmoid; Cast<to=7>; Cast<to=6>"),
+    *each(
+        "v = Mul(x, c(5.0)) y = $(v)", "Ceil; Floor; Round; HardSwish; HardSigmoid; Cast<to=7>; Cast<to=6>"
+    ),
     *each("v = Add(x, c(2.0)) y = $(v)", "Acosh; Log; Reciprocal; Sqrt"),
     *each("y = $(x)", "LeakyRelu<alpha=0.3>; Elu<alpha=0.4>; Selu<alpha=1.2, gamma=0.8>"),
     *one("y = HardSigmoid<alpha=0.7, beta=0.3>(x)", "y = Round(f(0.5,1.5,2.5,-0.5))"),
@@ -123,8 +125,8 @@ POINTWISE = [
     *one("v = Mul(x, c(9.0)) y = CastLike(v, i(1))"),
     *one("t = BitCast<to=6>(x) y = BitCast<to=1>(t)", opset=26),
     *each("v = Round(x) y = $(v, c(0.0))", "Equal; Greater; GreaterOrEqual; Less; LessOrEqual"),
-    *each(SIGNS + " y = $", "And(a, b); Or(a, b); Xor(a, b); Not(a); Where(a, x, w(6)); NonZero(a)")
-    ,
+    *each(SIGNS + " y = $", "And(a, b); Or(a, b); Xor(a, b); Not(a); Where(a, x, w(6))"),
+    *one("t = Greater(w(4,5), c(0.0)) y = NonZero(t)"),
     *one("v = Sqrt(x) y = IsNaN(v)", "v = Round(x) t = Reciprocal(v) y = IsInf(t)"),
     # The library fuses these.
     *one("s = Sigmoid(x) y = Mul(x, s)", "t = Mul(x, c(1.7)) s = Sigmoid(t) y = Mul(x, s)"),
@@ -146,14 +148,19 @@ ALGEBRA = [
     *each("y = CumSum<exclusive=$, reverse=$>(x, k(2))", "0; 1", "0; 1"),
     *each("$ = TopK$(x, i(2))", "y, t; t, y", "; <axis=1, largest=0>"),
     *one("y = MatMul(x, w(6,3))", "y = MatMul(w(2,1,3,5), x)", "t = MatMul(x, w(6,3)) y = Add(t, w(3))"),
-    *each("v = Reshape(x, i(10,12)) y = Gemm$", "(v, w(12,3)); <transB=1, alpha=0.5, beta=2.0>(v, w(3,12), w(3))"),
+    *each(
+        "v = Reshape(x, i(10,12)) y = Gemm$",
+        "(v, w(12,3)); <transB=1, alpha=0.5, beta=2.0>(v, w(3,12), w(3))",
+    ),
     *one("v = Reshape(x, i(10,12)) y = Gemm<transA=1>(v, w(10,3), w(12,1))"),
     *each('y = Einsum<equation="$">(x, w(4,6))', "bchw,cw->bh; bchw,cv->bvhw; ...chw,cw"),
     *each("y = Attention$(x, w(1,4,5,6), w(1,4,5,6))", "; <is_causal=1>; <scale=0.7, softcap=0.5>", opset=23),
     *one(STEPS + " y = Attention<q_num_heads=2, kv_num_heads=1>(s, w(5,3,3), w(5,3,3))", opset=23),
     *each("y = RotaryEmbedding$(x, w(1,5,3), w(1,5,3))", "; <interleaved=1>", opset=23),
-    *each(STEPS + " y = GRU<hidden_size=2, linear_before_reset=1$", '>(s, w(1,6,6), w(1,6,2), w(1,12))'),
-    *each(STEPS + ' y = LSTM<hidden_size=2, direction="$">(s, w(1,8,6), w(1,8,2), w(1,16))', "forward; reverse"),
+    *each(STEPS + " y = GRU<hidden_size=2, linear_before_reset=1$", ">(s, w(1,6,6), w(1,6,2), w(1,12))"),
+    *each(
+        STEPS + ' y = LSTM<hidden_size=2, direction="$">(s, w(1,8,6), w(1,8,2), w(1,16))', "forward; reverse"
+    ),
     *one(STEPS + ' y = LSTM<hidden_size=2, direction="bidirectional">(s, w(2,8,6), w(2,8,2))'),
     *one(
         "q = QuantizeLinear(x, c(0.01), z(120)) y = DequantizeLinear(q, c(0.01), z(120))",
@@ -161,13 +168,18 @@ ALGEBRA = [
         "y = QuantizeLinear<axis=2>(x, p(5), u(5))",
         "v = DequantizeLinear(u(1,4,5,6), p(4), u(4)) y = Mul(v, x)",
         "q, s, o = DynamicQuantizeLinear(x) y = MatMulInteger(q, u(6,3), o, z(100))",
-        "q, s, o = DynamicQuantizeLinear(x) y = ConvInteger<pads=[1,1,1,1]>(q, u(2,4,3,3), o, z(100))",
+        "q, s, o = DynamicQuantizeLinear(x) y = ConvInteger<strides=[2,1]>(q, u(2,4,3,3), o, z(100))",
     ),
 ]
 
 SHAPES = [
-    *each("y = $", "Shape(x); Shape<start=1, end=-1>(x); Size(x); Flatten(x); Flatten<axis=3>(x); Squeeze(x)"),
-    *each("t = $ y = Shape(t)", "Reshape(x, i(0,-1,3)); Flatten<axis=-1>(x); Unsqueeze(x, i(1,-1)); Squeeze(x, i(0))"),
+    *each(
+        "y = $", "Shape(x); Shape<start=1, end=-1>(x); Size(x); Flatten(x); Flatten<axis=3>(x); Squeeze(x)"
+    ),
+    *each(
+        "t = $ y = Shape(t)",
+        "Reshape(x, i(0,-1,3)); Flatten<axis=-1>(x); Unsqueeze(x, i(1,-1)); Squeeze(x, i(0))",
+    ),
     *each("t = $ y = Shape(t)", "Unsqueeze<axes=[0,2]>(x); Squeeze<axes=[0]>(x)", opset=11),
     *each("y = Transpose$(x)", "; <perm=[0,2,3,1]>"),
     *one("y = Concat<axis=-2>(x, w(1,4,2,6))", "y = Expand(x, i(2,1,1,1))", "y = Tile(x, i(1,2,1,3))"),
@@ -197,7 +209,10 @@ SHAPES = [
         "y = SequenceAt(s, k(-1)); y = SequenceLength(s); y = ConcatFromSequence<axis=3, new_axis=1>(s); "
         f"t = SequenceErase(s, k(1)) {JOINED}; t = SequenceInsert(s, w(1,1,5,6), k(1)) {JOINED}",
     ),
-    *one(f"t = SequenceConstruct(x, w(1,4,5,6)) {JOINED}", f"s = SequenceEmpty() t = SequenceInsert(s, x) {JOINED}"),
+    *one(
+        f"t = SequenceConstruct(x, w(1,4,5,6)) {JOINED}",
+        f"s = SequenceEmpty() t = SequenceInsert(s, x) {JOINED}",
+    ),
     *one(
         "m = ReduceSum<keepdims=0>(x) t = Greater(m, c(0.0)) "
         "y = If<then_branch = a () => (float[1,2,4,5] r) { r = Conv(x, w(2,4,2,2)) }, "
@@ -219,6 +234,11 @@ REFUSED = [
     ("BatchNormalization", 15, "y, a, b = BatchNormalization<training_mode=1>(x, p(4), w(4), w(4), p(4))"),
     ("Dropout", 17, "t = Constant<value=bool{1}>() y = Dropout(x, c(0.5), t)"),
     ("RandomNormalLike", 17, "t = RandomNormalLike(x) y = Add(x, t)"),
+    (
+        "ConvInteger",
+        17,
+        "q, s, o = DynamicQuantizeLinear(x) y = ConvInteger<pads=[1,1,1,1]>(q, u(2,4,3,3), o)",
+    ),
     ("LRN", 17, "y = LRN<size=3>(x)"),
     ("MaxPool", 17, "y = MaxPool<kernel_shape=[2,2], dilations=[2,2]>(x)"),
     ("Conv", 17, 'y = Conv<strides=[3,3], auto_pad="SAME_LOWER">(x, w(2,4,2,2))'),

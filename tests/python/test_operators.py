@@ -1,4 +1,4 @@
-"""Each ONNX operator and form that asmc accepts gives ONNX Runtime's result, and so do exported generators."""
+"""Each ONNX form that asmc accepts gives ONNX Runtime's result, and so do exported generators."""
 
 import os
 import re
@@ -89,13 +89,16 @@ class Operators(unittest.TestCase):
 
     def agree(self, text_of, opset):
         """`text_of` gives the graph for a factor that keeps its image within -1 to 1."""
-        trial = reference(build(opset, text_of(1.0)))(np.random.default_rng(1).uniform(-1, 1, [1, *LATENT]).astype(np.float32))
+        trial = reference(build(opset, text_of(1.0)))(
+            np.random.default_rng(1).uniform(-1, 1, [1, *LATENT]).astype(np.float32)
+        )
         model = build(opset, text_of(0.5 / max(np.abs(trial).max(), 1e-3)))
         expect, prior = reference(model), f'velocity_range = [0.1, 0.3]\noutput = "tanh"\nlatent = {LATENT}'
         messages, draws = self.draw(model, trial.shape[2:], prior)
         for latent, velocities in draws:
             error = np.abs(10 * velocities - 2 - expect(latent[None])[0, 0].clip(-1, 1)).max()
-            self.assertLess(error, TOLERANCE)
+            # We keep the digits that a cast to 16 bits would lose.
+            self.assertLess(error, TOLERANCE * (10 if "Cast<to=10>" in text_of(1) else 1))
         return messages
 
     def test_our_own_kernels(self):
@@ -122,7 +125,13 @@ class Operators(unittest.TestCase):
     def test_a_constant_may_lie_in_a_second_file(self):
         model = build(17, in_a_row("t = Constant<value=float[1]{0.0}>() y = Mul(x, t)", 1))
         model.graph.node[0].attribute[0].t.CopyFrom(numpy_helper.from_array(np.float32([0.5])))
-        onnx.save(model, self.folder / "h.onnx", save_as_external_data=True, size_threshold=0, convert_attribute=True)
+        onnx.save(
+            model,
+            self.folder / "h.onnx",
+            save_as_external_data=True,
+            size_threshold=0,
+            convert_attribute=True,
+        )
         for latent, velocities in self.draw("h.onnx", (1, 120))[1]:
             np.testing.assert_allclose(10 * velocities[0] - 2, 0.5 * latent.ravel(), atol=1e-6)
 

@@ -45,7 +45,9 @@ class Workbooks(unittest.TestCase):
         (self.folder / "c.toml").write_text(f'[data]\nfile = "p.xlsx"\n{more}')
         # Past 400 MB of data the program would fail, and not refuse.
         words = ["bash", "-c", f'ulimit -d 400000 && exec "$ASMC" {command}']
-        done = subprocess.run(words, capture_output=True, text=True, cwd=self.folder, timeout=60, env=os.environ)
+        done = subprocess.run(
+            words, capture_output=True, text=True, cwd=self.folder, timeout=60, env=os.environ
+        )
         self.assertEqual(done.returncode, status, done.stderr)
         return done.stderr if status else done.stdout
 
@@ -61,7 +63,10 @@ class Workbooks(unittest.TestCase):
             [["Site A; holes 1, 2"], [], *([None, None, *row] for row in [NAMES, *PICKS]), [], ["# checked"]],
             [NAMES, *([str(cell) for cell in row] for row in PICKS)],
             [NAMES, *([f" {cell}".replace(".", ",") for cell in row] for row in PICKS)],
-            [["Tx\nx", 'Tx "depth"', "Rx x", "Rx\tdepth", "Time\n(ns)", "Note"], *([*row, 'a, "b;\nc'] for row in PICKS)],
+            [
+                ["Tx\nx", 'Tx "depth"', "Rx x", "Rx\tdepth", "Time\n(ns)", "Note"],
+                *([*row, 'a, "b;\nc'] for row in PICKS),
+            ],
             [NAMES, ["m", "m", "m", "m", "µs"], *([*row[:4], row[4] / 1000] for row in PICKS)],
             [[",".join(map(str, row))] for row in [NAMES, *PICKS]],
         ]:
@@ -72,7 +77,9 @@ class Workbooks(unittest.TestCase):
     def test_rows_that_are_marked_or_not_picked(self):
         others = [[0, 8, 5, 2, 60, False], [0, 8, 5, 4, None, True], [0, 8, 5, 6, "#N/A", True]]
         self.save(Data=[[*NAMES, "valid"], *([*row, True] for row in PICKS), *others])
-        self.assertIn("p.xlsx[Data]: dropped 2 rows with no pick (lines 12, 13)", self.assert_clean(dropped=3))
+        self.assertIn(
+            "p.xlsx[Data]: dropped 2 rows with no pick (lines 12, 13)", self.assert_clean(dropped=3)
+        )
 
     def test_the_choice_of_a_sheet(self):
         def hide(book):
@@ -115,7 +122,9 @@ class Workbooks(unittest.TestCase):
         self.path.write_bytes(self.path.read_bytes().replace(size, (5000).to_bytes(4, "little")))
         self.assertRegex(self.asmc(status=2), "more than 256 MiB|not a whole")
         self.save(Data=[NAMES, *PICKS])
-        self.replace("xl/styles.xml", lambda text: [text.replace(b"</cellXfs>", b"<xf/>" * 10**6 + b"</cellXfs>")])
+        self.replace(
+            "xl/styles.xml", lambda text: [text.replace(b"</cellXfs>", b"<xf/>" * 10**6 + b"</cellXfs>")]
+        )
         self.assertIn("styles.xml unpacks to more than", self.asmc(status=2))
 
     def test_other_files_with_that_name(self):

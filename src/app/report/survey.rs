@@ -35,10 +35,19 @@ pub fn of_survey(
     let mut page = Page::new("The survey");
     page.code(facts);
     if !warnings.is_empty() {
-        page.verdict(false, "Reading it gave warnings.", warnings);
+        page.verdict(
+            false,
+            "Check how it was read.",
+            &warnings.iter().map(|own| format!("warning: {own}")).collect::<Vec<_>>(),
+        );
     }
-    let picks = sample(survey);
-    let (speed, time) = (format!("apparent velocity (m/{})", unit.name()), format!("time ({})", unit.name()));
+    let [of_time, of_speed] = unit.best_shown(survey.mean_velocity().unwrap_or_default());
+    let times =
+        survey.times.iter().map(|time| time * unit.in_nanoseconds() / of_time.in_nanoseconds()).collect();
+    let survey = &Survey { rays: survey.rays.clone(), times, sigmas: Vec::new() };
+    let picks = sample(survey, of_speed.in_nanoseconds() / of_time.in_nanoseconds());
+    let (speed, time) =
+        (format!("apparent velocity (m/{})", of_speed.name()), format!("time ({})", of_time.name()));
     let dots = |place: &dyn Fn(&Pick) -> (f64, f64)| {
         picks.iter().map(|pick| Line::new(Stroke::Specks, pick.colour, [place(pick)])).collect::<Vec<_>>()
     };
@@ -81,7 +90,7 @@ pub fn of_survey(
     let mut lines = dots(&|pick| (pick.ray.length(), pick.time));
     let fitted = straight_line(survey).map(|[intercept, slope]| {
         let farthest = range_of(picks.iter().map(|pick| pick.ray.length()))[1];
-        let label = format!("{} {} at zero distance", significant(intercept, 3), unit.name());
+        let label = format!("{} {} at zero distance", significant(intercept, 3), of_time.name());
         Line::new(Stroke::Dashed, GREY, [0.0, farthest].map(|length| (length, intercept + slope * length)))
             .labelled(label)
     });
@@ -105,14 +114,15 @@ pub fn of_survey(
 }
 
 /// In a random order, since every so many rows could all have one receiver, and later rays hide earlier ones.
-fn sample(survey: &Survey) -> Vec<Pick> {
+/// Velocities are multiplied by `scale`.
+fn sample(survey: &Survey, scale: f64) -> Vec<Pick> {
     let (mut order, mut stream): (Vec<_>, _) =
         ((0..survey.rays.len()).collect(), Stream::new(0, Purpose::Draw, 0, 0));
     for place in 0..order.len().min(MAX_DOTS) {
         order.swap(place, place + stream.below(survey.rays.len() - place));
     }
     order.truncate(MAX_DOTS);
-    let velocity = |index: usize| survey.rays[index].length() / survey.times[index];
+    let velocity = |index: usize| scale * survey.rays[index].length() / survey.times[index];
     let [low, high] = central_range(order.iter().copied().map(velocity).collect());
     // Rounding alone should not span the colours.
     let range = [low.min(0.495 * (low + high)), high.max(0.505 * (low + high))];
@@ -138,10 +148,10 @@ fn straight_line(survey: &Survey) -> Option<[f64; 2]> {
     (variance.sqrt() > 0.01 * length).then_some([time - slope * length, slope])
 }
 
-/// The spans of both coordinates, with one margin.
-fn framed(points: impl Iterator<Item = [f64; 2]> + Clone) -> [[f64; 2]; 2] {
+/// The spans of both coordinates, with a margin of this `share` of the longer.
+fn framed(share: f64, points: impl Iterator<Item = [f64; 2]> + Clone) -> [[f64; 2]; 2] {
     let spans = [0, 1].map(|axis| range_of(points.clone().map(|point| point[axis])));
-    let margin = 0.05 * spans.iter().map(|[low, high]| high - low).fold(1e-3, f64::max);
+    let margin = share * spans.iter().map(|[low, high]| high - low).fold(1e-3, f64::max);
     spans.map(|[low, high]| [low - margin, high + margin])
 }
 
@@ -161,8 +171,10 @@ fn rays(picks: &[Pick]) -> Result<String> {
         .map(ray)
         .chain([sensors(BLACK, |ray| ray.receiver), sensors(ORANGE, |ray| ray.source)])
         .collect();
-    let [[left, right], [top, bottom]] =
-        framed(picks.iter().flat_map(|pick| [pick.ray.source, pick.ray.receiver].map(Point::coordinates)));
+    let [[left, right], [top, bottom]] = framed(
+        0.05,
+        picks.iter().flat_map(|pick| [pick.ray.source, pick.ray.receiver].map(Point::coordinates)),
+    );
     Plot {
         x: Axis::linear("x (m)").spanning(left, right),
         y: Axis::linear("depth (m)").spanning(bottom, top),
@@ -182,7 +194,7 @@ fn plan(panels: &[Panel]) -> Result<String> {
         };
         lines.extend([line, Line::new(Stroke::Dots, BLACK, ends)]);
     }
-    let [[left, right], [near, far]] = framed(panels.iter().flat_map(|panel| panel.ends));
+    let [[left, right], [near, far]] = framed(0.25, panels.iter().flat_map(|panel| panel.ends));
     Plot {
         x: Axis::linear("x (m)").spanning(left, right),
         y: Axis::linear("y (m)").spanning(near, far),

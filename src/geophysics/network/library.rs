@@ -24,20 +24,17 @@ impl Default for LibraryWorkspace {
 
 impl LibraryNetwork {
     pub fn load(onnx: &[u8]) -> Result<Self> {
-        // The library's errors name a node, so a second try names each node after its operator.
-        let named = |first| {
-            let mut model = parse(onnx)?;
-            model
-                .graph
-                .iter_mut()
-                .flat_map(|graph| &mut graph.node)
-                .for_each(|node| node.name = node.op_type.clone());
-            let error = Model::load(encode(&model)?).err().unwrap_or(first);
-            refuse!(
+        // The library's errors give a node's name, which should tell its operator.
+        let mut model = parse(onnx)?;
+        for node in model.graph.iter_mut().flat_map(|graph| &mut graph.node) {
+            node.name = node.op_type.clone();
+        }
+        match Model::load(encode(&model)?) {
+            Ok(model) => Ok(Self { model, takes_channels_last: false }),
+            Err(error) => refuse!(
                 "the ONNX runtime cannot load it: {error}; export it in another form, or with a later opset"
-            )
-        };
-        Ok(Self { model: Model::load(onnx.to_vec()).or_else(named)?, takes_channels_last: false })
+            ),
+        }
     }
 
     /// The latent's shape, and the output's. `axes` are the latent's, with `None` for those of free length.

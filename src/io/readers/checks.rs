@@ -60,7 +60,9 @@ pub struct SensorCount {
 
 impl SensorCount {
     pub fn add(&mut self, row: &Row) -> Result<()> {
-        for ((seen, latest), position) in self.seen.iter_mut().zip(&mut self.latest).zip(row.values.as_chunks::<3>().0) {
+        for ((seen, latest), position) in
+            self.seen.iter_mut().zip(&mut self.latest).zip(row.values.as_chunks::<3>().0)
+        {
             if seen.len() <= MAX_SENSORS && latest.replace(*position) != Some(*position) {
                 seen.insert(position.map(|coordinate| (coordinate + 0.0).to_bits()));
             }

@@ -3,13 +3,13 @@
 use super::columns::{Row, distance};
 use super::conventions::Notes;
 use super::formats::header_row;
-use super::geometry::Holes;
 use super::head::take_units;
 use super::headings::{Heading, Role, metres_in, name_and_unit};
+use super::settings::{Deviation, Hole, Holes};
 use super::table::{Numbers, at_line, each_row};
 use crate::support::files::read_text;
 use crate::support::{Result, refuse};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 const MAX_BYTES: u64 = 16 << 20;
 /// In metres: how near to a hole's collar its sensors are listed, and how far below a table's end they may lie.
@@ -23,24 +23,6 @@ const NAMES: [&[&str]; 3] = [
 ];
 /// The header's search goes by roles, so the three columns borrow these.
 const ROLES: [Role; 3] = [Role::Sx, Role::Sy, Role::Sz];
-
-/// Which sensors are in a hole.
-#[derive(Clone, Copy, Debug)]
-pub enum Hole {
-    Source,
-    Receiver,
-    /// Those listed at this x and y.
-    At([f64; 2]),
-}
-
-/// An entry of `data.deviation`.
-#[derive(Clone, Debug)]
-pub struct Deviation {
-    pub hole: Hole,
-    pub file: PathBuf,
-    /// The collar's.
-    pub elevation: f64,
-}
 
 /// Vectors run east, north and down.
 #[derive(Clone, Copy)]

@@ -39,7 +39,7 @@ pub fn parse<'a>(text: &'a str, path: &Path) -> Result<Indexed<'a>> {
         path,
     )?;
     let picks = Block::read(&mut lines, stated_count, "picks", &[], path)?;
-    let picks = named(picks, &["id", "source", "receiver", "time", "sd"], 4, path)?;
+    let picks = named(picks, &["id", "source", "receiver", "time/s", "sd/s"], 4, path)?;
     picks.require_end(lines, |_| None, path)?;
 
     let (mut sensors, mut numbers) = (Vec::new(), Numbers::default());

@@ -3,23 +3,26 @@
 use super::Vertical;
 use super::columns::Row;
 use super::conventions::{Notes, Table};
-use super::deviation::{self, Deviation};
+use super::deviation;
 use super::headings::Role;
 use super::panels::{self, Panel};
 use super::plane::{Plane, is_constant};
-use super::reading::{Overview, Reading};
+use super::settings::Reading;
 use super::table::at_line;
 use crate::support::{Result, refuse};
 use std::collections::HashSet;
 use std::path::Path;
 
-/// What the config says of the boreholes.
-#[derive(Clone, Default)]
-pub struct Holes {
-    pub distance: Option<f64>,
-    /// The compass direction of the file's x axis, in degrees.
-    pub azimuth: Option<f64>,
-    pub deviations: Vec<Deviation>,
+/// What a file holds besides the survey that is taken from it.
+#[derive(Debug, Default)]
+pub struct Overview {
+    /// Rows.
+    pub dropped: usize,
+    pub panels: Vec<Panel>,
+    /// How many sources and receivers a survey of several panels has. Its rays then have their true depths, lengths and
+    /// angles, but not their places.
+    pub sensors_in_space: Option<[usize; 2]>,
+    pub has_elevations: bool,
 }
 
 impl Reading {

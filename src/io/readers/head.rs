@@ -4,9 +4,9 @@ use super::columns::Layout;
 use super::conventions::Notes;
 use super::formats::{self, Format, Head, NO_GEOMETRY};
 use super::headings::{Heading, Role, is_unit};
-use super::reading::{Columns, Reading};
+use super::settings::{Columns, Reading};
 use super::suggestions::suggest;
-use super::table::{Delimiter, at_line, to_number};
+use super::table::{Delimiter, at_line, is_comment, to_number};
 use crate::support::{Error, Result, refuse};
 use std::path::Path;
 
@@ -155,16 +155,18 @@ pub fn take_units(head: &mut Head, text: &str, path: &Path) -> Result<()> {
         let units: Vec<_> =
             cells.iter().map(|cell| cell.trim_matches(['(', ')', '[', ']', ' ']).to_lowercase()).collect();
         let fits = delimiter.require_width(units.len(), head.headings.len()).is_ok();
-        let has_unit = units
-            .iter()
-            .zip(&head.headings)
-            .any(|(unit, heading)| is_unit(unit) && (heading.role.is_some() || units.len() > 1));
-        (fits && has_unit && units.iter().all(|unit| unit.len() <= 12 && to_number(unit).is_none()))
-            .then_some(units)
+        let is_dash = |unit: &String| unit.bytes().all(|byte| byte == b'-');
+        // A comment may be a sentence, so it must have a unit in the place of each quantity.
+        let is_plain = |(place, own): (usize, &Heading)| {
+            own.role.is_none() || units.get(place).is_some_and(|unit| is_unit(unit) || is_dash(unit))
+        };
+        let is_sound = !is_comment(row) || head.headings.iter().enumerate().all(is_plain);
+        let has_units = units.iter().any(|unit| is_unit(unit)) || units.iter().all(is_dash);
+        (fits && is_sound && has_units && units.iter().all(|unit| to_number(unit).is_none())).then_some(units)
     };
     let Some(units) = units(head.delimiter).or_else(|| units(Delimiter::Blanks)) else { return Ok(()) };
     for (heading, unit) in
-        head.headings.iter_mut().zip(units).filter(|(_, unit)| !matches!(unit.as_str(), "" | "-"))
+        head.headings.iter_mut().zip(units).filter(|(_, unit)| !unit.trim_matches('-').is_empty())
     {
         if heading.role.is_some() && is_unit(&heading.unit) && heading.unit != unit {
             refuse!(
@@ -173,7 +175,7 @@ pub fn take_units(head: &mut Head, text: &str, path: &Path) -> Result<()> {
                 heading.text
             );
         }
-        heading.unit = unit;
+        heading.unit = unit.chars().take(40).collect();
     }
     head.last_line = line;
     Ok(())

@@ -184,7 +184,8 @@ pub fn is_unit(word: &str) -> bool {
 /// Parts a heading such as `Time (ns)` or `t/ms`, in lower case.
 pub fn name_and_unit(heading: &str) -> (String, String) {
     let heading = heading.trim().to_lowercase();
-    let bracketed = heading.strip_suffix([')', ']']).and_then(|rest| rest.rsplit_once(['(', '[']));
+    let bracketed =
+        heading.strip_suffix([')', ']', '）']).and_then(|rest| rest.rsplit_once(['(', '[', '（']));
     let (name, unit) = bracketed.or_else(|| heading.split_once('/')).unwrap_or((&heading, ""));
     (name.trim().to_owned(), unit.trim().to_owned())
 }

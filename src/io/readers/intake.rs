@@ -5,8 +5,8 @@ use super::columns::{Layout, Row};
 use super::conventions::{Notes, Table};
 use super::formats::Format;
 use super::headings::{Heading, Role};
-use super::reading::Reading;
 use super::selection::Selection;
+use super::settings::Reading;
 use super::table::{Numbers, at_line, cell, is_blank, to_number};
 use crate::geophysics::TimeUnit;
 use crate::support::{Error, Result, refuse};
@@ -98,7 +98,8 @@ impl<'a> Intake<'a> {
         let (text, has_times) =
             (self.time_place.map_or("", |place| cell(cells, place)), self.layout.has(Role::Time));
         let missing = &self.reading.missing;
-        if has_times && is_blank(text)
+        // A row with no number at all is no trace, and may say something that matters.
+        if has_times && is_blank(text) && cells.iter().any(|cell| to_number(cell).is_some())
             || !missing.is_empty() && to_number(text).is_some_and(|time| missing.contains(&time))
         {
             self.unpicked.push(line);

@@ -19,6 +19,7 @@ mod panels;
 mod plane;
 mod reading;
 mod selection;
+mod settings;
 mod suggestions;
 mod table;
 #[cfg(test)]
@@ -27,13 +28,13 @@ mod unified;
 mod velocities;
 mod workbook;
 
-pub use deviation::{Deviation, Hole};
 pub use formats::Format;
-pub use geometry::Holes;
+pub use geometry::Overview;
 pub use headings::{Heading, Vertical};
 pub use logs::LogReading;
 pub use observations::read_observations;
 pub use panels::Panel;
-pub use reading::{Columns, Overview, Reading, SurveyFile};
+pub use reading::SurveyFile;
 pub use selection::Condition;
+pub use settings::{Columns, Deviation, Hole, Holes, Reading};
 pub use velocities::{GridReading, Quantity, velocities_to_csv};

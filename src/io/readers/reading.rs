@@ -4,50 +4,18 @@ use super::checks;
 use super::columns::Row;
 use super::conventions::{Notes, Table};
 use super::formats::{self, Format};
-use super::geometry::Holes;
-use super::headings::{Heading, Role, Vertical};
+use super::geometry::Overview;
+use super::headings::{Role, Vertical};
 use super::intake::Intake;
-use super::panels::Panel;
-use super::selection::Condition;
+use super::settings::{Columns, Reading};
 use super::table::{MAX_BYTES, at_line, each_row};
 use super::{e4d, unified, workbook};
-use crate::geophysics::{Grid, Point, Ray, Survey, TimeUnit};
+use crate::geophysics::{Point, Ray, Survey, TimeUnit};
 use crate::support::files::{decode, read_limited};
 use crate::support::text::significant;
 use crate::support::{Result, refuse};
 use std::fmt::Write;
 use std::path::Path;
-
-/// The columns that a command needs.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub enum Columns {
-    /// Positions only; times are not read.
-    Geometry,
-    #[default]
-    Times,
-}
-
-/// How to read a file. The fields down to `holes` are keys of `[data]`.
-#[derive(Clone, Default)]
-pub struct Reading {
-    pub format: Option<Format>,
-    pub sheet: Option<String>,
-    pub columns: Option<Vec<Heading>>,
-    pub time_unit: Option<TimeUnit>,
-    pub z: Option<Vertical>,
-    pub select: Vec<Condition>,
-    pub missing: Vec<f64>,
-    pub panel: Option<usize>,
-    pub max_angle: Option<f64>,
-    pub holes: Holes,
-    pub needs: Columns,
-    /// Whether the config sets the noise, so that a column of errors need not make sense.
-    pub has_sigma: bool,
-    /// Every sensor must lie in it.
-    pub grid: Option<Grid>,
-    /// For a look at the file only: see `Overview::sensors_in_space`.
-    pub allows_several_panels: bool,
-}
 
 #[derive(Debug)]
 pub struct SurveyFile {
@@ -55,18 +23,6 @@ pub struct SurveyFile {
     /// Each dropped row and each choice made.
     pub notes: Vec<String>,
     pub overview: Overview,
-}
-
-/// What a file holds besides the survey that is taken from it.
-#[derive(Debug, Default)]
-pub struct Overview {
-    /// Rows.
-    pub dropped: usize,
-    pub panels: Vec<Panel>,
-    /// How many sources and receivers a survey of several panels has. Its rays then have their true depths, lengths and
-    /// angles, but not their places.
-    pub sensors_in_space: Option<[usize; 2]>,
-    pub has_elevations: bool,
 }
 
 impl Reading {

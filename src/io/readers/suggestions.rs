@@ -46,7 +46,8 @@ pub fn suggest(head: &Head, text: &str, format: Format) -> Option<String> {
     }
     let time = order.iter().position(|role| *role == Some(Time))?;
     let is_unnamed = |place: usize| format != Format::Csv || head.headings[place].text.is_empty();
-    if order.get(time + 1) == Some(&None)
+    if time > 0
+        && order.get(time + 1) == Some(&None)
         && is_unnamed(time + 1)
         && !order.contains(&Some(Sigma))
         && holds_errors(&sample, time)

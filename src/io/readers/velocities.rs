@@ -1,8 +1,8 @@
 //! A GRID file: velocities or slownesses, as a table or a NumPy array of `nz` rows of `nx` from the top down, or at
 //! places of their own.
 
-use super::headings::{metres_in, name_and_unit};
-use super::lattice::{Lattice, is_surfer};
+use super::headings::metres_in;
+use super::lattice::{Lattice, MAX_COLUMNS, PointColumns, is_surfer};
 use super::npy;
 use super::table::{Delimiter, Line, MAX_BYTES, Numbers, at_line, filled_lines, is_comment};
 use crate::geophysics::{Grid, TimeUnit};
@@ -88,32 +88,18 @@ impl GridReading {
         let titles: Vec<_> = filled_lines(&text).take_while(is_above).map(|(_, line)| line).collect();
         let rows = filled_lines(&text).skip(titles.len()).filter(|(_, line)| !is_comment(line));
         let first = rows.clone().next().map_or("", |(_, line)| line);
-        let with_width = |width| {
-            Delimiter::ALL.into_iter().find(|delimiter| {
-                delimiter.numbers_in(first) == width && delimiter.split(first).len() == width
-            })
-        };
-        let is_table = with_width(self.grid.nx).is_some()
-            && (self.grid.nx != 3 || rows.clone().count() < 3 * self.grid.nz);
-        let label = Label::parse(&titles.join(" "));
-        let mut lattice = match with_width(3).filter(|_| !is_table) {
+        let has_nx = Delimiter::ALL.iter().any(|delimiter| delimiter.numbers_in(first) == self.grid.nx);
+        let is_table =
+            has_nx && (self.grid.nx > MAX_COLUMNS || rows.clone().count() < self.grid.nz.max(2) * 2);
+        let mut label = Label::parse(&titles.join(" "));
+        let mut lattice = match PointColumns::find(&titles, first).filter(|_| !is_table) {
             _ if is_surfer(&text) => Lattice::of_surfer(&text, path)?,
-            Some(delimiter) => {
-                let names = |title: &&str| {
-                    let split = |own: Delimiter| {
-                        own.split_headings(title.trim_start().trim_start_matches(['#', '%']))
-                    };
-                    [delimiter, Delimiter::Blanks].into_iter().map(split).find(|names| {
-                        names.len() == 3
-                            && names.iter().any(|own| name_and_unit(own).0.starts_with(['x', 'z', 'd']))
-                    })
-                };
-                Lattice::of_rows(
-                    rows,
-                    delimiter,
-                    &titles.iter().rev().find_map(names).unwrap_or_default(),
-                    path,
-                )?
+            Some(columns) => {
+                // Another column may have a unit too.
+                label = Some(Label::parse(columns.name(2)))
+                    .filter(|own| own.quantity.is_some() || columns.width > 3)
+                    .unwrap_or(label);
+                Lattice::of_rows(rows, &columns, path)?
             }
             None => {
                 let mut values = self.table(rows, first, path)?;

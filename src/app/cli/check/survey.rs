@@ -54,11 +54,7 @@ impl SurveyFacts {
             depths: [top, bottom],
             ..
         } = self;
-        // Seismic picks read best in ms and m/s, whatever the config's unit is.
-        let [time, speed] = match TimeUnit::Nanosecond.wave(*mean_velocity) {
-            Some("seismic") => [TimeUnit::Millisecond, TimeUnit::Second],
-            _ => [TimeUnit::Nanosecond; 2],
-        };
+        let [time, speed] = TimeUnit::Nanosecond.best_shown(*mean_velocity);
         let dropped =
             if self.dropped > 0 { format!("; {} more dropped", self.dropped) } else { String::new() };
         let elevations = if self.has_elevations {

@@ -86,6 +86,18 @@ fn rewrite(mut node: NodeProto, operator: &str, writer: &mut Writer) -> Result<(
                 "its Resize is cubic, which asmc cannot compute; export a network whose resizing is linear or nearest"
             )
         }
+        // The library pads with the integer 0, and not with the one that stands for zero.
+        "ConvInteger" if padding::is_stated(&node) => {
+            refuse!(
+                "its ConvInteger has padding, which asmc cannot compute; export the network without quantising it"
+            )
+        }
+        "Slice" if node.input.len() == 3 && writer.shape_of(&node.input[1]).is_some() => {
+            let count =
+                writer.shape_of(&node.input[1]).and_then(<[i64]>::first).map_or(0, |&count| count.min(8));
+            node.input.push(writer.integers(&Vec::from_iter(0..count)));
+            return writer.keep(node);
+        }
         "Conv" | "ConvInteger" | "ConvTranspose" | "AveragePool" | "MaxPool" => {
             return padding::rewrite(node, operator, writer);
         }

@@ -16,6 +16,12 @@ struct Window {
     output_padding: i64,
 }
 
+pub fn is_stated(node: &NodeProto) -> bool {
+    attribute(node, "pads").is_some_and(|own| own.ints.iter().any(|&pad| pad != 0))
+        || attribute(node, "auto_pad")
+            .is_some_and(|own| own.s.as_deref().is_some_and(|mode| mode.starts_with("SAME")))
+}
+
 pub fn rewrite(mut node: NodeProto, operator: &str, writer: &mut Writer) -> Result<()> {
     let list = |node: &NodeProto, name| attribute(node, name).map(|own| own.ints.clone());
     let of_weights = node.input.get(1).and_then(|name| writer.shape_of(name)?.get(2..)).map(<[i64]>::to_vec);

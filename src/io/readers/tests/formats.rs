@@ -176,7 +176,7 @@ fn rival_columns_odd_picks_and_a_bad_first_row_are_reported() {
     for time in ["9999", "4"] {
         assert!(note(&sample("clean.csv").replace("42.5", time)).contains("off the usual velocity (line 3)"));
     }
-    let message = refusal(&reading_for("misnamed.eas"), "p", "Site 3\n0,1,5,NA,NA,NA\n0,1,5,3,42.5,0.5");
+    let message = refusal(&reading_for("misnamed.eas"), "p", "Site 3\n0,1,5,NA,40,NA\n0,1,5,3,42.5,0.5");
     assert!(message.starts_with("p:2: rz: \"NA\""), "{message}");
 }
 

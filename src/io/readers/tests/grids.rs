@@ -32,6 +32,11 @@ fn every_layout_gives_the_same_cells() {
     let velocities = |_, _, s: f64| format!("{} ", s.recip());
     for (text, note) in [
         (matrix.clone(), "taken as slownesses in ns/m"),
+        (
+            "x,y,z,coverage,v,sd (m/s)\n".to_owned()
+                + &points(&xs, &depths, |x, z, s| format!("{x},0,{z},7,{},1\n", s.recip())),
+            "",
+        ),
         (format!("Slowness model\n{matrix}"), ""),
         (points(&xs, &depths, |x, z, s| format!("{x} {z} {}\n", s.recip())), ""),
         (
