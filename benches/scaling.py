@@ -22,7 +22,7 @@ ROOT = Path(__file__).resolve().parents[1]
 ASMC = os.environ.get("ASMC", str(ROOT / "target/release/asmc"))
 DEFAULT_METHOD = [str(ROOT / "configs/demo-channels.toml")]
 # A whole run takes thousands of stages, which are all alike.
-PAPERS_METHOD = [str(ROOT / "configs/cm1.toml"), "--stop-after=8"]
+PAPERS_METHOD = [str(ROOT / "configs/cm1.toml"), "--stop-after=30"]
 SLEEPING_MODEL = """
 model.command = {command}
 parameters = {{ x = {{ normal = [0, 1] }}, y = {{ normal = [0, 1] }} }}

@@ -137,6 +137,7 @@ fn no_order_of_columns_is_offered_without_evidence() {
     for text in [
         table("", |n, _, _, t| format!("0 {n} 5 {n} {t}")),
         table("", |_, s, r, t| format!("{s} 0 {r} 5 {t}")),
+        table("", |_, s, r, t| format!("{s} {} {r} 5 {t}", 0.01 * s)),
         table("", |_, s, r, t| format!("0 5 {s} {r} {t}")),
         table("", |n, s, r, t| format!("{n} {} {} {t} 1 0", s / 2.0, 3.0 + r / 2.0)),
     ] {

@@ -60,6 +60,7 @@ class Workbooks(unittest.TestCase):
     def test_layouts(self):
         for rows in [
             [NAMES, *PICKS],
+            [NAMES, *PICKS[:8], [*PICKS[8], None, "checked twice"]],
             [["Site A; holes 1, 2"], [], *([None, None, *row] for row in [NAMES, *PICKS]), [], ["# checked"]],
             [NAMES, *([str(cell) for cell in row] for row in PICKS)],
             [NAMES, *([f" {cell}".replace(".", ",") for cell in row] for row in PICKS)],

@@ -91,7 +91,7 @@ impl Channels {
     pub fn require(self, output: Output) -> Result<()> {
         match (self.count, output) {
             (1, Output::Softmax) => refuse!(
-                "a softmax needs a channel for each facies, but the generator's image has one; correct prior.output"
+                "a softmax needs a channel for each facies, but the generator's image has one; if that is one facies' share, set prior.output = \"sigmoid\""
             ),
             (1, _) | (_, Output::Softmax) => Ok(()),
             (count, _) => refuse!(

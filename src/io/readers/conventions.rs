@@ -56,7 +56,13 @@ impl Table {
                 refuse!("these names contradict data.z; remove it, or rename the columns")
             }
             (Some(vertical), ..) | (_, Some(vertical), _) => vertical,
-            (.., Format::Sgt | Format::BhTomo | Format::Srv | Format::GeoTom) => Vertical::Elevation,
+            (.., Format::Sgt | Format::BhTomo | Format::Srv) => Vertical::Elevation,
+            (.., Format::GeoTom) => {
+                notes.add((!is_negative).then(|| {
+                    "its z is taken as an elevation, as GeoTomCG has it; set data.z to settle it".into()
+                }));
+                Vertical::Elevation
+            }
             (.., Format::Tom) => {
                 let (vertical, name) = if is_negative {
                     (Vertical::Elevation, "elevation, since none is above zero")
@@ -91,6 +97,13 @@ impl Table {
             }
             (_, Some(unit), _) | (Some(unit), ..) => unit,
             (.., Format::Sgt | Format::Srv) => TimeUnit::Second,
+            (.., Format::GeoTom) if speed.is_some_and(|speed| TimeUnit::Nanosecond.is_usual(speed)) => {
+                notes.push(
+                    "its times fit radar, and are taken as ns, not ms; set data.time_unit to settle it"
+                        .into(),
+                );
+                TimeUnit::Nanosecond
+            }
             (.., Format::GeoTom) => TimeUnit::Millisecond,
             (.., Format::Tom) if speed.is_some() => {
                 let is_seismic = !fits(TimeUnit::Nanosecond) && fits(TimeUnit::Millisecond);

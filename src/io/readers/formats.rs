@@ -59,6 +59,7 @@ impl Head {
             .into_iter()
             .filter(|&role| self.headings.iter().any(|heading| heading.role == Some(role)))
             .count()
+            + usize::from(self.headings.iter().any(|heading| heading.is_shared))
     }
 
     fn of_line((line, text): Line, delimiter: Delimiter, parse: fn(&str) -> Heading) -> Self {
@@ -96,8 +97,10 @@ pub fn picks_header(text: &str) -> Option<Head> {
 
 /// The row that names the most of the columns, where none names all.
 pub fn partial_header(text: &str) -> Option<Head> {
-    let heads = candidates(text, Heading::parse)
-        .filter(|head| head.count_roles() >= 2 && POSITIONS.iter().any(|&role| head.has(role)));
+    let heads = candidates(text, Heading::parse).filter(|head| {
+        head.count_roles() >= 2
+            && head.headings.iter().any(|own| own.is_shared || POSITIONS.map(Some).contains(&own.role))
+    });
     // A sentence in a title has more words than a row has cells.
     let is_above_rows = |head: &Head| {
         head.rows(text).filter(|(_, text)| !is_comment(text)).take(3).any(|(_, text)| {
@@ -150,6 +153,15 @@ pub fn bare(text: &str) -> Result<Head> {
     let line =
         lines.find(|(earlier, text)| *earlier < line && is_row(text)).map_or(line, |(earlier, _)| earlier);
     Ok(Head { line, last_line: line - 1, delimiter, headings: vec![Heading::default(); width] })
+}
+
+/// Below titles that may hold a date or the holes' numbers.
+pub fn geotom(text: &str) -> Option<Head> {
+    let mut lines = filled_lines(text).filter(|(_, text)| !is_comment(text)).take(3);
+    let (line, (delimiter, width)) = lines.find_map(|(line, text)| {
+        Some((line, Delimiter::of_row(text).filter(|(own, _)| own.numbers_in(text) >= 6)?))
+    })?;
+    Some(Head { line, last_line: line - 1, delimiter, headings: vec![Heading::default(); width] })
 }
 
 /// The columns of a format that has no header.

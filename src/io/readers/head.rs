@@ -23,19 +23,19 @@ impl Reading {
             ),
             Some(columns) => {
                 let pairs = || columns.iter().zip(&head.headings);
-                let contradicts = |(ours, its): (&Heading, &Heading)| {
-                    !its.is_shared && ours.role.zip(its.role).is_some_and(|(a, b)| a != b)
-                };
-                if format == Format::Csv && pairs().any(contradicts) {
+                let contradicts =
+                    |(ours, its): (&Heading, &Heading)| ours.role.zip(its.role).is_some_and(|(a, b)| a != b);
+                if format != Format::Eas && pairs().any(contradicts) {
                     notes.push(format!("data.columns overrides other names on line {}", head.line));
                 }
                 // Geo-EAS names that need overruling have wrong units too.
                 let overruled = |(ours, its): (&Heading, &Heading)| match format {
-                    Format::Csv => ours.in_place_of(its),
-                    _ => Heading { text: its.text.clone(), ..ours.clone() },
+                    Format::Eas => Heading { text: its.text.clone(), ..ours.clone() },
+                    _ => ours.in_place_of(its),
                 };
                 head.headings = pairs().map(overruled).collect();
             }
+            None if head.has(Role::Sx) => {}
             None => {
                 let fixed = formats::fixed_headings(format, width).map_err(at_line(path, head.line))?;
                 head.headings = fixed.unwrap_or(head.headings);
@@ -62,23 +62,17 @@ impl Reading {
             Format::Eas => formats::geo_eas(text).ok_or_else(|| {
                 Error::input("a Geo-EAS file starts with a title, the number of columns and a line for each name, and its rows have that many cells; correct it or data.format").within(path.display())
             }),
+            Format::GeoTom => match formats::picks_header(text) {
+                Some(mut head) => take_units(&mut head, text, path).map(|()| head),
+                None => formats::geotom(text).map_or_else(bare, Ok),
+            },
             _ => bare(),
         }
     }
 
     fn require_roles(&self, head: &mut Head, text: &str, format: Format, notes: &mut Notes) -> Result<()> {
-        if [Role::Sy, Role::Ry].map(|role| head.has(role)) == [true; 2]
-            && !head.has(Role::Sz)
-            && !head.has(Role::Rz)
-        {
-            notes.push("it has no z, so y is taken as the vertical".into());
-            for role in head.headings.iter_mut().filter_map(|heading| heading.role.as_mut()) {
-                *role = match *role {
-                    Role::Sy => Role::Sz,
-                    Role::Ry => Role::Rz,
-                    other => other,
-                };
-            }
+        if !head.has(Role::Sz) && !head.has(Role::Rz) {
+            notes.add(find_vertical(head));
         }
         // A Geo-EAS header with no time may have its other names wrong too.
         let needs_time = self.needs == Columns::Times || format == Format::Eas && self.columns.is_none();
@@ -144,6 +138,37 @@ impl Reading {
             );
         }
         Ok(layout)
+    }
+}
+
+/// For a table that names no sensor's z. It takes y, or a depth for both sensors, unless other columns could be those z.
+fn find_vertical(head: &mut Head) -> Option<String> {
+    let (has_y, unknown) = (
+        head.has(Role::Sy) && head.has(Role::Ry),
+        head.headings.iter().filter(|own| own.role.is_none()).count(),
+    );
+    if has_y && unknown < 2 && !head.headings.iter().any(|own| own.role.is_some() && own.is_fallback) {
+        for (y, z) in [(Role::Sy, Role::Sz), (Role::Ry, Role::Rz)] {
+            head.headings.iter_mut().filter(|own| own.role == Some(y)).for_each(|own| own.role = Some(z));
+        }
+        return Some("it has no z, so y is taken as the vertical".into());
+    }
+    let could_be_z = |own: &&mut Heading| {
+        let name = own.text.to_lowercase();
+        own.role.is_none()
+            && (own.is_shared
+                || name.starts_with('z')
+                || ["dep", "pos", "elev"].iter().any(|part| name.contains(part)))
+    };
+    match &mut head.headings.iter_mut().filter(could_be_z).collect::<Vec<_>>()[..] {
+        [only] if only.is_shared => {
+            only.role = Some(Role::Sz);
+            Some(format!(
+                "the column {:?} is taken for both the source and the receiver, as in a zero-offset profile",
+                only.text
+            ))
+        }
+        _ => None,
     }
 }
 

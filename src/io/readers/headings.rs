@@ -38,7 +38,7 @@ pub struct Heading {
     pub is_exact: bool,
     /// Whether it yields to any usual name for its axis, as an easting does to an x.
     pub is_fallback: bool,
-    /// Whether it names a z but no sensor. Both then have that z, as in a zero-offset profile.
+    /// Whether it names a z but no sensor. Both may have that z, as in a zero-offset profile.
     pub is_shared: bool,
     /// In lower case; empty if none is stated.
     pub unit: String,
@@ -49,7 +49,7 @@ const SOURCES: [&str; 10] =
     ["s", "t", "tx", "src", "source", "shot", "sht", "trans", "transmitter", "sender"];
 const RECEIVERS: [&str; 9] = ["r", "rx", "rec", "rcv", "recv", "rcvr", "receiver", "geo", "geophone"];
 /// The first six are the usual names.
-const AXES: [(&str, usize, Option<Vertical>); 16] = [
+const AXES: [(&str, usize, Option<Vertical>); 18] = [
     ("x", 0, None),
     ("y", 1, None),
     ("z", 2, None),
@@ -63,6 +63,8 @@ const AXES: [(&str, usize, Option<Vertical>); 16] = [
     ("north", 1, None),
     ("utmy", 1, None),
     ("md", 2, Some(Vertical::Depth)),
+    ("tvd", 2, Some(Vertical::Depth)),
+    ("rl", 2, Some(Vertical::Elevation)),
     ("height", 2, Some(Vertical::Elevation)),
     ("altitude", 2, Some(Vertical::Elevation)),
     ("alt", 2, Some(Vertical::Elevation)),
@@ -140,12 +142,11 @@ impl Heading {
 pub fn settle(headings: &mut [Heading]) {
     for rivals in [&[Role::Sx, Role::Sy, Role::Rx, Role::Ry][..], &[Role::Sz, Role::Rz]] {
         let is_rival = |heading: &Heading| heading.role.is_some_and(|role| rivals.contains(&role));
-        let has_own_z = headings.iter().any(|own| own.role == Some(Role::Rz));
         let has_usual = headings.iter().any(|heading| is_rival(heading) && !heading.is_fallback);
-        for heading in headings.iter_mut() {
-            if is_rival(heading) && heading.is_fallback && (has_usual || has_own_z && heading.is_shared) {
-                heading.role = None;
-            }
+        for heading in
+            headings.iter_mut().filter(|heading| has_usual && heading.is_fallback && is_rival(heading))
+        {
+            heading.role = None;
         }
     }
 }
@@ -154,11 +155,11 @@ fn meaning(words: &[&str]) -> Heading {
     let joined = words.concat();
     for (rank, (axis, index, vertical)) in AXES.into_iter().enumerate() {
         for sensor in [joined.strip_suffix(axis), joined.strip_prefix(axis)].into_iter().flatten() {
-            let is_shared = sensor.is_empty() && index == 2;
-            let side = [&SOURCES[..], &RECEIVERS].iter().position(|names| names.contains(&sensor));
-            if let Some(side) = side.or(is_shared.then_some(0)) {
-                let (role, is_fallback) = (Some(Role::ALL[3 * side + index]), rank >= 6 || is_shared);
-                return Heading { role, is_fallback, is_shared, vertical, ..Heading::default() };
+            if let Some(side) = [&SOURCES[..], &RECEIVERS].iter().position(|names| names.contains(&sensor)) {
+                let role = Some(Role::ALL[3 * side + index]);
+                return Heading { role, is_fallback: rank >= 6, vertical, ..Heading::default() };
+            } else if sensor.is_empty() && index == 2 {
+                return Heading { is_shared: true, vertical, ..Heading::default() };
             }
         }
     }

@@ -1,13 +1,12 @@
 //! Values at places of their own: Surfer's ASCII grid, or rows of x, z and value. They are interpolated to the cells.
 
-use super::headings::{Heading, Vertical, metres_in, name_and_unit};
+use super::headings::{Heading, Vertical, metres_in};
+use super::point_columns::PointColumns;
 use super::table::{Delimiter, Line, Numbers, at_line, filled_lines, is_comment};
 use crate::geophysics::{Grid, MAX_CELLS};
 use crate::support::{Result, refuse};
 use std::path::Path;
 
-/// Of a table of points.
-pub const MAX_COLUMNS: usize = 12;
 /// Surfer marks a node that has no value with this or more.
 const BLANKED: f64 = 1.7e38;
 /// A cell's centre this near to a node, as a share of their spacing, is on it. Files round their coordinates.
@@ -21,58 +20,6 @@ pub struct Lattice {
     /// What the file says of z, and else what its format suggests.
     stated: Option<Vertical>,
     usual: Vertical,
-}
-
-/// The columns of a table that has a row for each point.
-pub struct PointColumns {
-    delimiter: Delimiter,
-    pub width: usize,
-    /// Of x, z and the value.
-    places: [usize; 3],
-    /// Empty with no header.
-    names: Vec<String>,
-}
-
-impl PointColumns {
-    /// Three columns need no header. More must name which they are.
-    pub fn find(titles: &[&str], first_row: &str) -> Option<Self> {
-        let (delimiter, width) = Delimiter::ALL
-            .into_iter()
-            .map(|own| (own, own.split(first_row).len()))
-            .find(|&(own, width)| width <= MAX_COLUMNS && own.numbers_in(first_row) >= 3)?;
-        let named = |names: Vec<String>| {
-            let starts: Vec<_> = names
-                .iter()
-                .map(|name| name_and_unit(name).0.split(['_', ' ']).next().unwrap_or_default().to_owned())
-                .collect();
-            let place =
-                |words: &str| words.split(' ').find_map(|word| starts.iter().position(|own| own == word));
-            let x = place("x distance offset").filter(|_| names.len() == width)?;
-            // In x, y, z the last is the value.
-            let z = place(if width == 3 {
-                "depth elevation elev height y z"
-            } else {
-                "depth elevation elev height z y"
-            })?;
-            let value = if width == 3 { 3 - x - z } else { place("velocity slowness vel v value")? };
-            Some(Self { delimiter, width, places: [x, z, value], names })
-        };
-        let mut headers = titles.iter().rev().flat_map(|title| {
-            [delimiter, Delimiter::Blanks]
-                .map(|own| own.split_headings(title.trim_start().trim_start_matches(['#', '%'])))
-        });
-        headers.find_map(named).or((width == 3).then_some(Self {
-            delimiter,
-            width,
-            places: [0, 1, 2],
-            names: Vec::new(),
-        }))
-    }
-
-    /// Of x, z or the value.
-    pub fn name(&self, index: usize) -> &str {
-        self.names.get(self.places[index]).map_or("", String::as_str)
-    }
 }
 
 pub fn is_surfer(text: &str) -> bool {
@@ -138,7 +85,7 @@ impl Lattice {
         let PointColumns { delimiter, width, places, .. } = *columns;
         let mut scales = [1.0; 3];
         for (axis, scale) in scales[..2].iter_mut().enumerate() {
-            let (name, unit) = name_and_unit(columns.name(axis));
+            let Heading { text: name, unit, .. } = Heading::parse(columns.name(axis));
             let Some(metres) = metres_in(&unit) else {
                 refuse!("{}: the column {name} is in {unit:?}; convert it to m", path.display())
             };

@@ -17,6 +17,7 @@ mod npy;
 mod observations;
 mod panels;
 mod plane;
+mod point_columns;
 mod reading;
 mod selection;
 mod settings;

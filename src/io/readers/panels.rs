@@ -1,12 +1,15 @@
 //! Parts a survey in several planes into its panels: the picks between holes that stand in one line.
 
 use super::columns::{Row, distance};
+use super::plane::Plane;
+use crate::support::linear::range_of;
 use serde::Serialize;
 use std::collections::HashMap;
 
 const MAX_HOLES: usize = 200;
-/// Sensors are in one hole if they lie within this share of a short ray's width, in plan.
-const HOLE_RADIUS: f64 = 0.4;
+/// Sensors are in one hole if they lie within one of these shares of a short ray's width, in plan. A smaller one is
+/// tried while a panel is not planar.
+const HOLE_RADII: [f64; 3] = [0.4, 0.15, 0.04];
 /// A hole is in a panel's line if it lies within this share of the panel's width from it.
 const IN_LINE: f64 = 0.02;
 
@@ -58,7 +61,28 @@ pub fn find(rows: &[Row]) -> Option<(Vec<Panel>, Vec<usize>)> {
     widths.sort_by(f64::total_cmp);
     // Rays within one hole say nothing of the distance between holes.
     let across = &widths[widths.partition_point(|&width| width <= 0.02 * widths[widths.len() - 1])..];
-    let radius = HOLE_RADIUS * across.get(across.len() / 20)?;
+    let short = across.get(across.len() / 20)?;
+    let [top, bottom] = range_of(rows.iter().flat_map(|row| [row.values[2], row.values[5]]));
+    let is_planar = |(panels, of_row): &(Vec<Panel>, Vec<usize>)| {
+        let own = |panel| {
+            rows.iter().zip(of_row).filter(|(_, own)| **own == panel).map(|(row, _)| *row).collect::<Vec<_>>()
+        };
+        (0..panels.len()).all(|panel| Plane::fit(&own(panel)).is_none_or(|plane| plane.holds_all()))
+    };
+    let coarse = within(rows, HOLE_RADII[0] * short, 0.0)?;
+    if is_planar(&coarse) {
+        return Some(coarse);
+    }
+    // Too small a radius would cut a leaning hole into short pieces.
+    HOLE_RADII[1..]
+        .iter()
+        .filter_map(|radius| within(rows, radius * short, 0.55 * (bottom - top)))
+        .find(is_planar)
+        .or(Some(coarse))
+}
+
+/// With holes of this radius, each of which must span at least this `height`.
+fn within(rows: &[Row], radius: f64, height: f64) -> Option<(Vec<Panel>, Vec<usize>)> {
     let (mut holes, mut known): (Vec<[f64; 2]>, _) = (Vec::new(), HashMap::new());
     let mut hole_at = |place: [f64; 2]| {
         let hole = *known.entry(place.map(f64::to_bits)).or_insert_with(|| {
@@ -73,10 +97,17 @@ pub fn find(rows: &[Row]) -> Option<(Vec<Panel>, Vec<usize>)> {
         .iter()
         .map(|row| Some([hole_at(row.in_plan()[0])?, hole_at(row.in_plan()[1])?]))
         .collect::<Option<_>>()?;
+    let mut spans = vec![[f64::MAX, f64::MIN]; holes.len()];
+    for (&hole, z) in pairs.iter().flatten().zip(rows.iter().flat_map(|row| [row.values[2], row.values[5]])) {
+        spans[hole] = [spans[hole][0].min(z), spans[hole][1].max(z)];
+    }
+    if spans.iter().any(|[top, bottom]| bottom - top < height) {
+        return None;
+    }
 
     let (mut panels, mut of_pair): (Vec<Panel>, _) = (Vec::new(), HashMap::new());
-    let (between, within) = (pairs.iter().filter(|[a, b]| a != b), pairs.iter().filter(|[a, b]| a == b));
-    for &pair in between.chain(within) {
+    let (between, inside) = (pairs.iter().filter(|[a, b]| a != b), pairs.iter().filter(|[a, b]| a == b));
+    for &pair in between.chain(inside) {
         let ends = pair.map(|hole| holes[hole]);
         let index = *of_pair.entry(pair).or_insert_with(|| {
             let index = panels

@@ -8,7 +8,7 @@ use super::geometry::Overview;
 use super::headings::{Role, Vertical};
 use super::intake::Intake;
 use super::settings::{Columns, Reading};
-use super::table::{MAX_BYTES, at_line, each_row};
+use super::table::{Delimiter, MAX_BYTES, at_line, each_row, is_comment};
 use super::{e4d, unified, workbook};
 use crate::geophysics::{Point, Ray, Survey, TimeUnit};
 use crate::support::files::{decode, read_limited};
@@ -45,7 +45,7 @@ impl Reading {
         let sheet =
             workbook::read(&bytes, self.sheet.as_deref()).map_err(|error| error.within(path.display()))?;
         let label = format!("{}[{}]", path.display(), sheet.name.escape_debug());
-        let reading = Self { format: self.format.filter(|&format| format != Format::Xlsx), ..self.clone() };
+        let reading = Self { format: self.format.or(Some(Format::Xlsx)), ..self.clone() };
         let mut file = reading.parse(&sheet.text, Path::new(&label))?;
         file.notes.extend(sheet.rivals.first().map(|next| {
             format!("{label}: the sheets {:?} hold picks too, and are not read; for one of those, set data.sheet = {next:?}", sheet.rivals)
@@ -136,7 +136,8 @@ impl Reading {
     }
 
     fn table(&self, text: &str, path: &Path, notes: &mut Notes) -> Result<Table> {
-        let format = self.format.unwrap_or_else(|| self.detect(text, path));
+        let format =
+            self.format.filter(|&own| own != Format::Xlsx).unwrap_or_else(|| self.detect(text, path));
         let indexed = match format {
             Format::Sgt | Format::Srv if self.columns.is_some() => {
                 refuse!("{}: this format has its own columns; remove data.columns", path.display())
@@ -156,13 +157,24 @@ impl Reading {
         let mut intake =
             Intake::new(self, format, &head.headings, notes).map_err(at_line(path, head.line))?;
         let (width, mut cells) = (head.headings.len(), Vec::new());
-        each_row(head.rows(text), path, |(line, text)| {
+        let (is_sheet, mut commented) =
+            (self.format == Some(Format::Xlsx) && head.delimiter == Delimiter::Tab, Vec::new());
+        let is_row = |text| {
+            is_comment(text)
+                && head.delimiter.numbers_in(text) >= 3
+                && head.delimiter.split(text).len() + 1 >= width
+        };
+        let lines = head.rows(text).inspect(|&(line, text)| commented.extend(is_row(text).then_some(line)));
+        each_row(lines, path, |(line, text)| {
             head.delimiter.split_into(text, &mut cells);
+            // A sheet's cells cannot slip, so those beside the table are notes.
+            cells.truncate(if is_sheet { width } else { usize::MAX });
             if cells.len() + 1 != width || !intake.ends_in_time() {
                 head.delimiter.require_width(cells.len(), width)?;
             }
             intake.take(line, &cells)
         })?;
+        notes.count_dropped(&commented, "with # or % in front, as a comment has");
         intake.finish(path, head.line, notes)
     }
 
@@ -171,14 +183,13 @@ impl Reading {
         let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         match extension.as_str() {
             _ if formats::geo_eas(text).is_some() => Format::Eas,
+            "3dd" => Format::GeoTom,
             _ if formats::picks_header(text).is_some() => Format::Csv,
             _ if unified::is_unified(text) && (extension != "srv" || text.contains('#')) => Format::Sgt,
             "eas" => Format::Eas,
             "sgt" => Format::Sgt,
             "tom" => Format::Tom,
-            // A list of columns makes it a plain table, with a plain table's units.
             _ if self.columns.is_some() => Format::Csv,
-            "3dd" => Format::GeoTom,
             _ if extension == "srv" || e4d::is_survey(text) => Format::Srv,
             _ => Format::Csv,
         }

@@ -9,12 +9,15 @@ use super::table::{cell, to_number};
 use crate::support::{Result, refuse};
 use std::borrow::Cow;
 
-/// Names of columns whose yes keeps a row, and of those whose yes drops it.
+/// Names of columns whose yes keeps a row, and of those whose yes drops it, and words that may stand beside them.
 const KEEPING: &str = "valid isvalid use used useflag active enabled keep ok good include included accept accepted picked ispicked";
-const DROPPING: &str = "invalid bad isbad reject rejected exclude excluded ignore ignored mute muted dead disabled omit outlier deleted";
+const DROPPING: &str = "invalid bad isbad reject rejected exclude excluded ignore ignored mute muted dead disabled omit outlier skip skipped drop dropped remove removed delete deleted unused";
+const FILLERS: &str = "is in to for pick picks flag row trace ray data time inversion";
 const YES: &str = "true t yes y x ok ja wahr oui vrai";
 const NO: &str = "false f no n nein falsch non faux";
-const PHASES: &str = "phase phases phasename wave wavetype mode arrivaltype picktype";
+const PHASES: &str = "phase phases phasename phaseid wave wavetype";
+/// Columns that may stand for those, or for anything else.
+const VAGUE: &str = "type kind mode code class arrivaltype picktype";
 /// Columns that often part a file into sets which do not belong in one inversion.
 const DOUBTFUL: &str =
     "flag flags quality qc status weight survey campaign date epoch timestep component frequency freq";
@@ -34,8 +37,16 @@ fn is_among(list: &str, word: &str) -> bool {
     list.split(' ').any(|own| own.eq_ignore_ascii_case(word))
 }
 
-fn plain_name(heading: &Heading) -> String {
-    name_and_unit(&heading.text).0.chars().filter(|letter| letter.is_alphanumeric()).collect()
+/// The words of a column's name that say something.
+fn words(heading: &Heading) -> Vec<String> {
+    let name = name_and_unit(&heading.text).0;
+    let all: Vec<_> = name
+        .split(|letter: char| !letter.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .map(String::from)
+        .collect();
+    let telling: Vec<_> = all.iter().filter(|word| !is_among(FILLERS, word)).cloned().collect();
+    if telling.is_empty() { all } else { telling }
 }
 
 /// A column's distinct values, each with its rows' count and the sum of their slownesses.
@@ -126,7 +137,7 @@ impl<'a> Selection<'a> {
             |place: &usize| headings[*place].role.is_none() && conditions.iter().all(|own| own.1 != *place);
         let (mut flags, mut watched) = (Vec::new(), Vec::new());
         for place in (0..headings.len()).filter(is_free) {
-            match [KEEPING, DROPPING].map(|list| is_among(list, &plain_name(&headings[place]))) {
+            match [KEEPING, DROPPING].map(|list| is_among(list, &words(&headings[place]).concat())) {
                 [false, false] => watched.push((place, Kinds::default())),
                 [keeps, _] => flags.push(Flag { place, keeps, unclear: Vec::new() }),
             }
@@ -188,10 +199,10 @@ impl<'a> Selection<'a> {
             ));
         }
         for (place, kinds) in self.watched.iter().filter(|(_, kinds)| has_times && kinds.all.len() > 1) {
-            let name = plain_name(&self.headings[*place]);
+            let is_named = |list| words(&self.headings[*place]).iter().any(|word| is_among(list, word));
             let (column, values, remedy) =
                 (self.describe(*place), kinds.listed(), self.remedy(*place, &kinds.all[0].0));
-            let is_phase = is_among(PHASES, &name);
+            let is_phase = is_named(PHASES);
             if kinds.has_phase('p') && kinds.has_phase('s') && (is_phase || kinds.differ_in_speed())
                 || is_phase && kinds.differ_in_speed()
             {
@@ -201,8 +212,8 @@ impl<'a> Selection<'a> {
             }
             let are_words = kinds.all.iter().all(|kind| to_number(&kind.0).is_none());
             if is_phase
-                || is_among(DOUBTFUL, &name)
-                || are_words && kinds.all.len() <= 3 && kinds.differ_in_speed()
+                || is_named(DOUBTFUL)
+                || (are_words || is_named(VAGUE)) && kinds.all.len() <= 3 && kinds.differ_in_speed()
             {
                 notes.push(format!("{column} has several values ({values}), and all their rows are used; to keep some only, set {remedy} or the like"));
             }

@@ -30,11 +30,8 @@ pub fn suggest(head: &Head, text: &str, format: Format) -> Option<String> {
     let sample: Vec<Vec<f64>> =
         head.rows(text).filter(|(_, text)| !is_comment(text)).take(MAX_SAMPLE).map(numbers).collect();
     // Geo-EAS names that lack a column cannot be trusted for the others.
-    let named: Order = head
-        .headings
-        .iter()
-        .map(|heading| heading.role.filter(|_| format == Format::Csv && !heading.is_shared))
-        .collect();
+    let named: Order =
+        head.headings.iter().map(|heading| heading.role.filter(|_| format == Format::Csv)).collect();
     let mut fitting: Vec<_> = orders(&named, &sample)
         .into_iter()
         .filter_map(|order| Some((spread(&order, &sample)?, order)))
@@ -153,10 +150,10 @@ fn spread(order: &Order, sample: &[Vec<f64>]) -> Option<f64> {
     let spread = (along + within - 2.0 * between).max(1e-12).sqrt();
     let speed = median(&rows.iter().map(|row| row.length() / row.values[Time as usize]).collect::<Vec<_>>())?;
     // Distances cannot tell x from z. Holes that lie level, one above the other, mean that the two are swapped.
-    let is_constant =
-        |role: Role| rows.iter().all(|row| row.values[role as usize] == rows[0].values[role as usize]);
-    let is_swapped =
-        is_constant(Sz) && is_constant(Rz) && rows[0].values[Sz as usize] != rows[0].values[Rz as usize];
+    let ranges = [Sx, Rx, Sz, Rz].map(|role| range_of(rows.iter().map(|row| row.values[role as usize])));
+    let [wide, high] =
+        [0, 2].map(|first| ranges[first..first + 2].iter().map(|[low, high]| high - low).sum::<f64>());
+    let is_swapped = high < 0.3 * wide && (ranges[2][1] < ranges[3][0] || ranges[3][1] < ranges[2][0]);
     let is_a_wave = TimeUnit::ALL.iter().any(|(_, unit)| unit.wave(speed).is_some());
     let grows = along > 1e-9 && between > LEAST_CORRELATION * (along * within).sqrt();
     (grows && spread < MAX_SPREAD && is_a_wave && !is_swapped).then_some(spread)

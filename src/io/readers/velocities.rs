@@ -1,9 +1,10 @@
 //! A GRID file: velocities or slownesses, as a table or a NumPy array of `nz` rows of `nx` from the top down, or at
 //! places of their own.
 
-use super::headings::metres_in;
-use super::lattice::{Lattice, MAX_COLUMNS, PointColumns, is_surfer};
+use super::headings::{metres_in, name_and_unit};
+use super::lattice::{Lattice, is_surfer};
 use super::npy;
+use super::point_columns::{MAX_COLUMNS, PointColumns};
 use super::table::{Delimiter, Line, MAX_BYTES, Numbers, at_line, filled_lines, is_comment};
 use crate::geophysics::{Grid, TimeUnit};
 use crate::support::files::{decode, read_limited};
@@ -24,33 +25,53 @@ pub struct GridReading {
     pub quantity: Option<Quantity>,
 }
 
-/// What a file's titles say of its values.
-#[derive(Default)]
+/// What a file says of its values.
+#[derive(Clone, Copy)]
 struct Label {
-    quantity: Option<Quantity>,
+    quantity: Quantity,
     /// The metres and the nanoseconds in their unit.
     unit: Option<[f64; 2]>,
+    /// A column's heading is. A title may speak of something else.
+    is_binding: bool,
 }
 
 impl Label {
-    fn parse(titles: &str) -> Self {
-        let titles = titles.to_lowercase();
-        let words = || titles.split(|letter: char| !letter.is_alphabetic() && letter != '/');
+    fn of_title(title: &str) -> Option<Self> {
+        let title = title.to_lowercase();
         let unit = |length: &str, time| {
             Some([
                 metres_in(length).filter(|_| !length.is_empty())?,
                 TimeUnit::from_heading(time)?.in_nanoseconds(),
             ])
         };
-        let by_unit = words().find_map(|word| {
-            let (above, below) = word.split_once('/')?;
+        let by_unit = title.split(|letter: char| !letter.is_alphabetic() && letter != '/').find_map(|word| {
+            let (above, below) = word
+                .rsplit_once('/')
+                .map(|(rest, below)| (rest.rsplit('/').next().unwrap_or(rest), below))?;
             unit(above, below)
                 .map(|unit| (Quantity::Velocity, unit))
                 .or(unit(below, above).map(|unit| (Quantity::Slowness, unit)))
         });
-        let by_name =
-            (titles.contains("slowness") && !titles.contains("veloc")).then_some(Quantity::Slowness);
-        Self { quantity: by_unit.map(|own| own.0).or(by_name), unit: by_unit.map(|own| own.1) }
+        let by_name = (title.contains("slowness") && !title.contains("veloc")).then_some(Quantity::Slowness);
+        Some(Self {
+            quantity: by_unit.map(|own| own.0).or(by_name)?,
+            unit: by_unit.map(|own| own.1),
+            is_binding: false,
+        })
+    }
+
+    /// Such as `v_ft_s`, or `slow`.
+    fn of_column(name: &str) -> Option<Self> {
+        let is_slowness = matches!(name_and_unit(name).0.as_str(), "s" | "slow");
+        let stated =
+            Self::of_title(&name.replace('_', "/")).or(Self::of_title("slowness").filter(|_| is_slowness));
+        stated.map(|own| Self { is_binding: true, ..own })
+    }
+
+    fn velocity(self, value: f64, unit: TimeUnit) -> f64 {
+        let scale =
+            self.unit.map_or(1.0, |[metres, nanoseconds]| metres * unit.in_nanoseconds() / nanoseconds);
+        if self.quantity == Quantity::Velocity { scale * value } else { scale / value }
     }
 }
 
@@ -71,7 +92,7 @@ impl GridReading {
                 format!("{name}: element [{}, {}]", index / self.grid.nx, index % self.grid.nx)
             };
             let mut values: Vec<_> = values.into_iter().zip(0..).collect();
-            self.make_velocities(&mut values, false, Label::default(), place, notes)?;
+            self.make_velocities(&mut values, false, None, place, notes)?;
             return Ok(values.into_iter().map(|(value, _)| value).collect());
         }
         if bytes.starts_with(b"DSBB") || bytes.starts_with(b"DSRB") {
@@ -91,14 +112,12 @@ impl GridReading {
         let has_nx = Delimiter::ALL.iter().any(|delimiter| delimiter.numbers_in(first) == self.grid.nx);
         let is_table =
             has_nx && (self.grid.nx > MAX_COLUMNS || rows.clone().count() < self.grid.nz.max(2) * 2);
-        let mut label = Label::parse(&titles.join(" "));
+        let mut label = Label::of_title(&titles.join(" "));
         let mut lattice = match PointColumns::find(&titles, first).filter(|_| !is_table) {
             _ if is_surfer(&text) => Lattice::of_surfer(&text, path)?,
             Some(columns) => {
-                // Another column may have a unit too.
-                label = Some(Label::parse(columns.name(2)))
-                    .filter(|own| own.quantity.is_some() || columns.width > 3)
-                    .unwrap_or(label);
+                // The titles hold the other columns' names too.
+                label = Label::of_column(columns.name(2)).or(label.filter(|_| columns.width == 3));
                 Lattice::of_rows(rows, &columns, path)?
             }
             None => {
@@ -120,7 +139,7 @@ impl GridReading {
     ) -> Result<Vec<(f64, usize)>> {
         let grid = &self.grid;
         let shape = format!(
-            "the grid has nz = {} rows of nx = {} values; correct the table or [grid]",
+            "the grid has nz = {} rows of nx = {} values; correct the table or [grid], or for a row a point, name its columns x, z and velocity",
             grid.nz, grid.nx
         );
         let fitting = Delimiter::ALL.into_iter().find(|delimiter| delimiter.numbers_in(first) == grid.nx);
@@ -150,38 +169,52 @@ impl GridReading {
         &self,
         values: &mut [(f64, usize)],
         may_have_gaps: bool,
-        label: Label,
+        label: Option<Label>,
         place: impl Fn(usize) -> String,
         notes: &mut Vec<String>,
     ) -> Result<()> {
         let (unit, is_value) = (self.unit, |own: &(f64, usize)| !(may_have_gaps && own.0.is_nan()));
-        let can_only_be_slowness =
-            |&(value, _): &(f64, usize)| !unit.allows_velocity(value) && unit.is_usual(value.recip());
-        let quantity = match (self.quantity, label.quantity) {
-            (Some(set), Some(stated)) if set != stated => {
+        let all = || values.iter().copied().filter(is_value).map(|own| own.0);
+        let plain =
+            Label { quantity: self.quantity.unwrap_or(Quantity::Velocity), unit: None, is_binding: true };
+        let is_possible = all().all(|value| unit.allows_velocity(plain.velocity(value, unit)));
+        let differs = |own: &Label| (own.velocity(2.0, unit) / plain.velocity(2.0, unit) - 1.0).abs() > 1e-9;
+        let taken = match label.filter(differs) {
+            Some(own) if own.is_binding && self.quantity.is_some_and(|set| set != own.quantity) => {
                 refuse!(
-                    "{}: the titles above contradict data.grid_values or --slowness; remove one of them",
+                    "{}: the heading above contradicts data.grid_values or --slowness; remove one of them",
                     place(values[0].1)
                 )
             }
-            (Some(quantity), _) | (_, Some(quantity)) => quantity,
-            _ if values.iter().copied().filter(is_value).all(|own| can_only_be_slowness(&own)) => {
+            Some(own)
+                if own.is_binding || !is_possible && self.quantity.is_none_or(|set| set == own.quantity) =>
+            {
+                own
+            }
+            Some(_) if self.quantity.is_none() => {
+                notes.push(format!(
+                    "a title speaks of slowness or of another unit, but its values are taken as velocities in m/{}; set data.grid_values to settle it",
+                    unit.name()
+                ));
+                plain
+            }
+            _ if self.quantity.is_none()
+                && all().all(|value| !unit.allows_velocity(value) && unit.is_usual(value.recip())) =>
+            {
                 notes.push(format!(
                     "no wave has these velocities, so its values are taken as slownesses in {}/m; if that is right, set data.grid_values = \"slowness\"",
                     unit.name()
                 ));
-                Quantity::Slowness
+                Label { quantity: Quantity::Slowness, ..plain }
             }
-            _ => Quantity::Velocity,
+            _ => plain,
         };
-        let scale =
-            label.unit.map_or(1.0, |[metres, nanoseconds]| metres * unit.in_nanoseconds() / nanoseconds);
-        let (name, own_unit) = match quantity {
+        let (name, own_unit) = match taken.quantity {
             Quantity::Velocity => ("velocity", format!("m/{}", unit.name())),
             Quantity::Slowness => ("slowness", format!("{}/m", unit.name())),
         };
         for (value, number) in values.iter_mut().filter(|own| is_value(own)) {
-            let velocity = if quantity == Quantity::Velocity { scale * *value } else { scale / *value };
+            let velocity = taken.velocity(*value, unit);
             if !(*value > 0.0 && value.is_finite()) {
                 refuse!(
                     "{}: the {name} {value} is not a positive number; correct it, and leave out any row or column of labels",

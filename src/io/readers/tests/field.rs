@@ -21,6 +21,9 @@ fn every_spelling_of_a_row_that_does_not_count_is_dropped() {
         ("ok", "1.0", "0.0"),
         ("rejected", "", "x"),
         ("bad", "0", "1"),
+        ("Pick OK", "1", "0"),
+        ("in_use", "y", "n"),
+        ("skip", "0", "1"),
     ] {
         let file = plain(&format!(
             "sx,sz,rx,rz,time,{name}\n0.1,0.5,5.9,1,70.25,{good}\n0,0,9,,-1,{bad}\n0.1,1.5,5.9,4,80,{good}"
@@ -41,6 +44,7 @@ fn every_spelling_of_a_row_that_does_not_count_is_dropped() {
             );
         }
     }
+    assert_eq!(plain("id,sx,sz,rx,rz,t\n1,0,1,5,1,50\n# 2 of 3, a note\n#3,0,2,5,2,50").overview.dropped, 1);
     let unclear = plain("sx,sz,rx,rz,time,valid\n0.1,0.5,5.9,1,70.25,1\n0.1,1.5,5.9,4,80,maybe");
     assert!(
         unclear.survey == clean
@@ -56,9 +60,11 @@ fn rows_of_several_kinds_are_refused_or_reported() {
             Path::new("p"),
         )
     };
-    for (name, kinds, time) in
-        [("Wave type", ["P-wave", "S wave"], 51.0), ("x1", ["Pg", "SH"], 90.0), ("phase", ["1", "2"], 90.0)]
-    {
+    for (name, kinds, time) in [
+        ("Wave type", ["P-wave", "S wave"], 51.0),
+        ("x1", ["Pg", "SH"], 90.0),
+        ("phase_id", ["1", "2"], 90.0),
+    ] {
         assert!(
             parse(name, kinds, time).unwrap_err().to_string().contains("several kinds of wave"),
             "{name}"
@@ -67,6 +73,9 @@ fn rows_of_several_kinds_are_refused_or_reported() {
     for (name, kinds, time, notes) in [
         ("phase", ["Pg", "Pn"], 51.0, 1),
         ("quality", ["1", "3"], 51.0, 1),
+        ("mode", ["auto", "manual"], 90.0, 1),
+        ("type", ["1", "2"], 90.0, 1),
+        ("QC flag", ["0", "1"], 51.0, 1),
         ("state", ["dry", "wet"], 90.0, 1),
         ("phase", ["P", "p"], 90.0, 0),
         ("picker", ["P", "S"], 51.0, 0),
@@ -109,7 +118,7 @@ fn places_are_read_from_whatever_the_file_has() {
     for (reading, text) in [
         (&by_distance, "Tx depth;Rx depth;Time\n1;1;50\n3;3;50"),
         (&by_distance, "Zero-offset profile\ndepth (m) t\n1 50\n3 50"),
-        (&Reading::default(), "sx,sy,rx,ry,t\n0,1,5,1,50\n0,3,5,3,50"),
+        (&Reading::default(), "sx,sy,rx,ry,t,elevation\n0,1,5,1,50,80\n0,3,5,3,50,80"),
         (
             &Reading::default(),
             "Tx x,Tx easting,sz,Rx x,Rx easting,rz,depth,t\n0,7e5,1,5,7e5,1,9,50\n0,7e5,3,5,7e5,3,9,50",
@@ -179,6 +188,38 @@ fn panels_are_found_wherever_the_holes_stand() {
                 read(&Reading { panel, allows_several_panels: true, ..Reading::default() }, &text).survey;
             assert!(survey.rays.len() == picks && (survey.mean_velocity().unwrap() - 0.1).abs() < 1e-5);
         }
+    }
+}
+
+#[test]
+fn panels_that_lie_side_by_side_are_told_apart() {
+    let rows = [0, 3]
+        .into_iter()
+        .flat_map(|y| (0..9).map(move |pick| format!("0,{y},{},10,{y},{},101\n", pick / 3, pick % 3)));
+    let file = read(
+        &Reading { panel: Some(2), ..Reading::default() },
+        &("sx,sy,sz,rx,ry,rz,t\n".to_owned() + &rows.collect::<String>()),
+    );
+    assert_eq!((file.survey.rays.len(), file.overview.panels[1].ends), (9, [[0.0, 3.0], [10.0, 3.0]]));
+}
+
+#[test]
+fn a_geotom_file_has_elevations_below_any_title() {
+    for (title, metres) in [
+        ("", 1.0),
+        ("2019 05 12\nSurvey 12 May 2019 BH 1 to BH 2\n", 1.0),
+        ("ID Sx Sy Sz Rx Ry Rz Time\n", 1.0),
+        ("ID Sx(ft) Sy(ft) Sz(ft) Rx(ft) Ry(ft) Rz(ft) T\n", 0.3048),
+    ] {
+        let survey = Reading::default()
+            .parse(&format!("{title}1 0 0 98 5 0 96 2.5"), Path::new("p.3DD"))
+            .unwrap()
+            .survey;
+        assert_eq!(
+            (survey.rays[0].positions(), survey.times),
+            ([0.0, -98.0, 5.0, -96.0].map(|own| own * metres), vec![2.5e6]),
+            "{title}"
+        );
     }
 }
 

@@ -37,6 +37,28 @@ fn every_layout_gives_the_same_cells() {
                 + &points(&xs, &depths, |x, z, s| format!("{x},0,{z},7,{},1\n", s.recip())),
             "",
         ),
+        (
+            "Depth (m),Along,Speed\n".to_owned()
+                + &points(&xs, &depths, |x, z, s| format!("{z},{x},{}\n", s.recip())),
+            "",
+        ),
+        (
+            "x_cm,z_m,velocity_error,v_m_us\n".to_owned()
+                + &points(&xs, &depths, |x, z, s| format!("{},{z},1,{}\n", 100.0 * x, 1e3 / s)),
+            "",
+        ),
+        (
+            "x,z,s\nm,cm,ns/m\n".to_owned()
+                + &points(&xs, &depths, |x, z, s| format!("{x},{},{s}\n", 100.0 * z)),
+            "",
+        ),
+        (
+            "# background 10 cm/ns\n".to_owned()
+                + &points(&xs, &depths, |x, _, s| {
+                    format!("{}{}", s.recip(), if x == 17.0 { "\n" } else { "," })
+                }),
+            "a title speaks",
+        ),
         (format!("Slowness model\n{matrix}"), ""),
         (points(&xs, &depths, |x, z, s| format!("{x} {z} {}\n", s.recip())), ""),
         (

@@ -1,20 +1,19 @@
 //! The SGAN prior: latent vector, image, crop, and then facies or a range of velocities.
 
+mod warnings;
+
 use super::metadata::{Metadata, Output};
 use super::{Distribution, Prior, Workspace, is_positive};
 use crate::geophysics::network::{self, Network, Request};
 use crate::geophysics::{Grid, SPEED_OF_LIGHT, Scalar, traveltime};
-use crate::inference::{self, MAX_PARAMETERS};
+use crate::inference::MAX_PARAMETERS;
 use crate::support::linear::range_of;
-use crate::support::random::{Purpose, Stream};
 use crate::support::simd::VectorPath;
 use crate::support::text::significant;
 use crate::support::{Error, Result, refuse};
 use serde::Serialize;
 
 pub const MAX_FACIES: usize = 64;
-/// How many prior draws are searched for each facies.
-const TRIAL_DRAWS: usize = 32;
 
 /// The fields are keys of `[prior]`.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -219,38 +218,6 @@ impl Sgan {
         Ok(cells.chunks(stride).take(nz).map(move |row| &row[..nx]))
     }
 
-    /// An output that is not the one stated, or a network that has not been trained, gives draws that lack facies.
-    fn unused_range(&self) -> Result<Option<String>> {
-        let (parameters, facies) = (Prior::settings(self).parameters(), self.settings.facies());
-        // A continuous field should reach both halves of its range.
-        let (mut workspace, mut is_met, mut range) =
-            (Workspace::default(), vec![false; facies.max(2)], [f32::MAX, f32::MIN]);
-        for index in 0..TRIAL_DRAWS {
-            let (values, parts) =
-                (inference::draw(&parameters, &mut Stream::new(0, Purpose::Draw, 0, index)), is_met.len());
-            for &value in self.crop(&values, &mut workspace.network, &mut workspace.field)?.flatten() {
-                is_met[((0.5 * (value + 1.0) * parts as f32) as usize).min(parts - 1)] = true;
-                range = [range[0].min(value), range[1].max(value)];
-            }
-            if !is_met.contains(&false) {
-                return Ok(None);
-            }
-        }
-        let finding = match is_met.iter().filter(|&&is_met| is_met).count() {
-            _ if facies == 0 => "stay within one half of prior.velocity_range".into(),
-            1 => "show a single facies".into(),
-            met => format!("show only {met} of the {facies} facies"),
-        };
-        let remedy = match self.settings.output {
-            None if range[0] >= 0.0 && (0.5..=1.001).contains(&range[1]) => format!(
-                "its outputs run from {:.2} to {:.2}, not from -1 to 1. If their range is 0 to 1, set prior.output = \"sigmoid\"",
-                range[0], range[1]
-            ),
-            _ => "look at them with asmc draw, and check prior.output and prior.latent_distribution".into(),
-        };
-        Ok(Some(format!("{TRIAL_DRAWS} draws from the prior {finding}; {remedy}")))
-    }
-
     /// Each cell's velocity, with the image's range of -1 to 1 mapped linearly on to `first` to `last`.
     fn continuous<'a>(
         &self,
@@ -316,14 +283,8 @@ impl Prior for Sgan {
     }
 
     fn warnings(&self) -> Result<Vec<String>> {
-        let resized = self.network.native_latent.map(|native| {
-            format!(
-                "it seems made for a latent of {native:?}, and gets one of {:?} to fit the grid. A spatial GAN takes any size, and \
-                 for one, state that size in prior.latent. A DCGAN has only its own, so for one, set prior.latent = {native:?}",
-                self.network.latent_shape()
-            )
-        });
-        Ok(resized
+        Ok(self
+            .resized_latent()
             .into_iter()
             .chain(self.unused_range()?)
             .map(|warning| format!("{}: {warning}", self.settings.generator))
