@@ -29,11 +29,12 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("tests/data/onnx"))
     folder = parser.parse_args().out
     keras.utils.set_random_seed(1)
-    for name, latent, stack in [
+    generators: list[tuple[str, list[int | None], list[layers.Layer]]] = [
         ("dcgan", [10], [layers.Dense(72), layers.Reshape((4, 6, 3)), *spatial(1, "sigmoid")]),
         ("spatial", [None, None, 2], spatial(1, "tanh")),
         ("softmax", [5, 3, 2], spatial(3, "softmax")),
-    ]:
+    ]
+    for name, latent, stack in generators:
         signature = [tf.TensorSpec([None, *latent], tf.float32, name="z")]
         model = tf.function(keras.Sequential([keras.Input(latent), *stack]).call, input_signature=signature)
         onnx.save(tf2onnx.convert.from_function(model, signature)[0], folder / f"keras_{name}.onnx")

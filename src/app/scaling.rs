@@ -17,8 +17,9 @@ const EXAMPLE: f64 = 2.5e5;
 /// What every rank repeats, in the same unit: for a stage that trains, and once for a tomography's set-up and report.
 const REPEATED_IN_A_STAGE: f64 = 2.5e8;
 const REPEATED_ONCE: f64 = 3e10;
-/// The sd of a step's cost over its mean, without and with a surrogate. The second is fitted to the projections.
-const UNEVENNESS: [f64; 2] = [0.1, 0.85];
+/// The sd of a step's cost over its mean, without and with a surrogate. They are fitted to the projections, and so also
+/// stand for a particle that stays dear from step to step.
+const UNEVENNESS: [f64; 2] = [0.55, 0.85];
 /// A modest network and file system, in seconds and in bytes a second.
 const LATENCY: f64 = 5e-6;
 const BANDWIDTH: f64 = 1e9;
