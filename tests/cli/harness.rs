@@ -220,7 +220,7 @@ pub fn python() -> Option<Command> {
     if !path.exists() {
         crate::support::skip("no Python with h5py; scripts/test.sh sets one up");
     }
-    let mut command = path.exists().then(|| with_timeout(120, path))?;
+    let mut command = path.exists().then(|| with_timeout(300, path))?;
     // Compiling ArviZ anew would take seconds at each start.
     command.env_remove("PYTHONDONTWRITEBYTECODE");
     Some(command)

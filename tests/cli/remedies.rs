@@ -189,7 +189,7 @@ fn each_remedy_in_words_gives_the_survey() {
             RADAR,
         ),
         (same(&clean), ["sheet = 1", ""], "remove data.sheet", RADAR),
-        (same(&clean), ["format = \"3dd\"", "format = \"csv\""], "correct data.format", RADAR),
+        (same(&clean), ["format = \"tom\"", "format = \"csv\""], "correct data.format", RADAR),
         (same(&clean), ["panel = 2", "panel = 1"], "choose one of them", RADAR),
         (same(&swapped), ["", columns], "list all 5 columns in data.columns", RADAR),
         (same(&sample("empty_sigma.csv")), ["", "[noise]\nsigma = 1"], "or set noise.sigma", RADAR),
