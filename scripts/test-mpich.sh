@@ -10,4 +10,8 @@ source scripts/setup.sh
 export MPICC=mpicc.mpich MPIRUN=mpirun.mpich CARGO_TARGET_DIR=target/mpich
 cargo test --locked --test cli --no-run
 ldd "$CARGO_TARGET_DIR/debug/asmc" | grep libmpich
-cargo test --locked --test cli -- layouts:: formats:: restart:: faults:: platforms:: locks:: stopping::
+# The job scripts call the mpirun on the PATH. A link would make it look for its helper there.
+mkdir -p "$CARGO_TARGET_DIR/bin"
+printf '#!/bin/sh\nexec mpirun.mpich "$@"\n' | install /dev/stdin "$CARGO_TARGET_DIR/bin/mpirun"
+export PATH=$PWD/$CARGO_TARGET_DIR/bin:$PATH ASMC_SRUN_MPI=pmi2
+cargo test --locked --test cli -- slurm:: layouts:: formats:: restart:: faults:: platforms:: locks:: stopping::
