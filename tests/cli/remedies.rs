@@ -277,6 +277,61 @@ fn each_line_for_a_grid_or_a_generator_gives_the_model() {
     }
 }
 
+#[test]
+fn each_remedy_for_a_deviated_hole_gives_the_survey() {
+    let scratch = Scratch::new();
+    // Each receiver has a hole of its own that leans away by 7 in 25, which puts it 5 m from the sources.
+    let tilt = 0.28f64.asin().to_degrees();
+    let row = |_, s: f64, r: f64, t: f64| format!("0,{s},{},{},{t}", 5.0 - 0.28 * r / 0.96, r / 0.96);
+    scratch.write("p.csv", table("sx,sz,rx,rz,time\n", row));
+    let entry = |hole: &str| format!("{{ hole = {hole}, file = \"h.csv\" }}");
+    let all = [2.0, 4.0, 6.0].map(|r| entry(&format!("[{}, 0]", 5.0 - 0.28 * r / 0.96))).join(", ");
+    let (good, keys) = (
+        format!("depth,dip,azimuth\n0,{0},120\n9,{0},120", 90.0 - tilt),
+        format!("azimuth = 120\ndeviation = [{all}]"),
+    );
+    for (file, keys, remedy) in [
+        (good.clone(), format!("deviation = [{all}]"), "needs data.azimuth"),
+        (
+            good.clone(),
+            format!("azimuth = 120\ndeviation = {}", entry("\"receiver\"")),
+            "give each hole as [x, y]",
+        ),
+        (good.clone(), keys.replace(&all, &format!("{all}, {all}")), "remove one"),
+        (good.replace("dip", "inclination"), keys.clone(), "and dip if from the horizontal"),
+        (good.replace("\n9,", "\n3,"), keys.clone(), "add rows to that table"),
+        (good.replace("\n0,", "\n10,"), keys.clone(), "sort the rows"),
+        (good.replace("azimuth", "x"), keys.clone(), "add one"),
+    ] {
+        scratch.write("h.csv", file);
+        check(&scratch, "p.csv", &keys).exits(2).says(remedy);
+    }
+    scratch.write("h.csv", good);
+    assert_clean(&check(&scratch, "p.csv", &keys).json(), 2.0, RADAR);
+}
+
+#[test]
+fn slownesses_that_could_be_velocities_are_read_on_the_users_word() {
+    let scratch = with_samples();
+    let prior = "prior = { kind = \"homogeneous\", velocity = { uniform = [1, 3] } }\nsampler.steps = 2";
+    let config = format!("grid = {{ nx = 5, nz = 8, cell = 1 }}\nforward.kind = \"straight\"\n{prior}");
+    scratch.write("c.toml", config + "\n[data]\nfile = \"small.srv\"\ntime_unit = \"ms\"");
+    scratch.write("s.csv", "Slowness\n".to_owned() + &"0.5,0.5,0.5,0.5,0.5\n".repeat(8));
+    scratch.write("v.csv", "2,2,2,2,2\n".repeat(8));
+    scratch.asmc("forward c.toml --model s.csv").exits(0).says("set data.grid_values to settle it");
+    assert_eq!(
+        rows(&scratch.asmc("forward c.toml --model s.csv --set data.grid_values=slowness").exits(0).out)[0]
+            [4],
+        2.5
+    );
+    scratch.asmc("run c.toml --out r").exits(0);
+    let pages = ["v.csv", "s.csv --slowness", "s.csv"].map(|model| {
+        scratch.asmc(&format!("report r --true-model {model}")).exits(0);
+        scratch.read("r/report.html")
+    });
+    assert!(pages[0] == pages[1] && pages[0] != pages[2]);
+}
+
 /// `test_workbooks.py` follows the one for `data.sheet`.
 #[test]
 fn the_readers_print_lines_for_no_other_keys() {

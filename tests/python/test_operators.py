@@ -135,6 +135,12 @@ class Operators(unittest.TestCase):
         for latent, velocities in self.draw("h.onnx", (1, 120))[1]:
             np.testing.assert_allclose(10 * velocities[0] - 2, 0.5 * latent.ravel(), atol=1e-6)
 
+    def test_one_channel_of_a_softmax_is_a_sigmoid(self):
+        model = build(17, "s = Softmax<axis=1>(x) out = Slice(s, i(1), i(2), i(1))")
+        remedy = re.search(r"prior\.(output = .*)", self.draw(model, (5, 6), status=2)[0])[1]
+        for latent, velocities in self.draw(model, (5, 6), f"velocity_range = [0.1, 0.3]\n{remedy}")[1]:
+            np.testing.assert_allclose(5 * velocities - 0.5, runtime(model)(latent[None])[0, 0], atol=1e-6)
+
     def test_exported_generators(self):
         def last(latent):
             return latent.transpose(1, 2, 0) if latent.ndim == 3 else latent

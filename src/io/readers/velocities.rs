@@ -193,7 +193,7 @@ impl GridReading {
             }
             Some(_) if self.quantity.is_none() => {
                 notes.push(format!(
-                    "a title speaks of slowness or of another unit, but its values are taken as velocities in m/{}; set data.grid_values to settle it",
+                    "a title speaks of slowness or of another unit, but its values are taken as velocities in m/{}; set data.grid_values to settle it, or give report --slowness",
                     unit.name()
                 ));
                 plain
