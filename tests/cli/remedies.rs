@@ -126,7 +126,8 @@ fn each_line_for_a_config_of_picks_gives_the_survey() {
         2.0,
         P_WAVE,
     );
-    let with_prior = "noise.sigma = 1\nprior = { kind = \"homogeneous\", velocity = { uniform = [0.05, 0.2] } }\n[data]\nfile = \"p.txt\"";
+    let with_prior = "noise.sigma = 1\ndata.file = \"p.txt\"\ngrid.cell = 0.5\n[prior]\nkind = \"homogeneous\"\nvelocity = 0.1\n\
+                      [prior.variability]\nsd = 0.1\nrange = 3";
     scratch.write("p.txt", &cases[9].0);
     assert_clean(&follow(&scratch, with_prior, "check c.toml --json").0.json(), 2.0, RADAR);
 }

@@ -60,9 +60,8 @@ impl Document {
                 continue;
             };
             let sections = keys::ALL[1..].iter().map(|(section, _)| *section);
-            let is_section = |name: &str| sections.clone().any(|known| known.eq_ignore_ascii_case(name));
-            if !is_section(name) {
-                let nearest = nearest(name, sections.clone().map(String::from));
+            if !sections.clone().any(|known| known.eq_ignore_ascii_case(name)) {
+                let nearest = nearest(name, sections.map(String::from));
                 refuse!(
                     "{}: unknown section [{name}]; the nearest known one is [{nearest}]",
                     document.place(line)
@@ -72,16 +71,12 @@ impl Document {
                 let (line, key) = (Some(line_at(key.span().start)), key.get_ref().as_ref());
                 let (whole, value) = (format!("{name}.{key}"), &values[name][key]);
                 match item.get_ref() {
-                    // A section within a section, or a message's `data.z = "depth"` pasted below a heading.
                     DeValue::Table(inner)
-                        if !inner.is_empty()
-                            && !name.eq_ignore_ascii_case("parameters")
-                            && (is_section(&whole) || is_section(key)) =>
+                        if whole.eq_ignore_ascii_case(keys::VARIABILITY) && !inner.is_empty() =>
                     {
-                        let section = if is_section(&whole) { &whole } else { key };
-                        for own in inner.keys() {
-                            let (line, own) = (Some(line_at(own.span().start)), own.get_ref().as_ref());
-                            document.insert(format!("{section}.{own}"), value[own].clone(), line)?;
+                        for key in inner.keys() {
+                            let (line, key) = (Some(line_at(key.span().start)), key.get_ref().as_ref());
+                            document.insert(format!("{whole}.{key}"), value[key].clone(), line)?;
                         }
                     }
                     _ => document.insert(whole, value.clone(), line)?,
@@ -109,6 +104,16 @@ impl Document {
             return inner
                 .iter()
                 .try_for_each(|(name, value)| self.insert(format!("{key}.{name}"), value.clone(), line));
+        }
+        // A message's `data.z = "depth"`, pasted below a section's heading.
+        if let (Some((outer, section)), Some(inner)) = (key.rsplit_once('.'), value.as_table())
+            && outer != "parameters"
+            && !inner.is_empty()
+            && keys::ALL[1..].iter().any(|(known, _)| *known == section)
+        {
+            return inner
+                .iter()
+                .try_for_each(|(name, value)| self.insert(format!("{section}.{name}"), value.clone(), line));
         }
         if let Some(column) = key.strip_prefix("data.select.") {
             let mut all = self
