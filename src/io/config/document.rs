@@ -107,7 +107,7 @@ impl Document {
         }
         // A message's `data.z = "depth"`, pasted below a section's heading.
         if let (Some((outer, section)), Some(inner)) = (key.rsplit_once('.'), value.as_table())
-            && outer != "parameters"
+            && !outer.starts_with("parameters")
             && !inner.is_empty()
             && keys::ALL[1..].iter().any(|(known, _)| *known == section)
         {
