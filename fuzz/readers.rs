@@ -8,6 +8,7 @@ mod support {
     mod error;
     pub mod files;
     pub mod linear;
+    pub mod sorting;
     pub mod text;
     pub use error::{Error, Result};
     pub(crate) use error::{log, refuse};
@@ -35,7 +36,7 @@ use support::files;
 
 static READER: LazyLock<String> =
     LazyLock::new(|| std::env::var("READER").expect("scripts/fuzz.sh sets READER"));
-const GRID: Grid = Grid { nx: 3, nz: 2, cell: 2.0, origin: [0.0, 0.0] };
+const GRID: Grid = Grid { nx: 3, ny: None, nz: 2, cell: 2.0, origin: [0.0; 3] };
 
 /// An archive's checksums would stop every change, so the input becomes one part of a whole workbook.
 fn workbook_with(part: &[u8], which: usize) -> Vec<u8> {
@@ -66,6 +67,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((&settings, bytes)) = input.split_first_chunk() else { return };
     let settings = u16::from_le_bytes(settings);
     let is_on = |bit: u8| settings >> bit & 1 == 1;
+    let grid = Grid { ny: is_on(13).then_some(2), ..GRID };
     let format = match READER.as_str() {
         "table" => Format::Csv,
         "eas" => Format::Eas,
@@ -83,22 +85,24 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             let codes = if is_on(0) { vec!["sand".into(), "7".into()] } else { Vec::new() };
             let (x, z) = (is_on(1).then_some(1.0), is_on(2).then_some(Vertical::Elevation));
             let reading =
-                LogReading { grid: GRID, facies: 2, codes, x, curve: is_on(3).then(|| "gr".into()), z };
+                LogReading { grid, facies: 2, codes, hole: [x; 2], curve: is_on(3).then(|| "gr".into()), z };
             let rows = files::decode(bytes).and_then(|text| reading.parse(&text, Path::new("l")));
             return assert!(
-                rows.iter().flat_map(|(rows, _)| rows).all(|row| row.facies < 2 && GRID.contains(row.place))
+                rows.iter().flat_map(|(rows, _)| rows).all(|row| row.facies < 2 && grid.contains(row.place))
             );
         }
         "headerless" => [Format::Tom, Format::BhTomo][usize::from(is_on(7))],
         _ => {
             let velocities = GridReading {
-                grid: GRID,
+                grid,
                 unit: TimeUnit::Nanosecond,
                 quantity: is_on(0).then_some(Quantity::Slowness),
             }
             .parse(bytes, Path::new("v"), &mut Vec::new());
             return assert!(
-                velocities.iter().all(|values| values.len() == 6 && values.iter().all(|value| *value > 0.0))
+                velocities
+                    .iter()
+                    .all(|values| values.len() == grid.cells() && values.iter().all(|value| *value > 0.0))
             );
         }
     };
@@ -110,7 +114,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         max_angle: is_on(4).then_some(20.0),
         needs: if is_on(5) { Columns::Geometry } else { Columns::Times },
         has_sigma: is_on(7),
-        grid: is_on(6).then_some(GRID),
+        grid: is_on(6).then_some(grid),
         sheet: (is_on(8) && format == Format::Xlsx).then(|| "2".into()),
         select: Vec::from_iter(
             is_on(9).then(|| Condition { column: "6".into(), values: vec!["1".into(), "P".into()] }),
@@ -118,7 +122,6 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         missing: Vec::from_iter(is_on(10).then_some(-1.0)),
         panel: is_on(11).then_some(2),
         holes: Holes { distance: is_on(12).then_some(5.0), ..Holes::default() },
-        allows_several_panels: is_on(13),
     };
     let bytes =
         if *READER == "sheet" { workbook_with(bytes, usize::from(settings >> 14)) } else { bytes.to_vec() };

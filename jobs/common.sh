@@ -3,6 +3,8 @@
 
 # shellcheck source=jobs/site.sh
 source "$ASMC_JOBS/site.sh"
+# A site file may be older than this setting.
+SGAN=${SGAN:-${ASMC_SGAN:-$ASMC_JOBS/../scripts/sgan}}
 
 # A user's own defaults for these would change what they print, or which jobs they see.
 unset "${!SQUEUE_@}" "${!SCONTROL_@}"
@@ -57,6 +59,8 @@ launch() {
         export SLURM_PMIX_FENCE=${SLURM_PMIX_FENCE:-ring}
         # --wait ends the job when a rank dies, yet unlike --kill-on-bad-exit lets all ranks exit with 75.
         local nodes=$(((ranks * SLURM_JOB_NUM_NODES + SLURM_NTASKS - 1) / SLURM_NTASKS))
+        # One rank needs no plugin, and a cluster that runs a build without MPI may have none.
+        ((ranks > 1)) || SRUN_MPI=none
         exec srun --mpi="$SRUN_MPI" --wait=30 --nodes="$nodes" --ntasks="$ranks" \
             --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" "$@"
         ;;

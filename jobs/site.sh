@@ -1,5 +1,5 @@
 # shellcheck shell=bash disable=SC2034
-# Your cluster's settings. This is the only file in jobs/ that you need to edit.
+# Your cluster's settings. This is the only file in this folder that you need to edit.
 
 ACCOUNT=""
 PARTITION=""
@@ -18,6 +18,8 @@ LAUNCHER=${ASMC_LAUNCHER:-srun}
 SRUN_MPI=${ASMC_SRUN_MPI:-pmix}
 
 ASMC=${ASMC:-$ASMC_JOBS/../target/release/asmc}
+# The trainer of generators.
+SGAN=${ASMC_SGAN:-$ASMC_JOBS/../scripts/sgan}
 
 # A job stores its checkpoint this long before the time limit. Slurm may send the warning up to 60 s early.
 WARNING_SECONDS=120

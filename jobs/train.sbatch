@@ -13,7 +13,7 @@ listen_for_warning
 load_modules
 
 echo "$(date -u +%FT%TZ)  job $SLURM_JOB_ID, start $((${SLURM_RESTART_COUNT:-0} + 1)), on $SLURM_JOB_NODELIST"
-supervise "$ASMC_JOBS/../scripts/sgan" train --threads "${SLURM_CPUS_PER_TASK:-1}" "$@" --resume
+supervise "$SGAN" train --threads "${SLURM_CPUS_PER_TASK:-1}" "$@" --resume
 # The trainer stops with 75 only after a step, so each requeue follows progress.
 if ((status == 138)); then
     echo "error: the time limit's warning came before the first step; raise the limit, and submit again" >&2

@@ -1,32 +1,8 @@
 # shellcheck shell=bash
 # Installs what is missing on Debian or Ubuntu, or says what to load. Source it from the repository's root.
 
-RUST_MINOR=$(sed -n 's/^rust-version = "1\.\([0-9]*\)"/\1/p' Cargo.toml)
-export PATH=$PATH:${CARGO_HOME:-$HOME/.cargo}/bin:/usr/sbin
-
-# Installs Debian packages, or fails if that cannot be done here.
-apt_install() {
-    local as_root=()
-    command -v apt-get >/dev/null || return 1
-    if ((EUID != 0)); then
-        # On a cluster, trying sudo only alarms the administrators.
-        command -v sudo >/dev/null && [[ -z ${MODULEPATH:-} ]] || return 1
-        as_root=(sudo)
-        [[ -t 0 ]] || as_root+=(--non-interactive)
-    fi
-    echo "installing: $*" >&2
-    "${as_root[@]}" apt-get update -qq &&
-        "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >/dev/null
-}
-
-# Installs the packages of the commands that are not on the PATH: install_commands COMMAND:PACKAGE...
-install_commands() {
-    local pair packages=()
-    for pair; do
-        command -v "${pair%%:*}" >/dev/null || packages+=("${pair#*:}")
-    done
-    ((${#packages[@]} == 0)) || apt_install "${packages[@]}"
-}
+# shellcheck source=scripts/tools.sh
+source scripts/tools.sh
 
 has_hdf5() {
     [[ -n ${HDF5_DIR:-} ]] || pkg-config --exists hdf5 2>/dev/null
@@ -50,12 +26,6 @@ has_libclang() {
     [[ -n ${LIBCLANG_PATH:-} ]] || compgen -G '/usr/lib/llvm-*/lib/libclang.so' >/dev/null || compgen -G '/usr/lib64/libclang.so*' >/dev/null
 }
 
-has_rust() {
-    local minor
-    minor=$(cargo --version 2>/dev/null | cut -d. -f2)
-    ((${minor:-0} >= RUST_MINOR))
-}
-
 install_libraries() {
     local packages=()
     command -v cc >/dev/null || packages+=(build-essential)
@@ -69,22 +39,8 @@ On a cluster, load the modules for a C compiler, MPI, HDF5 (1.10.7 or later, but
     module load gcc openmpi hdf5 llvm
     export HDF5_DIR=/path/to/hdf5 LIBCLANG_PATH=/path/to/llvm/lib
 Then run this again. docs/cluster.md has the details.
+On one machine you need none of those: 'pip install .' builds asmc without MPI; see docs/install.md.
 TEXT
-        exit 1
-    }
-}
-
-# Debian's own Rust is too old, so this takes rustup's, which needs no root.
-install_rust() {
-    has_rust && return
-    if command -v rustup >/dev/null; then
-        rustup toolchain install stable --component clippy,rustfmt && export RUSTUP_TOOLCHAIN=stable
-    elif install_commands curl:curl update-ca-certificates:ca-certificates || command -v curl >/dev/null; then
-        curl --proto '=https' -sSf https://sh.rustup.rs | sh -s -- -y --no-modify-path &&
-            export PATH=${CARGO_HOME:-$HOME/.cargo}/bin:$PATH
-    fi || true
-    has_rust || {
-        echo "error: asmc needs Rust 1.$RUST_MINOR or later; load a rust module, or install it from https://rustup.rs" >&2
         exit 1
     }
 }

@@ -1,4 +1,4 @@
-"""Time asmc beside ONNX Runtime, PyTorch and fteikpy on one core, and print the ratios with their spread.
+"""Time asmc beside ONNX Runtime, PyTorch, fteikpy and pykonal on one core, and print the ratios.
 
 All take turns, so that they meet the same load. The solver's models are the reference cases in
 ASMC_REFERENCE_DATA (by default ../shared/data); without those, one that asmc draws and solves on finer cells.
@@ -7,35 +7,20 @@ ASMC_REFERENCE_DATA (by default ../shared/data); without those, one that asmc dr
 import argparse
 import os
 import shutil
-import statistics
 import tempfile
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from . import ours, peers
+from . import builds, ours, peers, volume
 from .ours import ROOT, Array
+from .timing import Round, report
 
-Round = Iterator[tuple[str, float]]
 SCHEMES = ("standard", "accurate")
 # Ten times the cells, in the same shape and with the same 24 sources.
 LARGE: dict[str, object] = {"grid.nx": 190, "grid.nz": 395, "grid.cell": 0.0316, "prior.latent": [1, 14, 8]}
-
-
-def report(title: str, rounds: int, one_round: Callable[[], Round]) -> None:
-    found = defaultdict(list)
-    for _ in range(rounds):
-        for name, value in one_round():
-            found[name].append(value)
-    print(f"\n{title}")
-    for name, values in found.items():
-        print(
-            f"  {name:<62}{statistics.median(values):8.3g}  ({min(values):.3g} to {max(values):.3g})",
-            flush=True,
-        )
 
 
 def solver_cases(folder: Path) -> dict[str, tuple[Path, Array, Array]]:
@@ -109,10 +94,12 @@ def ranks(folder: Path) -> Round:
     yield "an evaluation with one particle a rank / with forty", single / forty
 
 
-def main(parts: list[str], rounds: int, folder: Path) -> None:
+def main(parts: list[str], rounds: int, folder: Path, against: str | None) -> None:
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {max(cores)})
     print(f"Median (range) of {rounds} rounds, on the {ours.bench()['vector_path']} path")
+    if against:
+        report(f"Beside {against}", rounds, lambda: builds.one_round(against, folder))
     cases = solver_cases(folder)
     model, rays, _ = next(iter(cases.values()))
     velocities = np.loadtxt(model, delimiter=",")
@@ -133,6 +120,8 @@ def main(parts: list[str], rounds: int, folder: Path) -> None:
     if "solver" in parts:
         for name, case_data in cases.items():
             solver(name, *case_data, folder, rounds)
+    if "volume" in parts:
+        volume.main(folder, rounds)
     if "scaling" in parts:
         report("Sizes and vector paths", rounds, sizes_and_paths)
         os.sched_setaffinity(0, cores)
@@ -140,14 +129,17 @@ def main(parts: list[str], rounds: int, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    PARTS = ["generator", "solver", "scaling"]
+    PARTS = ["generator", "solver", "volume", "scaling"]
     parser = argparse.ArgumentParser("benches/run", description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="default: all")
+    parser.add_argument("--only", nargs="*", choices=PARTS, default=PARTS, help="default: all")
     parser.add_argument(
         "--rounds", type=int, choices=range(1, 100), default=7, metavar="N", help="default: 7"
     )
+    parser.add_argument("--against", metavar="PROGRAM", help="also time another build of asmc, in 2-D")
     arguments = parser.parse_args()
     if not shutil.which(ours.ASMC):
         parser.error(f"there is no program {ours.ASMC}; run cargo build --release, or set ASMC")
+    if arguments.against and not shutil.which(arguments.against):
+        parser.error(f"there is no program {arguments.against}; give --against the path of a build of asmc")
     with tempfile.TemporaryDirectory() as scratch:
-        main(arguments.only, arguments.rounds, Path(scratch))
+        main(arguments.only, arguments.rounds, Path(scratch), arguments.against)

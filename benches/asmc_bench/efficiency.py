@@ -19,9 +19,10 @@ from pathlib import Path
 from typing import Any
 
 from .ours import ASMC
+from .samplers import PEERS
 
 Result = dict[str, Any]
-METHODS = ["paper", "asmc", "pocomc", "dynesty"]
+METHODS = ["paper", "asmc", *PEERS]
 
 
 def standard_error(run: Result) -> float:
@@ -52,16 +53,17 @@ def run(options: argparse.Namespace, method: str, seed: int) -> Result:
     settings = [options.config.read_text(), options.set, str(vars(options).get(method))]
     if not stored.exists():
         config = [str(options.config), *(f"--set={setting}" for setting in options.set)]
-        if method in ("paper", "asmc"):
+        if method not in PEERS:
             keys = zip(
                 ("particles", "steps", "cess"), options.paper if method == "paper" else (), strict=False
             )
             with tempfile.TemporaryDirectory() as folder:
-                words = [ASMC, "run", *config, f"--seed={seed}", "--threads=1", f"--out={folder}"]
+                program = options.against if method == "against" else ASMC
+                words = [program, "run", *config, f"--seed={seed}", "--threads=1", f"--out={folder}"]
                 _, seconds = timed(words + [f"--set=sampler.{key}={value}" for key, value in keys])
                 text = (Path(folder) / "summary.json").read_text()
         else:
-            size = options.pocomc if method == "pocomc" else options.dynesty
+            size = vars(options)[method]
             words = [sys.executable, "-m", "asmc_bench.samplers", method, str(seed), str(size)]
             text, seconds = timed(words + config)
         stored.write_text(json.dumps(json.loads(text) | {"core_seconds": seconds, "settings": settings}))
@@ -118,10 +120,15 @@ def parse() -> argparse.Namespace:
         "--pocomc", type=int, default=256, metavar="N", help="effective particles; default: 256"
     )
     parser.add_argument("--dynesty", type=int, default=100, metavar="N", help="live points; default: 100")
+    parser.add_argument("--nautilus", type=int, default=2000, metavar="N", help="live points; default: 2000")
+    parser.add_argument("--against", metavar="PROGRAM", help="adds the defaults of another build of asmc")
     parser.add_argument("--jobs", type=int, default=len(os.sched_getaffinity(0)), help="default: one a core")
     options = parser.parse_args()
     if not shutil.which(ASMC):
         parser.error(f"there is no program {ASMC}; run cargo build --release, or set ASMC")
+    if options.against and not shutil.which(options.against):
+        parser.error(f"there is no program {options.against}; give --against the path of a build of asmc")
+    options.methods = options.methods + ["against"] * bool(options.against)
     if not options.config.is_file():
         parser.error(f"there is no file {options.config}; give a config that asmc check accepts")
     if options.reference is None and "asmc" not in options.methods:

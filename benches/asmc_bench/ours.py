@@ -1,4 +1,4 @@
-"""asmc, through its command line, on the paper's grid and picks."""
+"""asmc, through its command line, by default on the paper's grid and picks."""
 
 import io
 import json
@@ -13,15 +13,24 @@ from numpy.typing import NDArray
 ROOT = Path(__file__).resolve().parents[2]
 ASMC = os.environ.get("ASMC", str(ROOT / "target/release/asmc"))
 Array = NDArray[np.float64]
+# Added to sources for fteikpy, which divides by zero for one that rounds to just short of a grid line.
+NUDGE = 1e-9
+
+
+def words(
+    command: str, *options: str, case: str, keys: dict[str, object] | None, program: str = ASMC
+) -> list[str]:
+    sets = [f"--set={key}={value}" for key, value in (keys or {}).items()]
+    return [program, command, str(ROOT / f"configs/{case}.toml"), *options, *sets]
 
 
 def call(
     command: str, *options: str, case: str = "cm1", keys: dict[str, object] | None = None, path: str = ""
 ) -> str:
-    sets = [f"--set={key}={value}" for key, value in (keys or {}).items()]
-    words = [ASMC, command, str(ROOT / f"configs/{case}.toml"), *options, *sets]
     environment = os.environ | ({"ASMC_VECTOR_PATH": path} if path else {})
-    return subprocess.check_output(words, text=True, timeout=600, env=environment)
+    return subprocess.check_output(
+        words(command, *options, case=case, keys=keys), text=True, timeout=600, env=environment
+    )
 
 
 def bench(
@@ -39,7 +48,7 @@ def times(model: Path, keys: dict[str, object]) -> Array:
 def core_ms_per_evaluation(folder: Path, ranks: int, particles: int) -> float:
     """Over the first stages of the paper's CM1 run, with waiting and messages, but no checkpoint."""
     stages = 80 * ranks // particles
-    words = [
+    command = [
         "mpirun",
         "-n",
         str(ranks),
@@ -49,8 +58,8 @@ def core_ms_per_evaluation(folder: Path, ranks: int, particles: int) -> float:
         f"--out={folder}",
         "--force",
     ]
-    words += ["--threads=1", f"--stop-after={stages}", f"--set=sampler.particles={particles}"]
-    done = subprocess.run(words, capture_output=True, text=True, timeout=600)
+    command += ["--threads=1", f"--stop-after={stages}", f"--set=sampler.particles={particles}"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
     if done.returncode != 75:
         raise SystemExit(f"error: mpirun ended with status {done.returncode}:\n{done.stderr}")
     summary = json.loads(

@@ -1,6 +1,5 @@
 """ONNX Runtime, PyTorch and fteikpy, each on one thread."""
 
-import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -13,21 +12,11 @@ import torch
 from fteikpy import Eikonal2D
 from torch import nn
 
-from .ours import Array
+from .ours import NUDGE, Array
+from .timing import milliseconds
 
 BATCH = 8
-SECONDS = 0.4
 CELL = 0.1
-# fteikpy divides by zero for a source that rounds to just short of a grid line.
-NUDGE = 1e-9
-
-
-def milliseconds(work: Callable[[], object]) -> float:
-    calls, start = 0, time.perf_counter()
-    while (elapsed := time.perf_counter() - start) < SECONDS:
-        work()
-        calls += 1
-    return 1e3 * elapsed / calls
 
 
 def papers_network(case: str, folder: Path) -> tuple[Path, nn.Module]:

@@ -1,17 +1,13 @@
 //! A finished run in other tools' formats.
 
+use crate::geophysics::Grid;
 use crate::geophysics::tomography::Posterior;
-use crate::geophysics::{Grid, Ray};
 use crate::inference::methods::Settings;
 use crate::inference::{Parameter, Particle, Record};
-use crate::io::readers::velocities_to_csv;
+use crate::io::grid_files;
 use crate::io::store::{Contents, Folder, Reader, Table, Variable, write_netcdf};
-use crate::support::Result;
-use crate::support::files;
-use ndarray::ArrayViewD;
-use ndarray_npy::WriteNpyExt;
+use crate::support::{Result, files, refuse};
 use std::collections::HashSet;
-use std::io::Error as IoError;
 use std::path::{Path, PathBuf};
 
 /// With few particles, more draws than particles keep the weights from being rounded coarsely.
@@ -85,7 +81,7 @@ impl Export {
     }
 
     fn maps(&self) -> Result<Option<(Posterior, Grid)>> {
-        Ok(self.reader.posterior()?.zip(self.contents.inputs.spec.tomography().map(|settings| settings.grid)))
+        Ok(self.reader.posterior()?.zip(self.contents.inputs.spec.grid()))
     }
 
     /// With R-hat where there is one.
@@ -122,8 +118,10 @@ impl Export {
             }));
         };
         observe(if survey.rays.is_empty() { "value" } else { "time" }, survey.times.clone());
-        for (index, name) in Ray::COLUMNS.into_iter().enumerate() {
-            observe(name, survey.rays.iter().map(|ray| ray.positions()[index]).collect());
+        if let Some(grid) = self.contents.inputs.spec.grid() {
+            for (index, name) in grid.ray_columns().into_iter().enumerate() {
+                observe(name, survey.rays.iter().map(|ray| grid.positions(ray)[index]).collect());
+            }
         }
         let evidence = [
             ("log_evidence", self.contents.state.progress.log_evidence),
@@ -137,7 +135,7 @@ impl Export {
         let mut written = Vec::new();
         let mut write = |name: &str, shape: &[usize], values: Vec<f64>| {
             let path = folder.join(format!("{name}.npy"));
-            write_npy(&path, shape, &values).map(|()| written.push(path))
+            files::write(&path, grid_files::to_npy(shape, &values)).map(|()| written.push(path))
         };
         let (particles, stages) =
             (self.reader.particles(Table::Draws, 0..self.count)?, &self.contents.records);
@@ -170,6 +168,28 @@ impl Export {
         Ok(written)
     }
 
+    pub fn vtk(&self, path: &Path) -> Result<Vec<PathBuf>> {
+        let Some((posterior, grid)) = self.maps()? else {
+            refuse!("this run's model has no grid, so there is nothing for VTK; choose another --format");
+        };
+        let truth = &self.contents.inputs.data.true_velocity;
+        let maps = [
+            ("velocity_mean", &posterior.velocity_mean),
+            ("velocity_sd", &posterior.velocity_sd),
+            ("true_velocity", truth),
+        ];
+        let maps = maps
+            .into_iter()
+            .filter(|(_, values)| !values.is_empty())
+            .map(|(name, values)| (name.to_owned(), &values[..]));
+        let facies = posterior.facies_probability.chunks(grid.cells()).enumerate();
+        let arrays: Vec<_> = maps
+            .chain(facies.map(|(index, values)| (format!("facies_probability_{index}"), values)))
+            .collect();
+        files::write(path, grid_files::to_vti(&arrays, &grid))?;
+        Ok(vec![path.to_owned()])
+    }
+
     pub fn csv(&self, folder: &Path) -> Result<Vec<PathBuf>> {
         let mut written = vec![folder.join("particles.csv"), folder.join("stages.csv")];
         let fixed = PARTICLE_COLUMNS.map(|(name, _)| name);
@@ -190,17 +210,12 @@ impl Export {
             for (name, values) in
                 [("velocity_mean.csv", posterior.velocity_mean), ("velocity_sd.csv", posterior.velocity_sd)]
             {
-                files::write(&folder.join(name), velocities_to_csv(&values, &grid))?;
+                files::write(&folder.join(name), grid_files::to_csv(&values, &grid))?;
                 written.push(folder.join(name));
             }
         }
         Ok(written)
     }
-}
-
-pub fn write_npy(path: &Path, shape: &[usize], values: &[f64]) -> Result<()> {
-    let array = || ArrayViewD::from_shape(shape, values).map_err(IoError::other);
-    files::write_with(path, |file| array()?.write_npy(file).map_err(IoError::other))
 }
 
 /// An apostrophe keeps a spreadsheet from running a name as a formula. Some part cells at semicolons too.

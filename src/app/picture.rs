@@ -10,9 +10,33 @@ const MAX_SIDE: usize = 8000;
 /// White, after the colours of the scale.
 pub const BACKGROUND: u8 = 255;
 
+/// What a panel shows of a grid. In 3-D that is three slices through its middle: along x, along y to the right of that, and in
+/// plan below.
+struct Slices(Grid);
+
+impl Slices {
+    /// The width and the height, in cells.
+    fn size(&self) -> [usize; 2] {
+        [self.0.nx, self.0.nz].map(|cells| cells + self.0.ny.map_or(0, |ny| 1 + ny))
+    }
+
+    /// `None` between the slices.
+    fn cell(&self, column: usize, row: usize) -> Option<usize> {
+        let [nx, ny, nz] = self.0.counts();
+        Some(self.0.index(match (column < nx, row < nz) {
+            (true, true) => [column, ny / 2, row],
+            (false, true) => [nx / 2, column.checked_sub(nx + 1)?, row],
+            // y runs upwards, as on a map.
+            (true, false) => [column, ny - 1 - row.checked_sub(nz + 1)?, nz / 2],
+            (false, false) => return None,
+        }))
+    }
+}
+
 /// Panels side by side, from dark (slow) to yellow (fast).
 pub struct Sheet {
-    grid: Grid,
+    slices: Slices,
+    gap: usize,
     range: [f64; 2],
     columns: usize,
     /// A panel's width and height.
@@ -24,27 +48,31 @@ pub struct Sheet {
 impl Sheet {
     /// The colour scale spans `velocities`.
     pub fn new(grid: Grid, panels: usize, velocities: &[f64]) -> Self {
-        let range = range_of(velocities);
-        let rows =
-            ((panels * grid.nx) as f64 / (1.5 * grid.nz as f64)).sqrt().round().clamp(1.0, panels as f64)
-                as usize;
+        let (range, slices) = (range_of(velocities), Slices(grid));
+        let [width, height] = slices.size();
+        let rows = ((panels * width) as f64 / (1.5 * height as f64)).sqrt().round().clamp(1.0, panels as f64)
+            as usize;
         let columns = panels.div_ceil(rows);
         let rows = panels.div_ceil(columns);
-        let longest = (columns * grid.nx).max(rows * grid.nz);
+        let longest = (columns * width).max(rows * height);
         let (zoom, thinning) = ((SIDE / longest).clamp(1, 8), longest.div_ceil(MAX_SIDE));
-        let panel = [grid.nx, grid.nz].map(|cells| (cells * zoom).div_ceil(thinning));
-        let size = [columns * (panel[0] + GAP) + GAP, rows * (panel[1] + GAP) + GAP];
-        Self { grid, range, columns, panel, size, pixels: vec![BACKGROUND; size[0] * size[1]] }
+        let panel = [width, height].map(|cells| (cells * zoom).div_ceil(thinning));
+        // The slices of one volume should stand closer than two volumes.
+        let gap = if grid.is_3d() { 6 * GAP } else { GAP };
+        let size = [columns * (panel[0] + gap) + gap, rows * (panel[1] + gap) + gap];
+        Self { gap, slices, range, columns, panel, size, pixels: vec![BACKGROUND; size[0] * size[1]] }
     }
 
     pub fn paint(&mut self, index: usize, velocities: &[f64]) {
-        let [width, height] = self.panel;
-        let (left, top) =
-            (GAP + index % self.columns * (width + GAP), GAP + index / self.columns * (height + GAP));
+        let ([width, height], [across, down]) = (self.panel, self.slices.size());
+        let (left, top) = (
+            self.gap + index % self.columns * (width + self.gap),
+            self.gap + index / self.columns * (height + self.gap),
+        );
         for y in 0..height {
-            let cells = &velocities[y * self.grid.nz / height * self.grid.nx..];
             for (x, pixel) in self.pixels[(top + y) * self.size[0] + left..][..width].iter_mut().enumerate() {
-                *pixel = shade(cells[x * self.grid.nx / width], self.range);
+                let cell = self.slices.cell(x * across / width, y * down / height);
+                *pixel = cell.map_or(BACKGROUND, |cell| shade(velocities[cell], self.range));
             }
         }
     }

@@ -1,12 +1,13 @@
 //! A group of ranks, or one process alone. Every method that passes data is collective, but for `send` and `receive`.
 
 use super::launcher;
-use crate::support::{Error, Result, refuse};
-use mpi::collective::SystemOperation;
-use mpi::datatype::{Partition, PartitionMut};
-use mpi::environment::Universe;
-use mpi::topology::{Color, SimpleCommunicator};
-use mpi::traits::*;
+use super::transport::{Parts, Transport, to_count};
+#[cfg(feature = "mpi")]
+use super::with_mpi::join;
+#[cfg(not(feature = "mpi"))]
+use super::without_mpi::join;
+use crate::support::sorting::Sort;
+use crate::support::{Error, Result};
 use serde::{Serialize, de::DeserializeOwned};
 use std::cell::Cell;
 use std::rc::Rc;
@@ -29,8 +30,7 @@ pub struct Traffic {
 }
 
 pub struct Comm {
-    /// MPI is finalized when the last group drops the universe.
-    mpi: Option<(SimpleCommunicator, Rc<Universe>)>,
+    mpi: Option<Box<dyn Transport>>,
     rank: usize,
     size: usize,
     /// Of all this rank's groups together.
@@ -38,52 +38,38 @@ pub struct Comm {
 }
 
 impl Comm {
+    fn of(mpi: Option<Box<dyn Transport>>, traffic: Rc<Cell<Traffic>>) -> Self {
+        let (rank, size) = mpi.as_ref().map_or((0, 1), |all| (all.rank(), all.size()));
+        Self { mpi, rank, size, traffic }
+    }
+
     pub fn alone() -> Self {
-        Self { mpi: None, rank: 0, size: 1, traffic: Rc::default() }
+        Self::of(None, Rc::default())
     }
 
     /// Joins the other ranks, if a launcher started any.
     pub fn join() -> Result<Self> {
-        if !launcher::needs_mpi() {
-            return Ok(Self::alone());
-        }
-        let Some((universe, _)) = mpi::initialize_with_threading(mpi::Threading::Funneled) else {
-            return Err(Error::failure("MPI has already been started in this process"));
-        };
-        let all = universe.world();
-        let (rank, size) = (all.rank() as usize, all.size() as usize);
-        if let (1, Some((tasks, variable))) = (size, launcher::declared_tasks()) {
-            let library = mpi::environment::library_version().unwrap_or_default();
-            let library = library.split([',', '\n']).next().unwrap_or_default().split_whitespace();
-            refuse!(
-                "wrong launcher: it started {tasks} tasks ({variable}), but MPI sees each one alone. This asmc is built \
-                 with {}; use that library's mpirun, or srun with --mpi=pmix (Open MPI) or --mpi=pmi2 (MPICH)",
-                library.collect::<Vec<_>>().join(" ")
-            );
-        }
-        Ok(Self { mpi: Some((all, Rc::new(universe))), rank, size, traffic: Rc::default() })
+        Ok(Self::of(launcher::needs_mpi().then(join).transpose()?, Rc::default()))
     }
 
     /// The ranks that name the same `group`, in their present order. One that names none is left alone.
     pub fn split(&self, group: impl Into<Option<usize>>) -> Self {
-        let (mut part, color) = (None, group.into().map(|group| Color::with_value(group as i32)));
-        self.collective(0, |all| part = all.split_by_color(color.unwrap_or(Color::undefined())));
-        let (rank, size) = part.as_ref().map_or((0, 1), |part| (part.rank() as usize, part.size() as usize));
-        let mpi = part.zip(self.mpi.as_ref().map(|(_, universe)| universe.clone()));
-        Self { mpi, rank, size, traffic: self.traffic.clone() }
+        let mut part = None;
+        self.collective(0, |all| part = all.split(group.into()));
+        Self::of(part, self.traffic.clone())
     }
 
     /// Since some fixed moment. Under MPI it is MPI's clock, so that a profiler can stand in for it.
     pub fn seconds(&self) -> f64 {
         static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-        if self.mpi.is_some() { mpi::time() } else { START.elapsed().as_secs_f64() }
+        self.mpi.as_ref().map_or_else(|| START.elapsed().as_secs_f64(), |all| all.seconds())
     }
 
     /// A number for this rank's node: the lowest rank on it.
     pub fn node(&self) -> usize {
-        let mut first = self.rank as u64;
-        self.collective(0, |all| all.split_shared(0).process_at_rank(0).broadcast_into(&mut first));
-        first as usize
+        let mut first = self.rank;
+        self.collective(0, |all| first = all.first_rank_on_node());
+        first
     }
 
     pub fn rank(&self) -> usize {
@@ -109,16 +95,16 @@ impl Comm {
 
     /// Ends every rank; the others would wait for this one for ever. Alone, it just returns.
     pub fn abort(&self, status: u8) {
-        if let Some((all, _)) = &self.mpi {
-            all.abort(i32::from(status));
+        if let Some(all) = &self.mpi {
+            all.abort(status);
         }
     }
 
-    fn collective(&self, bytes: usize, operation: impl FnOnce(&SimpleCommunicator)) {
+    fn collective(&self, bytes: usize, operation: impl FnOnce(&dyn Transport)) {
         let mut traffic = self.traffic.get();
         traffic.collectives += 1;
         traffic.bytes_reduced += bytes as u64;
-        if let Some((all, _)) = &self.mpi {
+        if let Some(all) = self.mpi.as_deref() {
             let start = Instant::now();
             operation(all);
             traffic.communicating += start.elapsed();
@@ -126,22 +112,16 @@ impl Comm {
         self.traffic.set(traffic);
     }
 
-    fn reduce<T: Equivalence + Clone>(&self, values: &mut [T], operation: SystemOperation) {
-        if values.is_empty() {
-            return;
-        }
-        self.collective(size_of_val(values), |all| {
-            let own = values.to_vec();
-            all.all_reduce_into(&own[..], values, operation);
-        });
-    }
-
     pub fn max(&self, values: &mut [f64]) {
-        self.reduce(values, SystemOperation::max());
+        if !values.is_empty() {
+            self.collective(size_of_val(values), |all| all.max(values));
+        }
     }
 
     pub fn sum(&self, values: &mut [u64]) {
-        self.reduce(values, SystemOperation::sum());
+        if !values.is_empty() {
+            self.collective(size_of_val(values), |all| all.sum(values));
+        }
     }
 
     /// Counts the time of `messages` that follow uneven work as waiting.
@@ -161,7 +141,7 @@ impl Comm {
     /// Every rank's values, in rank order.
     pub fn gather<const N: usize>(&self, own: [u64; N]) -> Vec<[u64; N]> {
         let mut gathered = vec![own; self.size];
-        self.collective(size_of_val(&own), |all| all.all_gather_into(&own[..], gathered.as_flattened_mut()));
+        self.collective(size_of_val(&own), |all| all.gather(&own, gathered.as_flattened_mut()));
         gathered
     }
 
@@ -171,30 +151,22 @@ impl Comm {
             let mut outgoing = bytes_for_mpi();
             outgoing.extend(if items.is_empty() { Vec::new() } else { encode(&items) });
             let (mut counts, mut incoming) = (vec![0; self.size], bytes_for_mpi());
-            self.collective(0, |all| all.all_gather_into(&to_count(outgoing.len()), &mut counts[..]));
-            let (starts, total) = offsets(&counts);
-            incoming.resize(total, 0);
-            self.collective(total, |all| {
-                let mut received = PartitionMut::new(&mut incoming[..], &counts[..], &starts[..]);
-                all.all_gather_varcount_into(&outgoing[..], &mut received);
-            });
-            let filled = starts.iter().zip(&counts).filter(|(_, count)| **count > 0);
+            self.collective(0, |all| all.gather_counts(to_count(outgoing.len()), &mut counts));
+            let parts = Parts::new(counts);
+            incoming.resize(parts.total, 0);
+            self.collective(parts.total, |all| all.gather_bytes(&outgoing, &mut incoming, &parts));
+            let filled = parts.starts.iter().zip(&parts.counts).filter(|(_, count)| **count > 0);
             items = filled.flat_map(|(&start, _)| decode::<Vec<_>>(&incoming[start as usize..])).collect();
         }
-        items.sort_by_key(|(key, _)| *key);
+        items.order_by_key(|(key, _)| *key);
         items
     }
 
     /// Gives every rank the message that rank `from` has.
     pub fn broadcast<T: Message>(&self, from: usize, mut message: Option<T>) -> T {
         self.collective(0, |all| {
-            let sender = all.process_at_rank(from as i32);
             let mut bytes = message.as_ref().map(encode).unwrap_or_default();
-            let mut length = bytes.len() as u64;
-            sender.broadcast_into(&mut length);
-            bytes.resize(length as usize, 0);
-            // MPI counts are 32-bit.
-            bytes.chunks_mut(1 << 30).for_each(|chunk| sender.broadcast_into(chunk));
+            all.broadcast(from, &mut bytes);
             message.get_or_insert_with(|| decode(&bytes));
         });
         message.expect("the sender has it or sent it")
@@ -217,21 +189,14 @@ impl Comm {
             }
         }
         let mut incoming_counts = vec![0; self.size];
-        self.collective(0, |all| all.all_to_all_into(&counts[..], &mut incoming_counts[..]));
-        let ((starts, _), (incoming_starts, total)) = (offsets(&counts), offsets(&incoming_counts));
-        incoming.resize(total, 0u8);
-        self.collective(0, |all| {
-            let mut received =
-                PartitionMut::new(&mut incoming[..], &incoming_counts[..], &incoming_starts[..]);
-            all.all_to_all_varcount_into(
-                &Partition::new(&outgoing[..], &counts[..], &starts[..]),
-                &mut received,
-            );
-        });
+        self.collective(0, |all| all.exchange_counts(&counts, &mut incoming_counts));
+        let (sent, received) = (Parts::new(counts), Parts::new(incoming_counts));
+        incoming.resize(received.total, 0u8);
+        self.collective(0, |all| all.exchange_bytes((&outgoing, &sent), (&mut incoming, &received)));
         self.traffic
             .update(|old| Traffic { bytes_migrated: old.bytes_migrated + outgoing.len() as u64, ..old });
         drop(outgoing);
-        for ((parcel, &start), &count) in parcels.iter_mut().zip(&incoming_starts).zip(&incoming_counts) {
+        for ((parcel, &start), &count) in parcels.iter_mut().zip(&received.starts).zip(&received.counts) {
             if count > 0 {
                 *parcel = decode(&incoming[start as usize..][..count as usize]);
             }
@@ -239,17 +204,17 @@ impl Comm {
         parcels
     }
 
-    fn peer(&self, rank: usize) -> mpi::topology::Process<'_> {
-        self.mpi.as_ref().expect("another rank exists only under MPI").0.process_at_rank(rank as i32)
+    fn others(&self) -> &dyn Transport {
+        self.mpi.as_deref().expect("another rank exists only under MPI")
     }
 
     /// Waits for the receiver, so that messages never pile up in its memory.
     pub fn send(&self, to: usize, message: &(impl Serialize + ?Sized)) {
-        self.peer(to).synchronous_send(&encode(message)[..]);
+        self.others().send(to, &encode(message));
     }
 
     pub fn receive<T: DeserializeOwned>(&self, from: usize) -> T {
-        decode(&self.peer(from).receive_vec::<u8>().0)
+        decode(&self.others().receive(from))
     }
 }
 
@@ -266,18 +231,4 @@ fn decode<T: DeserializeOwned>(bytes: &[u8]) -> T {
     bincode::serde::decode_from_slice(bytes, bincode::config::standard())
         .expect("all ranks run the same asmc")
         .0
-}
-
-fn to_count(bytes: usize) -> mpi::Count {
-    bytes.try_into().expect("a rank's particles were checked to fit one message")
-}
-
-/// Where each part starts, and the length of them all.
-fn offsets(counts: &[mpi::Count]) -> (Vec<mpi::Count>, usize) {
-    let mut total = 0;
-    let starts = counts.iter().map(|&count| {
-        total += count as usize;
-        to_count(total) - count
-    });
-    (starts.collect(), total)
 }

@@ -72,7 +72,7 @@ fn has_rank() -> bool {
 }
 
 /// A process on its own skips `MPI_Init`, which is slow and needs ssh.
-pub(super) fn needs_mpi() -> bool {
+pub fn needs_mpi() -> bool {
     declared_tasks().map_or_else(|| has_rank() && !is_in_interactive_step(), |(tasks, _)| tasks > 1)
 }
 
@@ -85,7 +85,12 @@ pub fn is_first() -> bool {
 pub fn unused_allocation() -> Option<String> {
     let (count, name) = first_number(&["SLURM_NTASKS", "SLURM_JOB_NUM_NODES"])?;
     (count > 1 && declared_tasks().is_none() && !needs_mpi()).then(|| {
-        format!("this run has one rank, but its Slurm job has room for more ({name} is {count}); start it with srun or mpirun")
+        let remedy = if cfg!(feature = "mpi") {
+            "start it with srun or mpirun"
+        } else {
+            "this asmc is built without MPI, so ask for one task with many --cpus-per-task"
+        };
+        format!("this run has one rank, but its Slurm job has room for more ({name} is {count}); {remedy}")
     })
 }
 

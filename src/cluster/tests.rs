@@ -88,3 +88,19 @@ fn threads_visit_each_item_once_and_report_failures() {
         "item 501"
     );
 }
+
+#[test]
+fn without_unwinding_a_panic_ends_the_job() {
+    let output = super::testing::launch("without_unwinding_a_panic", 3, 60, |comm| {
+        super::ranks::end_job_at_any_panic(true);
+        // Caught, it would leave all ranks to end well.
+        let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| assert!(comm.is_root(), "a fault")));
+        comm.sum(&mut [1]);
+        Ok(())
+    });
+    let errors = String::from_utf8_lossy(&output.stderr);
+    assert!(
+        output.status.code() == Some(1) && errors.contains("a fault") && errors.contains("checkpoint stands"),
+        "{errors}"
+    );
+}

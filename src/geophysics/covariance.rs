@@ -1,6 +1,6 @@
 //! Stationary covariances on a grid: the product of their matrix with a vector, and draws of their fields.
 
-use super::Grid;
+use super::{AXES, Grid, with_y};
 use crate::support::random::Stream;
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlannerScalar};
@@ -30,73 +30,88 @@ impl Covariance {
 /// The matrix is a convolution, so on a padded grid it is a product of Fourier transforms.
 pub struct CovarianceMatrix {
     grid: Grid,
-    /// Along a row, then along a column.
-    transforms: [Arc<dyn Fft<f64>>; 2],
-    /// Column by column, and divided by its length.
+    /// Along x, y and z. In 2-D, that along y has the length one.
+    transforms: [Arc<dyn Fft<f64>>; AXES],
+    /// With z fastest and y slowest, and divided by its length.
     spectrum: Vec<f64>,
 }
 
 impl CovarianceMatrix {
-    pub fn new(covariance: Covariance, range: [f64; 2], grid: Grid) -> Self {
-        Self::padded(covariance, range, grid, [grid.nx, grid.nz].map(|cells| 2 * cells - 1))
+    /// `range` is along the grid's own axes.
+    pub fn new(covariance: Covariance, range: &[f64], grid: Grid) -> Self {
+        Self::padded(covariance, range, grid, grid.counts().map(|cells| 2 * cells - 1))
     }
 
-    /// To at least this width and height.
-    fn padded(covariance: Covariance, range: [f64; 2], grid: Grid, least: [usize; 2]) -> Self {
+    /// To at least these lengths.
+    fn padded(covariance: Covariance, range: &[f64], grid: Grid, least: [usize; AXES]) -> Self {
         let is_quick =
             |length: &usize| [2, 3, 5].iter().fold(*length, |rest, prime| without_factor(rest, *prime)) == 1;
-        let [width, height] = least.map(|least| (least..).find(is_quick).unwrap_or(least));
+        let lengths @ [nx, ny, nz] = least.map(|least| (least..).find(is_quick).unwrap_or(least));
         // The scalar code gives the same bits on every processor.
         let mut planner = FftPlannerScalar::new();
-        let mut matrix = Self {
-            grid,
-            transforms: [width, height].map(|length| planner.plan_fft_forward(length)),
-            spectrum: Vec::new(),
-        };
+        let transforms = lengths.map(|length| planner.plan_fft_forward(length));
+        let (mut matrix, range) = (Self { grid, transforms, spectrum: Vec::new() }, with_y(range, 1.0));
         let lag =
-            |index: usize, length: usize, range: f64| index.min(length - index) as f64 * grid.cell / range;
-        let correlation = |index| {
-            covariance
-                .at(libm::hypot(lag(index % width, width, range[0]), lag(index / width, height, range[1])))
+            |index: usize, axis: usize| index.min(lengths[axis] - index) as f64 * grid.cell / range[axis];
+        let correlation = |index: usize| {
+            let horizontal = libm::hypot(lag(index % nx, 0), lag(index / nx % ny, 1));
+            covariance.at(libm::hypot(horizontal, lag(index / (nx * ny), 2)))
         };
-        let kernel = matrix.transform((0..width * height).map(|index| correlation(index).into()).collect());
+        let kernel =
+            matrix.transform((0..nx * ny * nz).map(|index| correlation(index).into()).collect(), lengths);
         matrix.spectrum = kernel.iter().map(|value| value.re / kernel.len() as f64).collect();
         matrix
     }
 
-    /// From padded rows, any number of them, to whole columns.
-    fn transform(&self, mut rows: Vec<Complex64>) -> Vec<Complex64> {
-        let [across, down] = &self.transforms;
-        across.process(&mut rows);
-        let mut columns = vec![Complex64::ZERO; across.len() * down.len()];
-        for (index, value) in rows.into_iter().enumerate() {
-            columns[index % across.len() * down.len() + index / across.len()] = value;
+    /// From whole lines along x, of which there are `counts` along y and z, to the order of the spectrum. Each axis is padded
+    /// only when its turn comes, which spares the transforms of zeros.
+    fn transform(&self, mut values: Vec<Complex64>, counts: [usize; AXES]) -> Vec<Complex64> {
+        let mut done = &self.transforms[0];
+        done.process(&mut values);
+        for (next, count) in self.transforms.iter().zip(counts).skip(1).filter(|(next, _)| next.len() > 1) {
+            let lines = values.len() / (done.len() * count);
+            let mut turned = vec![Complex64::ZERO; done.len() * lines * next.len()];
+            for (line, plane) in values.chunks_exact(done.len() * count).enumerate() {
+                for frequency in 0..done.len() {
+                    let places = turned[(frequency * lines + line) * next.len()..].iter_mut();
+                    places
+                        .zip(plane[frequency..].iter().step_by(done.len()))
+                        .for_each(|(place, value)| *place = *value);
+                }
+            }
+            (values, done) = (turned, next);
+            done.process(&mut values);
         }
-        down.process(&mut columns);
-        columns
+        values
     }
 
-    /// `field` is in rows from the top.
     pub fn times(&self, field: &[f64]) -> Vec<f64> {
-        let ([across, _], Grid { nx, nz, .. }) = (&self.transforms, self.grid);
-        let mut rows = vec![Complex64::ZERO; nz * across.len()];
-        for (padded, row) in rows.chunks_mut(across.len()).zip(field.chunks(nx)) {
+        let (width, nx) = (self.transforms[0].len(), self.grid.nx);
+        let mut rows = vec![Complex64::ZERO; field.len() / nx * width];
+        for (padded, row) in rows.chunks_mut(width).zip(field.chunks(nx)) {
             padded.iter_mut().zip(row).for_each(|(padded, &value)| padded.re = value);
         }
-        let mut columns = self.transform(rows);
+        let mut values = self.transform(rows, self.grid.counts());
         // The forward transform of the conjugate is the conjugate of the inverse, and the result is real.
-        columns.iter_mut().zip(&self.spectrum).for_each(|(value, factor)| *value = value.conj() * factor);
-        self.real_transform(columns)
+        values.iter_mut().zip(&self.spectrum).for_each(|(value, factor)| *value = value.conj() * factor);
+        self.real_transform(values)
     }
 
-    /// From whole columns to the real part of the grid's own rows.
-    fn real_transform(&self, mut columns: Vec<Complex64>) -> Vec<f64> {
-        let ([across, down], Grid { nx, nz, .. }) = (&self.transforms, self.grid);
-        down.process(&mut columns);
-        let mut rows: Vec<_> =
-            (0..nz).flat_map(|row| columns[row..].iter().step_by(down.len()).copied()).collect();
-        across.process(&mut rows);
-        rows.chunks(across.len()).flat_map(|row| row[..nx].iter().map(|value| value.re)).collect()
+    /// The way back: from the order of the spectrum to the real part in the grid's own cells.
+    fn real_transform(&self, mut values: Vec<Complex64>) -> Vec<f64> {
+        let axes: Vec<_> = (0..AXES).filter(|&axis| axis == 0 || self.transforms[axis].len() > 1).collect();
+        for &[next, axis] in axes.array_windows().rev() {
+            let (transform, count) = (&self.transforms[axis], self.grid.counts()[axis]);
+            transform.process(&mut values);
+            let stride = values.len() / self.transforms[next].len();
+            let firsts = (0..stride).step_by(transform.len()).flat_map(|line| line..line + count);
+            let mut turned = Vec::with_capacity(values.len() / transform.len() * count);
+            firsts.for_each(|first| turned.extend(values[first..].iter().step_by(stride)));
+            values = turned;
+        }
+        let (across, nx) = (&self.transforms[0], self.grid.nx);
+        across.process(&mut values);
+        values.chunks(across.len()).flat_map(|row| row[..nx].iter().map(|value| value.re)).collect()
     }
 }
 
@@ -108,20 +123,26 @@ impl FieldSampler {
     /// grows until they hold less than this share of the variance, or until it has about `MAX_POINTS`.
     const TOLERANCE: f64 = 1e-4;
     const MAX_POINTS: usize = 1 << 20;
+    const MAX_POINTS_3D: usize = 1 << 22;
 
-    pub fn new(covariance: Covariance, range: [f64; 2], grid: Grid) -> Self {
+    pub fn new(covariance: Covariance, range: &[f64], grid: Grid) -> Self {
         let mut matrix = CovarianceMatrix::new(covariance, range, grid);
         while matrix.spectrum.iter().map(|value| -value.min(0.0)).sum::<f64>() > Self::TOLERANCE
-            && matrix.spectrum.len() < Self::MAX_POINTS
+            && matrix.spectrum.len() < if grid.is_3d() { Self::MAX_POINTS_3D } else { Self::MAX_POINTS }
         {
             let mut lengths = matrix.transforms.each_ref().map(|transform| transform.len());
-            lengths[usize::from(lengths[1] as f64 / range[1] < lengths[0] as f64 / range[0])] *= 2;
+            let in_ranges = grid
+                .listed([0, 1, 2])
+                .into_iter()
+                .zip(range)
+                .map(|(axis, own)| (axis, lengths[axis] as f64 / own));
+            let shortest = in_ranges.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(axis, _)| axis);
+            lengths[shortest] *= 2;
             matrix = CovarianceMatrix::padded(covariance, range, grid, lengths);
         }
         Self(matrix)
     }
 
-    /// In rows from the top.
     pub fn draw(&self, sd: f64, stream: &mut Stream) -> Vec<f64> {
         let noise =
             |power: &f64| sd * power.max(0.0).sqrt() * Complex64::new(stream.normal(), stream.normal());

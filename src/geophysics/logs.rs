@@ -46,9 +46,9 @@ pub struct EvidenceOfLogs {
 
 #[test]
 fn the_likelihoods_of_all_possible_logs_add_up_to_one() {
-    let grid = Grid { nx: 2, nz: 2, cell: 1.0, origin: [0.0; 2] };
+    let grid = Grid { nx: 2, ny: None, nz: 2, cell: 1.0, origin: [0.0; 3] };
     let likelihood = |facies: [u8; 2]| {
-        let places = [Point { x: 2.0, z: 0.5 }, Point { x: 0.0, z: 1.0 }];
+        let places = [[2.0, 0.0, 0.5], [0.0, 0.0, 1.0]].map(Point::from);
         let rows = [0, 1].map(|row| LoggedFacies { place: places[row], facies: facies[row] });
         LogLikelihood::new(&rows, 0.2, 3, grid).score(&[0, 1, 2, 0]).exp()
     };

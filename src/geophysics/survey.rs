@@ -5,34 +5,54 @@ use crate::support::linear::range_of;
 use crate::support::text::significant;
 use serde::{Deserialize, Serialize};
 
-/// Code that need not tell the axes apart goes by arrays of this length, in the order x, z.
-pub const AXES: usize = 2;
+/// Code that need not tell the axes apart goes by arrays of this length, in the order x, y, z.
+pub const AXES: usize = 3;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+/// In a 2-D section, y is zero.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Point {
     pub x: f64,
+    pub y: f64,
     pub z: f64,
 }
 
 impl From<[f64; AXES]> for Point {
-    fn from([x, z]: [f64; AXES]) -> Self {
-        Self { x, z }
+    fn from([x, y, z]: [f64; AXES]) -> Self {
+        Self { x, y, z }
     }
 }
 
 impl Point {
     pub fn coordinates(self) -> [f64; AXES] {
-        [self.x, self.z]
+        [self.x, self.y, self.z]
+    }
+
+    /// From x and z, or from x, y and z.
+    pub fn from_listed(listed: &[f64]) -> Self {
+        with_y(listed, 0.0).into()
+    }
+
+    pub fn horizontal_distance(self, other: Self) -> f64 {
+        if self.y == other.y {
+            (self.x - other.x).abs()
+        } else {
+            libm::hypot(self.x - other.x, self.y - other.y)
+        }
     }
 
     pub fn distance(self, other: Self) -> f64 {
-        libm::hypot(self.x - other.x, self.z - other.z)
+        libm::hypot(self.horizontal_distance(other), self.z - other.z)
     }
 
     /// Equal for equal positions.
     pub fn key(self) -> [u64; AXES] {
         self.coordinates().map(|coordinate| (coordinate + 0.0).to_bits())
     }
+}
+
+/// A value for each axis, from a list as users see it. In 2-D that has none for y, which gets `missing`.
+pub fn with_y<T: Copy>(listed: &[T], missing: T) -> [T; AXES] {
+    [listed[0], if listed.len() == AXES { listed[1] } else { missing }, listed[listed.len() - 1]]
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -42,28 +62,31 @@ pub struct Ray {
 }
 
 impl Ray {
-    pub const COLUMNS: [&str; 2 * AXES] = ["sx", "sz", "rx", "rz"];
-
-    pub fn from_positions([sx, sz, rx, rz]: [f64; 2 * AXES]) -> Self {
-        Self { source: Point { x: sx, z: sz }, receiver: Point { x: rx, z: rz } }
-    }
-
-    /// In the order of `COLUMNS`.
-    pub fn positions(&self) -> [f64; 2 * AXES] {
-        [self.source.x, self.source.z, self.receiver.x, self.receiver.z]
+    /// From the source's coordinates and then the receiver's, with or without y.
+    pub fn from_positions(positions: impl AsRef<[f64]>) -> Self {
+        let (source, receiver) = positions.as_ref().split_at(positions.as_ref().len() / 2);
+        Self { source: Point::from_listed(source), receiver: Point::from_listed(receiver) }
     }
 
     pub fn length(&self) -> f64 {
         self.source.distance(self.receiver)
     }
 
-    /// In degrees from the horizontal.
-    pub fn angle(&self) -> f64 {
-        libm::atan2((self.source.z - self.receiver.z).abs(), (self.source.x - self.receiver.x).abs())
-            .to_degrees()
+    pub fn horizontal_length(&self) -> f64 {
+        self.source.horizontal_distance(self.receiver)
     }
 
-    /// The sine of that angle, positive where the receiver is the deeper.
+    /// In degrees from the horizontal.
+    pub fn angle(&self) -> f64 {
+        libm::atan2((self.source.z - self.receiver.z).abs(), self.horizontal_length()).to_degrees()
+    }
+
+    /// That angle, positive where the receiver is the deeper.
+    pub fn dip(&self) -> f64 {
+        self.angle().copysign(self.dip_sine())
+    }
+
+    /// The sine of `dip`.
     pub fn dip_sine(&self) -> f64 {
         (self.receiver.z - self.source.z) / self.length().max(f64::MIN_POSITIVE)
     }
@@ -112,8 +135,7 @@ impl Survey {
 
     /// The mean horizontal distance from source to receiver.
     pub fn hole_distance(&self) -> f64 {
-        self.rays.iter().map(|ray| (ray.source.x - ray.receiver.x).abs()).sum::<f64>()
-            / self.rays.len() as f64
+        self.rays.iter().map(Ray::horizontal_length).sum::<f64>() / self.rays.len() as f64
     }
 
     /// The three figures that give a misread file away.

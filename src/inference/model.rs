@@ -80,9 +80,10 @@ pub trait BatchModel: Sync {
         0
     }
 
-    /// The channels, rows and columns that the first parameters form. Those at one place bear on one part of the model.
-    fn lattice(&self) -> [usize; 3] {
-        [1, self.priors().len(), 1]
+    /// The channels that the first parameters form, and their counts down and in two directions across. Those
+    /// at one place bear on one part of the model.
+    fn lattice(&self) -> [usize; 4] {
+        [1, self.priors().len(), 1, 1]
     }
 
     /// At these values of the parameters in [`Block::Noise`](super::Block::Noise).

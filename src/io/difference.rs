@@ -4,7 +4,7 @@ use super::Inputs;
 use super::config::{Defaults, Document, ModelTraits, sampler_table};
 use crate::geophysics::logs::LoggedFacies;
 use crate::geophysics::prior::Settings;
-use crate::geophysics::{AXES, Survey, network};
+use crate::geophysics::{AXES, Grid, Survey, network};
 use crate::inference::methods;
 use crate::support::Result;
 use std::collections::{BTreeMap, BTreeSet};
@@ -107,7 +107,7 @@ impl Inputs {
             .map(|key| change(key, format!("was {} and is now {}", shown(&old, key), shown(&new, key))))
             .collect();
         changes.extend(
-            survey_change(&stored.data.survey, &self.data.survey)
+            survey_change(&stored.data.survey, &self.data.survey, self.spec.grid())
                 .map(|what| change("data.file", format!("has changed: {what}"))),
         );
         let (before, now) = (stored.spec.model.parameters(), self.spec.model.parameters());
@@ -137,12 +137,13 @@ impl Inputs {
     }
 }
 
-fn survey_change(old: &Survey, new: &Survey) -> Option<String> {
+fn survey_change(old: &Survey, new: &Survey, grid: Option<Grid>) -> Option<String> {
     if old.times.len() != new.times.len() {
         return Some(format!("there were {} rows and are now {}", old.times.len(), new.times.len()));
     }
     let values = |survey: &Survey, pick: usize| -> Vec<f64> {
-        let positions = survey.rays.get(pick).into_iter().flat_map(|ray| ray.positions());
+        let positions =
+            survey.rays.get(pick).into_iter().flat_map(|ray| grid.iter().flat_map(|own| own.positions(ray)));
         let measured = survey.times.get(pick).into_iter().chain(survey.sigmas.get(pick)).copied();
         positions.chain(measured).collect()
     };

@@ -44,7 +44,15 @@ pub fn gather(config: &Document, linked: Linked, picks: Picks) -> Result<(Inputs
         }
         (None, ModelKind::Target) => ModelSpec::Target(config.target()?),
         (None, ModelKind::External) => external(config, &mut data)?,
-        (None, ModelKind::Tomography) => tomography(config, picks, &mut data, &mut remarks)?,
+        (None, ModelKind::Tomography) => {
+            tomography(config, picks, &mut data, &mut remarks).inspect_err(|_| {
+                remarks
+                    .picks
+                    .why_3d
+                    .iter()
+                    .for_each(|reason| log!("warning: {}: {reason}", config.place_of("data.file")))
+            })?
+        }
     };
     if config.has("noise.sigma") && !data.survey.sigmas.is_empty() {
         let place = config.place_of("noise.sigma");
@@ -76,8 +84,10 @@ fn tomography(
     load::noise(config, &data.survey)?;
     data.from_receivers = load::forward(config, &data.survey, grid)?.is_cheaper_from_receivers(&data.survey);
     data.true_velocity = truth::find(config, &grid)?;
-    let (mut settings, prior);
-    (settings, (prior, data.weights)) = (config.tomography(grid)?, load::prior(config, grid)?);
+    let mut settings = config.tomography(grid)?;
+    load::require_variability(config, &settings, &data.survey)?;
+    let prior;
+    (prior, data.weights) = load::prior(config, grid)?;
     settings.prior = prior.settings();
     warnings.extend(prior.warnings()?);
     warnings.extend(load::impossible_values(config, &settings));

@@ -1,13 +1,13 @@
 //! Loads each part of a tomography from the sections and files that concern it, and checks it against the others.
 
 use super::config::{Document, ModelKind};
-use super::readers::{Columns, Reading, SurveyFile};
+use super::readers::{Columns, SurveyFile};
 use super::truth;
 use crate::geophysics::logs::LoggedFacies;
 use crate::geophysics::network::Output;
 use crate::geophysics::noise::{self, MAX_SHARED, Sharing, Sigma};
 use crate::geophysics::prior::{self, Metadata, Prior, Weights, sgan};
-use crate::geophysics::traveltime::{self, Solver, StraightRays};
+use crate::geophysics::traveltime::{self, Eikonal, Solver, StraightRays};
 use crate::geophysics::variability::{self, Spectrum};
 use crate::geophysics::{Grid, Survey, network, tomography};
 use crate::inference::{Block, Family, Parameter};
@@ -23,15 +23,7 @@ pub fn require_tomography(config: &Document) -> Result<()> {
 
 pub fn survey(config: &Document, columns: Columns) -> Result<SurveyFile> {
     require_tomography(config)?;
-    survey_with(config, config.reading(columns)?)
-}
-
-/// For a look at the picks alone, which may lie in several panels.
-pub fn whole_survey(config: &Document) -> Result<SurveyFile> {
-    survey_with(config, Reading { allows_several_panels: true, ..config.reading(Columns::Times)? })
-}
-
-fn survey_with(config: &Document, reading: Reading) -> Result<SurveyFile> {
+    let reading = config.reading(columns)?;
     let path = config.data_file()?;
     config.require(path.exists(), "data.file", || {
         format!("there is no file {}; correct data.file", path.display())
@@ -134,23 +126,58 @@ fn generator(config: &Document, settings: &sgan::Settings) -> Result<Vec<u8>> {
 
 pub fn forward(config: &Document, survey: &Survey, grid: Grid) -> Result<traveltime::Settings> {
     let forward = config.forward(grid)?;
-    if forward == traveltime::Settings::Straight {
-        require_straight_rays(config, "forward.kind", survey, grid)?;
+    match forward {
+        traveltime::Settings::Straight => require_straight_rays(config, "forward.kind", survey, grid)?,
+        traveltime::Settings::Eikonal { refine, .. } if grid.is_3d() => {
+            require_few_sources(config, survey, grid, refine)?
+        }
+        traveltime::Settings::Eikonal { .. } => {}
     }
     Ok(forward)
 }
 
+/// The solver starts from the side that has fewer positions.
+fn require_few_sources(config: &Document, survey: &Survey, grid: Grid, refine: usize) -> Result<()> {
+    let sources = survey.distinct(|ray| ray.source).min(survey.distinct(|ray| ray.receiver));
+    let (most, work, straight) =
+        (Eikonal::MAX_SOURCES_3D, Eikonal::MAX_WORK_3D, "set forward.kind = \"straight\"");
+    config.require(sources <= most, "data.file", || {
+        format!("in 3-D the solver takes up to {most} sources, or as many receivers, and there are {sources} or more of each; thin them, or {straight}")
+    })?;
+    let fits = |grid: &Grid| grid.refined(refine).cells() <= work / sources;
+    config.require(fits(&grid), "grid.nx", || {
+        let (cells, remedy) = (grid.refined(refine).cells(), config.larger_cells(grid, fits));
+        format!("{cells} cells times {sources} sources are past the solver's limit of {work}; {straight}, or {remedy}")
+    })
+}
+
 fn require_straight_rays(config: &Document, key: &str, survey: &Survey, grid: Grid) -> Result<()> {
     let limit = StraightRays::MAX_PIECES;
-    config.require(StraightRays::count_pieces(grid, &survey.rays) <= limit, key, || {
-        format!("the rays cross more than {limit} cells in all, which is the limit; use larger cells or fewer picks")
+    let metres = StraightRays::count_pieces(grid, &survey.rays) * grid.cell;
+    let fits = |grid: &Grid| metres / grid.cell <= limit;
+    config.require(fits(&grid), key, || {
+        let remedy = config.larger_cells(grid, fits);
+        format!(
+            "the rays cross more than {limit} cells in all, which is the limit; thin the picks, or {remedy}"
+        )
     })
 }
 
 /// Empty without variability.
 pub fn spectrum(config: &Document, settings: &tomography::Settings, survey: &Survey) -> Result<Spectrum> {
+    require_variability(config, settings, survey)?;
+    let find = |own| Spectrum::find(own, &settings.noise, settings.grid, survey);
+    Ok(settings.variability.as_ref().map(find).unwrap_or_default())
+}
+
+/// Its limits, which need not wait for a prior's modes.
+pub fn require_variability(
+    config: &Document,
+    settings: &tomography::Settings,
+    survey: &Survey,
+) -> Result<()> {
     use variability::{MAX_PICKS, MAX_SHARED};
-    let Some(own) = &settings.variability else { return Ok(Spectrum::default()) };
+    let Some(own) = &settings.variability else { return Ok(()) };
     let (key, picks, sharing) = ("prior.variability.sd", survey.rays.len(), settings.noise.sharing);
     config.require(picks <= MAX_PICKS, key, || {
         format!("variability takes at most {MAX_PICKS} picks, and there are {picks}; thin them")
@@ -172,8 +199,7 @@ pub fn spectrum(config: &Document, settings: &tomography::Settings, survey: &Sur
             settings.unit.name()
         )
     })?;
-    require_straight_rays(config, key, survey, settings.grid)?;
-    Ok(Spectrum::find(own, &settings.noise, settings.grid, survey))
+    require_straight_rays(config, key, survey, settings.grid)
 }
 
 /// The rows of all files. Their notes go to `warnings`.

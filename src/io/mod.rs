@@ -4,6 +4,7 @@ pub mod config;
 mod difference;
 pub mod external;
 mod gather;
+pub mod grid_files;
 mod inputs;
 pub mod load;
 pub mod readers;

@@ -8,9 +8,12 @@ use crate::support::files::read_limited;
 use serde_json::{Value, json};
 use std::path::Path;
 
-pub const VELOCITY_FILE: &str = "velocity.csv";
 /// `simulate` leaves this beside its picks, to vouch that they and the velocities belong together.
 pub const RECEIPT_FILE: &str = "truth.json";
+
+pub fn velocity_file(grid: &Grid) -> String {
+    format!("velocity.{}", super::grid_files::extension(grid))
+}
 
 pub fn receipt(picks: &[u8], velocities: &[u8], grid: &Grid) -> Vec<u8> {
     let receipt = json!({ "picks_crc32": crc32fast::hash(picks), "velocity_crc32": crc32fast::hash(velocities), "grid": grid });
@@ -34,7 +37,7 @@ pub fn find(config: &Document, grid: &Grid) -> Result<Vec<f64>> {
         return config.grid_reading(*grid)?.read(&path);
     }
     let picks = config.data_file()?;
-    let velocities = picks.with_file_name(VELOCITY_FILE);
+    let velocities = picks.with_file_name(velocity_file(grid));
     let is_vouched_for = || {
         let read = |path: &Path| read_limited(path, 1 << 28).ok();
         Some(read(&picks.with_file_name(RECEIPT_FILE))? == receipt(&read(&picks)?, &read(&velocities)?, grid))

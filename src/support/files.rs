@@ -121,6 +121,29 @@ pub fn program_name() -> String {
     path.file_name().map_or("asmc".into(), |name| name.to_string_lossy().into_owned())
 }
 
+/// Writes all these files, or none if that would replace one with other contents without `force`.
+pub fn write_unless_other(
+    folder: &Path,
+    files: &[(impl AsRef<Path>, impl AsRef<[u8]>)],
+    force: bool,
+) -> Result<()> {
+    if !force {
+        files.iter().try_for_each(|(name, bytes)| refuse_other(&folder.join(name), bytes.as_ref()))?;
+    }
+    create_folder(folder)?;
+    files.iter().try_for_each(|(name, bytes)| write(&folder.join(name), bytes))
+}
+
+fn refuse_other(path: &Path, bytes: &[u8]) -> Result<()> {
+    if std::fs::read(path).is_ok_and(|old| old != bytes) {
+        refuse!(
+            "{}: it exists, with other contents; choose another folder, or replace it with --force",
+            path.display()
+        );
+    }
+    Ok(())
+}
+
 pub fn create_folder(path: &Path) -> Result<()> {
     std::fs::create_dir_all(path).map_err(|error| cannot_write(path, error))
 }

@@ -4,12 +4,11 @@
 use super::linear::{Eigenpair, add_scaled, dot, symmetric_eigen};
 use super::random::{Purpose, Stream};
 
-/// An eigenvalue that occurs up to this often is found that often. A separable covariance on a square grid has pairs.
-const BLOCK: usize = 2;
-
 pub struct Lanczos {
     /// Of a vector.
     pub length: usize,
+    /// An eigenvalue that occurs up to this often is found that often.
+    block: usize,
     /// Orthonormal.
     basis: Vec<Vec<f64>>,
     /// The matrix times each of the first vectors of the basis, in that basis.
@@ -28,9 +27,9 @@ pub struct RitzPair {
 }
 
 impl Lanczos {
-    pub fn new(length: usize) -> Self {
+    pub fn new(length: usize, block: usize) -> Self {
         let (basis, products, ritz_pairs) = Default::default();
-        Self { length, basis, products, ritz_pairs, stream: Stream::new(0, Purpose::Modes, 0, 0) }
+        Self { length, block, basis, products, ritz_pairs, stream: Stream::new(0, Purpose::Modes, 0, 0) }
     }
 
     /// Returns the vector's coordinates in the basis, after adding to the basis whatever is new in it.
@@ -56,7 +55,7 @@ impl Lanczos {
     pub fn grow(&mut self, size: usize, matrix_times: impl Fn(&[f64]) -> Vec<f64>) {
         let size = size.min(self.length);
         for index in self.products.len()..size {
-            while self.basis.len() < (index + BLOCK).min(self.length) {
+            while self.basis.len() < (index + self.block).min(self.length) {
                 let random = (0..self.length).map(|_| self.stream.normal()).collect();
                 self.absorb(random);
             }

@@ -6,6 +6,7 @@ pub mod lanczos;
 pub mod linear;
 pub mod random;
 pub mod simd;
+pub mod sorting;
 #[cfg(test)]
 pub mod testing;
 pub mod text;

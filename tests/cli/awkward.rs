@@ -1,6 +1,6 @@
 //! Ordinary files that are easy to misread. Those of picks under `tests/data/awkward` hold the survey of `clean.csv`.
 
-use crate::harness::{Outcome, Scratch, number, python};
+use crate::harness::{Outcome, Scratch, number, python, python_tests};
 use crate::support::{own, read_rows, reference_data, rms_difference, rows};
 use serde_json::Value;
 
@@ -86,7 +86,7 @@ fn each_file_of_picks_gives_the_survey_and_says_what_it_did() {
     for (file, more, message) in [
         (
             "short_ray.csv",
-            "",
+            "[grid]\nnx = 60\nnz = 80\ncell = 0.1",
             "short_ray.csv:11: this ray runs across the survey's plane, where it would be 0.50 m long in place of 1.03 m",
         ),
         (
@@ -206,21 +206,12 @@ fn the_surveys_picture_shows_a_wrong_time_zero() {
     scratch.asmc("check target.toml --plot survey.svg").exits(2).says("for a tomography");
 }
 
-fn python_tests(module: &str) {
-    let Some(mut command) = python() else { return };
-    command
-        .args(["-m", "unittest", module])
-        .current_dir(own("tests/python"))
-        .env("ASMC", crate::harness::ASMC);
-    Outcome::of(&mut command).exits(0).says("\nOK\n");
-}
-
 #[test]
 fn each_accepted_operator_agrees_with_onnx_runtime() {
-    python_tests("test_operators");
+    python_tests(python(), "test_operators");
 }
 
 #[test]
 fn workbooks_are_read_as_people_fill_them() {
-    python_tests("test_workbooks");
+    python_tests(python(), "test_workbooks");
 }

@@ -59,7 +59,7 @@ fn r_hat_is_that_of_arviz_and_flags_the_evidence() {
     for folder in ["stuck", "mixed"] {
         scratch.asmc(&format!("export {folder} --format arviz")).exits(0);
     }
-    let Some(mut python) = python() else { return };
+    let Some(mut python) = crate::harness::full_python() else { return };
     let script = "import arviz, json, sys; print(json.dumps([arviz.rhat(arviz.from_netcdf(folder + '/posterior.nc'), \
                   method='identity').to_array().values.tolist() for folder in sys.argv[1:]]))";
     let theirs =
@@ -71,6 +71,37 @@ fn r_hat_is_that_of_arviz_and_flags_the_evidence() {
             ours.len() == theirs.len() && ours.iter().zip(&theirs).all(|(a, b)| (a / b - 1.0).abs() < 1e-10),
             "{ours:?} {theirs:?}"
         );
+    }
+}
+
+#[test]
+fn finished_chains_are_extended_on_any_layout_and_keep_their_past() {
+    let scratch = Scratch::new();
+    let run = |folder: &str| format!("run target.toml {CHAINS} --resume --out {folder}");
+    for folder in ["one", "other"] {
+        scratch.asmc(&run(folder)).exits(0);
+    }
+    scratch.asmc(&(run("one") + " --set sampler.iterations=900")).exits(2).says("was 1003 and is now 900");
+    scratch
+        .asmc("resume one --max-evaluations 30000000")
+        .exits(2)
+        .says("lower --max-evaluations to 25000000");
+    scratch.asmc(&(run("one") + " --set sampler.iterations=2400")).exits(0).says("resuming after stage 201");
+    scratch.on_ranks(3, "resume other --max-evaluations 12000 --stop-after 7").exits(75);
+    scratch.on_ranks(2, "resume other").exits(0);
+    scratch.assert_same_result("one", "other");
+    assert_eq!(number(&scratch.summary("one"), "stages"), 480.0);
+
+    // A chain had stored every third stage, and now stores every seventh. The traces have all stages, in 32 bits.
+    let [old, new] =
+        ["one/result.previous.h5", "one/result.h5"].map(|file| scratch.floats(file, "traces/log_likelihood"));
+    assert_eq!(old, new[..201 * 5]);
+    let draws = scratch.floats("one/result.h5", "particles/log_likelihood");
+    assert_eq!(draws.len(), 5 * 69);
+    for (index, draw) in draws.into_iter().enumerate() {
+        let (chain, due) = (index / 69, (7 * (index % 69 + 1)).min(480));
+        let stage = if due < 201 { due / 3 * 3 } else { due };
+        assert_eq!(draw as f32, new[(stage - 1) * 5 + chain] as f32, "chain {chain} at stage {due}");
     }
 }
 

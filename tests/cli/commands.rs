@@ -142,3 +142,16 @@ fn bash_completes_commands_and_flags() {
     let mut bash = crate::support::with_timeout(10, "bash");
     assert_eq!(Outcome::of(bash.args(["-c", script, crate::harness::ASMC])).exits(0).out, "--replicates\n");
 }
+
+#[test]
+fn an_empty_table_removes_a_key_or_a_section() {
+    let scratch = Scratch::new();
+    let particles = |set: &str| {
+        scratch.asmc(&format!("run target.toml --force --stop-after 1 --set {set}")).exits(75);
+        scratch.summary("runs/target")["particles"].clone()
+    };
+    assert_eq!(particles("sampler.ess={}"), 200);
+    assert_ne!(particles("Sampler.Particles={}"), 200);
+    assert_ne!(particles("sampler={}"), 200);
+    scratch.asmc("check target.toml --set sampler.stepz={}").exits(2).says("unknown key");
+}

@@ -58,6 +58,13 @@ fn a_version_3_run_resumes_in_a_frozen_round_with_its_stored_plan() {
 }
 
 #[test]
+fn a_version_3_run_in_3d_resumes_to_the_end_that_its_release_gave_it() {
+    let scratch = with_checkpoint(3, "volume.h5");
+    scratch.asmc("resume r").exits(0).says("resuming after stage 2");
+    assert_eq!(number(&scratch.summary("r"), "log_evidence"), -21.99011166890714);
+}
+
+#[test]
 fn a_newer_format_is_refused_and_left_alone() {
     let scratch = Scratch::new();
     scratch.asmc("run target.toml --out r --stop-after 2").exits(75);

@@ -160,11 +160,11 @@ pub fn wait_until(what: &str, condition: impl Fn() -> bool) {
     }
 }
 
-/// Whether `scripts/test.sh` has set up the trainer's Python.
+/// Whether `scripts/test.sh --all` has set up the trainer's Python.
 pub fn has_trainer() -> bool {
     let is_ready = own(".tools/sgan/requirements.txt").exists();
     if !is_ready {
-        crate::support::skip("no Python with PyTorch; scripts/test.sh sets one up");
+        crate::support::skip("no PyTorch");
     }
     is_ready
 }
@@ -218,10 +218,37 @@ pub fn signal(name: &str, ids: &[u32]) {
 pub fn python() -> Option<Command> {
     let path = own(".tools/python/bin/python");
     if !path.exists() {
-        crate::support::skip("no Python with h5py; scripts/test.sh sets one up");
+        crate::support::skip("no Python with the packages of tests/requirements.txt");
     }
     let mut command = path.exists().then(|| with_timeout(300, path))?;
     // Compiling ArviZ anew would take seconds at each start.
     command.env_remove("PYTHONDONTWRITEBYTECODE");
     Some(command)
+}
+
+/// The same, if `scripts/test.sh --all` has added those of `tests/requirements-all.txt`.
+pub fn full_python() -> Option<Command> {
+    if !own(".tools/python/requirements-all.txt").exists() {
+        crate::support::skip("no ArviZ, VTK, Playwright or Jupyter");
+        return None;
+    }
+    python()
+}
+
+/// Runs a module of `tests/python` on the checkout's own Python packages.
+pub fn python_tests(python: Option<Command>, module: &str) {
+    let Some(mut command) = python else { return };
+    command.args(["-m", "unittest", module]).current_dir(own("tests/python"));
+    Outcome::of(command.env("ASMC", ASMC).env("PYTHONPATH", own("python")).env_remove("PYTHONUNBUFFERED"))
+        .exits(0)
+        .says("\nOK\n");
+}
+
+/// The environment in which `scripts/test.sh --all` has installed the wheel. Its folder `dist` holds the file.
+pub fn wheel() -> Option<PathBuf> {
+    let folder = std::env::var_os("ASMC_WHEEL").map(PathBuf::from);
+    if folder.is_none() {
+        crate::support::skip("no wheel");
+    }
+    folder
 }

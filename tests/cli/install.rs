@@ -1,7 +1,7 @@
-//! What `cargo install` needs of the repository. `scripts/test-install.sh` does the installing itself.
+//! What an installed program can do without the checkout. `scripts/test-install.sh` does the installing itself.
 
-use crate::harness::Outcome;
-use crate::support::own;
+use crate::harness::{Outcome, Scratch, signal};
+use crate::support::{own, with_timeout};
 use std::process::Command;
 
 #[test]
@@ -19,4 +19,50 @@ fn only_one_crate_has_a_binary_so_that_a_git_url_needs_no_name() {
         }
     }
     assert_eq!(with_binaries, ["asmc"]);
+}
+
+#[test]
+fn the_job_scripts_are_written_and_a_users_changes_are_kept() {
+    let scratch = Scratch::new();
+    scratch.asmc("jobs").exits(0);
+    for entry in std::fs::read_dir(own("jobs")).unwrap().map(|entry| entry.unwrap()) {
+        let name = entry.file_name().into_string().unwrap();
+        if !["site.sh", "experiments.sbatch"].contains(&name.as_str()) {
+            assert_eq!(scratch.read(&format!("jobs/{name}")), std::fs::read_to_string(entry.path()).unwrap());
+        }
+    }
+    // It finds this program by itself, and has it check the config.
+    let mut submit = with_timeout(60, scratch.path("jobs/submit"));
+    submit.args(["run", "target.toml", "--set", "sampler.stepz=1"]).current_dir(scratch.path(""));
+    Outcome::of(submit.env_remove("ASMC")).exits(2).says("unknown key");
+
+    scratch.write("jobs/site.sh", "mine");
+    scratch.write("jobs/run.sbatch", "mine");
+    scratch.asmc("jobs").exits(2).says("run.sbatch: it exists");
+    assert_eq!(scratch.read("jobs/run.sbatch"), "mine");
+    scratch.asmc("jobs --force").exits(0).says("is kept");
+    assert!(scratch.read("jobs/site.sh") == "mine" && scratch.read("jobs/run.sbatch") != "mine");
+}
+
+#[test]
+fn the_demo_stops_goes_on_and_replaces_nothing_unasked() {
+    let scratch = Scratch::new();
+    scratch.asmc("demo --out .").exits(2).says("channels.toml: it exists");
+    for start in ["starting", "resuming"] {
+        let mut demo = scratch.spawn(1, "demo");
+        scratch.wait_for_log("eval/s");
+        signal("INT", &demo.ranks());
+        assert_eq!(demo.status(), Some(75));
+        assert!(scratch.read("log").contains(start) && !scratch.path("runs/demo/homogeneous").exists());
+    }
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn the_demo_ranks_the_true_prior_first() {
+    let scratch = Scratch::new();
+    scratch.asmc("demo").exits(0);
+    let best = &scratch.asmc("compare runs/demo --json").json()["models"][0];
+    assert!(best["name"].as_str().unwrap().ends_with("channels") && best["converged"] == true, "{best}");
+    assert!(scratch.path("runs/demo/report.html").exists());
 }

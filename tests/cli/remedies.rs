@@ -53,8 +53,6 @@ fn each_line_for_a_config_of_picks_gives_the_survey() {
     let scratch = with_samples();
     let (clean, sample) = (scratch.read("clean.csv"), |name| scratch.read(name));
     let unknown_names = sample("easting.csv").replace("Tx ", "Quelle ").replace("Rx ", "Empf ");
-    let other_panel =
-        table("sx,sy,sz,rx,ry,rz,time\n", |_, s, r, t| format!("0,0,{s},3,4,{r},{t}\n0,0,{s},7,-1,{r},77"));
     let by_date = table("sx,sz,rx,rz,time,phase,date\n", |_, s, r, t| {
         format!("0,{s},5,{r},{t},P,May\n0,{s},5,{r},99,S,May\n0,{s},5,{r},60,P,June")
     });
@@ -73,7 +71,6 @@ fn each_line_for_a_config_of_picks_gives_the_survey() {
         (sample("phases.csv").replace("phase", "Art der Welle"), "data.select", 2.0, P_WAVE),
         (by_date, "data.select", 2.0, RADAR),
         (table("sx,sz,rx,rz,time\n", |_, s, r, t| format!("0,-{s},5,-{r},{t}")), "data.z", 2.0, RADAR),
-        (other_panel, "data.panel", 2.0, RADAR),
         (sample("bare.3dd"), "data.format", 2.0, P_WAVE),
         (table("", |_, s, r, t| format!("{t} 0 0 {s} 5 {r}")), "data.format", 2.0, RADAR),
         (table("", |_, s, r, t| format!("{t} 1 0 0 -{s} 3 4 -{r}")), "data.format", 2.0, RADAR),
@@ -126,10 +123,6 @@ fn each_line_for_a_config_of_picks_gives_the_survey() {
         2.0,
         P_WAVE,
     );
-    let with_prior = "noise.sigma = 1\ndata.file = \"p.txt\"\ngrid.cell = 0.5\n[prior]\nkind = \"homogeneous\"\nvelocity = 0.1\n\
-                      [prior.variability]\nsd = 0.1\nrange = 3";
-    scratch.write("p.txt", &cases[9].0);
-    assert_clean(&follow(&scratch, with_prior, "check c.toml --json").0.json(), 2.0, RADAR);
 }
 
 #[test]
@@ -350,4 +343,27 @@ fn the_readers_print_lines_for_no_other_keys() {
         );
     }
     assert_eq!(keys.into_iter().collect::<Vec<_>>().join(" "), tested);
+}
+
+#[test]
+fn a_survey_that_no_section_holds_gets_a_panel_or_a_volume() {
+    let scratch = with_samples();
+    let panels =
+        table("sx,sy,sz,rx,ry,rz,time\n", |_, s, r, t| format!("0,0,{s},3,4,{r},{t}\n0,0,{s},4,3,{r},{t}"));
+    scratch.write("p.csv", panels);
+    let config = "data.file = \"p.csv\"\ngrid = { nx = 10, nz = 14, cell = 0.5 }";
+    let (outcome, keys) = follow(&scratch, config, "check c.toml --json");
+    assert_eq!(keys, "data.panel");
+    assert_clean(&outcome.json(), 2.0, RADAR);
+    for (config, picks) in [
+        (&*config.replace("nz", "ny = 10, nz"), 18),
+        ("data.file = \"p.csv\"", 18),
+        ("data.file = \"short_ray.csv\"", 10),
+    ] {
+        scratch.write("c.toml", config);
+        let facts = scratch.asmc("check c.toml --json").json();
+        assert!(facts["dimensions"] == 3 && facts["picks"] == picks, "{facts}");
+        // The short ray has this velocity only with its whole length.
+        assert!((facts["mean_velocity"].as_f64().unwrap() - RADAR).abs() < 1e-4, "{facts}");
+    }
 }

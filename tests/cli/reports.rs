@@ -1,6 +1,6 @@
 //! Reports in a real browser, advice, and exports in the tools that read them.
 
-use crate::harness::{Outcome, Scratch, TINY, number, python};
+use crate::harness::{Outcome, Scratch, TINY, full_python, number};
 use crate::own_models::with_examples;
 use crate::support::{own, skip, with_timeout};
 
@@ -22,7 +22,8 @@ pub fn open(scratch: &Scratch, page: &str, figures: &[&str]) -> Option<String> {
         skip("no chromium on the PATH");
         return None;
     }
-    let shown = Outcome::of(python()?.arg(own("tests/python/open_report.py")).arg(scratch.path(page))).json();
+    let shown =
+        Outcome::of(full_python()?.arg(own("tests/python/open_report.py")).arg(scratch.path(page))).json();
     for figure in figures {
         assert!(shown["figures"].as_array().unwrap().contains(&(*figure).into()), "{page} has no {figure}");
     }
@@ -31,12 +32,16 @@ pub fn open(scratch: &Scratch, page: &str, figures: &[&str]) -> Option<String> {
     Some(text.to_owned())
 }
 
-/// Writes all three exports and checks them in Python. Returns the CSV's headings.
+/// Writes all exports and checks them in Python. Returns the CSV's headings.
 pub fn export(scratch: &Scratch, folder: &str) -> Option<serde_json::Value> {
-    for format in ["arviz", "npy", "csv"] {
-        Outcome::of(scratch.command(60, 1, &format!("export --format {format}")).arg(folder)).exits(0);
+    let has_grid = hdf5::File::open(scratch.path(folder).join("result.h5")).unwrap().link_exists("posterior");
+    for format in ["arviz", "npy", "csv", "vtk"] {
+        let status = if format == "vtk" && !has_grid { 2 } else { 0 };
+        Outcome::of(scratch.command(60, 1, &format!("export --format {format}")).arg(folder)).exits(status);
     }
-    Some(Outcome::of(python()?.arg(own("tests/python/read_exports.py")).arg(scratch.path(folder))).json())
+    Some(
+        Outcome::of(full_python()?.arg(own("tests/python/read_exports.py")).arg(scratch.path(folder))).json(),
+    )
 }
 
 #[test]

@@ -1,12 +1,12 @@
 //! The shipped job scripts, on real Slurm daemons with two nodes.
 
-use crate::harness::{ASMC, Outcome, Scratch, has_trainer};
+use crate::harness::{ASMC, Outcome, Scratch, has_trainer, wheel};
 use crate::support::{own, skip, with_timeout};
 
 fn passes_on_a_cluster(script: &str, seconds: u32, trains: bool) {
     let ready = "test $(id -u) = 0 && type slurmctld slurmd munged sbatch h5diff ip && unshare --net --pid --fork --mount-proc true";
     if Outcome::of(with_timeout(10, "bash").args(["-c", ready])).status != Some(0) {
-        return skip("it needs root, Slurm and namespaces");
+        return skip("no Slurm, root or namespaces");
     }
     let scratch = Scratch::new();
     // In their own namespaces the daemons reach no network, and none outlives the test.
@@ -15,6 +15,7 @@ fn passes_on_a_cluster(script: &str, seconds: u32, trains: bool) {
         .args(["--net", "--pid", "--kill-child", "--mount-proc", "bash"])
         .arg(own("tests/slurm").join(script));
     command.envs((trains && has_trainer()).then(|| ("TRAINER_PYTHON", own(".tools/sgan/bin/python"))));
+    command.envs(trains.then(wheel).flatten().map(|wheel| ("WHEEL_ASMC", wheel.join("bin/asmc"))));
     let outcome = Outcome::of(command.env("ASMC", ASMC).current_dir(scratch.path(""))).exits(0);
     assert!(outcome.out.ends_with("all scenarios passed\n"));
     println!("{}", outcome.out);

@@ -9,7 +9,7 @@ fn python_tests(module: &str, data: &Path) {
         let mut command = with_timeout(600, own(".tools/sgan/bin/python"));
         command.args(["-m", "unittest"]).args(module.split(' ')).current_dir(own("tests/python"));
         command
-            .env("PYTHONPATH", own("scripts"))
+            .env("PYTHONPATH", std::env::join_paths(["python", "scripts"].map(own)).unwrap())
             .env("ASMC", ASMC)
             .env("ASMC_REFERENCE_DATA", data)
             .env("OMP_NUM_THREADS", "1");

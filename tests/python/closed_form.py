@@ -17,8 +17,9 @@ with h5py.File(sys.argv[1]) as run:
     rays, times, column = (run["inputs"][name][:] for name in ("geometry", "observed", "sigma"))
 grid, prior, noise = settings["grid"], settings["prior"], settings.get("noise", {})
 variability = prior.get("variability", {"sd": 0, "range": 1, "covariance": "exponential"})
-rows, columns = np.indices((grid["nz"], grid["nx"])).reshape(2, -1)
-corners = np.stack([columns, rows], axis=1) * grid["cell"] + grid["origin"]
+counts = [grid[key] for key in ("nz", "ny", "nx") if key in grid]
+corners = np.indices(counts).reshape(len(counts), -1)[::-1].T * grid["cell"] + grid["origin"]
+sources, receivers = np.hsplit(rays, 2)
 
 
 def correlation(field):
@@ -41,18 +42,18 @@ if prior["kind"] == "gaussian":
     of_modes, exact["variance_kept"] = vectors * eigenvalues @ vectors.T, eigenvalues.sum() / len(corners)
 
 # Each ray is clipped to each cell's box.
-starts, steps = rays[:, None, :2], (rays[:, 2:] - rays[:, :2])[:, None]
+starts, steps = sources[:, None], (receivers - sources)[:, None]
 with np.errstate(divide="ignore"):
     crossings = np.stack([(corners - starts) / steps, (corners + grid["cell"] - starts) / steps])
 inside = crossings.max(axis=0).min(axis=2).clip(0, 1) - crossings.min(axis=0).max(axis=2).clip(0, 1)
 lengths = inside.clip(0) * np.linalg.norm(steps, axis=2)
 
-sines = steps[:, 0, 1] / np.linalg.norm(steps[:, 0], axis=1)
+sines = steps[:, 0, -1] / np.linalg.norm(steps[:, 0], axis=1)
 shared = sum(
     noise.get(key, 0) ** 2 * np.outer(sines, sines) ** power
     for power, key in enumerate(("offset_sigma", "dip_sigma", "angle_sigma"))
 )
-for key, sensors in (("source_sigma", rays[:, :2]), ("receiver_sigma", rays[:, 2:])):
+for key, sensors in (("source_sigma", sources), ("receiver_sigma", receivers)):
     shared += noise.get(key, 0) ** 2 * (sensors[:, None] == sensors).all(axis=2)
 
 scalars = {name: prior.get(name, 0) for name in ("velocity", "mean", "sd")}

@@ -1,3 +1,4 @@
+import io
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,12 @@ from trainer_case import TrainerCase, smooth_field
 FACIES = np.array([[0, 0, 1, 2], [1, 0, 0, 0], [2, 2, 1, 0]])
 VALUES = "".join(f"{value}\n" for value in FACIES.ravel())
 GRID = "4 3 1\n1\nfacies\n" + VALUES
+VOLUME = FACIES.reshape(2, 3, 2)
+
+
+def array(values):
+    np.save(buffer := io.BytesIO(), values)
+    return buffer.getvalue()
 
 
 class Images(TrainerCase):
@@ -41,6 +48,19 @@ class Images(TrainerCase):
         two = "4 3 1\n2\nfacies\nporosity\n" + VALUES.replace("\n", " 0.3\n")
         self.assertEqual(self.read(two, variable="facies"), FACIES.tolist())
 
+    def test_a_volume_has_x_fastest_and_its_first_layer_on_top(self):
+        for data in [
+            GRID.replace("4 3 1", "2 3 2"),
+            array(VOLUME),
+            array(np.asfortranarray(VOLUME[None] * 0.5)),
+        ]:
+            self.assertEqual(self.read(data), VOLUME.tolist())
+        self.assertEqual(self.read(GRID.replace("4 3 1", "3 2 2")), FACIES.reshape(2, 2, 3).tolist())
+        self.assertEqual(
+            self.read(array(VOLUME), flip=True, transpose=True), VOLUME[::-1].swapaxes(1, 2).tolist()
+        )
+        self.assertEqual(self.read(array(FACIES)), FACIES.tolist())
+
     def test_each_number_of_facies_falls_into_its_own_part(self):
         for count in range(2, 9):
             labels = np.arange(count, dtype=np.uint8)[None]
@@ -52,12 +72,15 @@ class Images(TrainerCase):
         for data, cause in [
             (GRID[:-4], "line 13: the file ends after 10 of its 12 values"),
             (GRID + "1\n", "line 16: more values than the 12"),
-            (GRID.replace("4 3 1", "2 3 2"), "line 1: the grid is 3-D"),
+            (array(FACIES)[:-3], "cut short"),
+            (array(FACIES.ravel()), r"has the shape \(12,\)"),
+            (array(FACIES.astype(str)), "not real numbers"),
+            (array(np.where(VOLUME == 2, np.nan, VOLUME)), "layer 1, row 2, column 2 has no value"),
             (GRID.replace("4 3 1", "90000 90000 1"), "50,000,000 cells"),
             (GRID.replace("2\n2\n", "2\n-999\n"), "line 13: -999 marks a cell without a value"),
             (GRID.replace("2\n2\n", "2\nsand\n"), "line 13: 'sand' is not a number"),
             ("4 3 1\n2\nfacies\nporosity\n", "name one with --variable"),
-            ("", "not a PNG, TIFF or GSLIB grid"),
+            ("", "not a PNG, TIFF, .npy or GSLIB grid"),
             (photograph, "add --continuous"),
             (photograph[:500], "cut short"),
             (self.picture(FACIES.astype(np.float32), "tiff")[:-10], "cut short"),
@@ -75,11 +98,11 @@ class Images(TrainerCase):
 
     def test_garbled_files_are_read_or_refused(self):
         random, refused = np.random.default_rng(1), 0
-        for data in 700 * [GRID.encode(), self.picture(FACIES.astype(np.uint8))]:
+        for data in 700 * [GRID.encode(), self.picture(FACIES.astype(np.uint8)), array(VOLUME)]:
             garbled = np.frombuffer(data, np.uint8).copy()
             garbled[random.integers(len(data), size=2)] = random.choice(list(b"0129 \n.,-ex\0\xff"), 2)
             try:
                 self.assertGreater(len(self.read(garbled.tobytes())), 0)
             except InputError:
                 refused += 1
-        self.assertTrue(500 < refused < 1400, refused)
+        self.assertTrue(500 < refused < 2100, refused)

@@ -21,7 +21,7 @@ TOLERANCE = 1e-4
 onnxruntime.set_default_logger_severity(4)
 
 
-def build(opset, text):
+def build(opset, text, latent=LATENT):
     random, weights = np.random.default_rng(zlib.crc32(text.split(" out = ")[0].encode())), []
 
     def constant(match):
@@ -43,7 +43,8 @@ def build(opset, text):
 
     body = re.sub(r"\b([wpnuzikfc])\(([-+.,e0-9]*)\)", constant, text)
     head = f'<ir_version: 10, opset_import: ["" : {opset}]>'
-    model = parser.parse_model(f"{head} g (float[1,4,5,6] x) => (float[?,?,?,?] out) {{ {body} }}")
+    free = ",".join("?" * (1 + len(latent)))
+    model = parser.parse_model(f"{head} g (float{[1, *latent]} x) => (float[{free}] out) {{ {body} }}")
     model.graph.initializer.extend(weights)
     return model
 
@@ -77,14 +78,16 @@ class Operators(unittest.TestCase):
         """Returns the messages, and the latent and the velocities of each of two draws."""
         if isinstance(generator, onnx.ModelProto):
             onnx.save(generator, generator := self.folder / "g.onnx")
-        grid = f"grid = {{ nz = {size[0]}, nx = {size[1]}, cell = 1 }}"
+        ny = f"ny = {size[1]}," if len(size) == 3 else ""
+        grid = f"grid = {{ nz = {size[0]}, {ny} nx = {size[-1]}, cell = 1 }}"
         (self.folder / "c.toml").write_text(f'{grid}\n[prior]\ngenerator = "{generator}"\n{prior}')
         command = [os.environ["ASMC"], "draw", "c.toml", "-n", "2", "--out", "d"]
         done = subprocess.run(command, capture_output=True, text=True, cwd=self.folder, timeout=60)
         self.assertEqual(done.returncode, status, done.stderr)
         if status:
             return done.stderr, []
-        grids = [np.loadtxt(self.folder / f"d/draw_000{n}.csv", delimiter=",", ndmin=2) for n in (1, 2)]
+        files = [self.folder / f"d/draw_000{n}.{'npy' if ny else 'csv'}" for n in (1, 2)]
+        grids = [np.load(file) if ny else np.loadtxt(file, delimiter=",", ndmin=2) for file in files]
         return done.stderr, zip(np.load(self.folder / "d/latents.npy").astype(np.float32), grids, strict=True)
 
     def agree(self, text_of, opset):
@@ -107,6 +110,58 @@ class Operators(unittest.TestCase):
                 chain = f"a = ConvTranspose(x, w(4,3,2,2)) {text} y = ConvTranspose(b, w(3,1,2,2))"
                 messages = self.agree(lambda scale, chain=chain: f"{chain} out = Mul(y, c({scale:e}))", opset)
                 self.assertNotIn("library runtime", messages)
+
+    def test_random_chains_in_3d(self):
+        random, latent = np.random.default_rng(1), [3, 3, 4, 5]
+        between = [
+            "Relu({y})",
+            "Relu({y})",
+            "LeakyRelu({y})",
+            "InstanceNormalization({y}, p({n}), w({n}))",
+            "BatchNormalization({y}, p({n}), w({n}), w({n}), p({n}))",
+            "PRelu({y}, w({n},1,1,1))",
+            "Sub({y}, w(1,{n},1,1,1))",
+        ]
+        for _ in range(40):
+            text, inputs, name = "", latent[0], "x"
+            for layer, outputs in enumerate([random.choice([1, 5, 8, 16, 70]), 1]):
+                kernel, stride, dilation = (random.integers(1, most + 1, 3) for most in (4, 3, 2))
+                attributes = {
+                    "strides": stride,
+                    "dilations": dilation,
+                    "pads": random.integers(1 + np.tile((kernel - 1) * dilation // 2, 2)),
+                    "output_padding": random.integers(stride),
+                }
+                given = ", ".join(f"{key}={values.tolist()}" for key, values in attributes.items())
+                weights = ",".join(map(str, [inputs, outputs, *kernel]))
+                text += f" y{layer}0 = ConvTranspose<{given}>({name}, w({weights}), w({outputs}))"
+                for step, form in enumerate(random.choice(between, 2)):
+                    name, inputs = f"y{layer}{step + 1}", outputs
+                    text += f" {name} = " + form.format(y=f"y{layer}{step}", n=outputs)
+            with self.subTest(text):
+                model = build(17, f"{text} s = Mul({name}, c(0.2)) out = Tanh(s)", latent)
+                expect = runtime(model)
+                size = expect(np.zeros([1, *latent], np.float32)).shape[2:]
+                for values, velocities in self.draw(
+                    model, size, f"velocity_range = [0.1, 0.3]\nlatent = {latent}"
+                )[1]:
+                    np.testing.assert_allclose(
+                        10 * velocities - 2, expect(values[None])[0, 0], atol=TOLERANCE
+                    )
+
+    def test_other_generators_in_3d(self):
+        latent, up = [3, 3, 4, 5], "y = ConvTranspose<strides=[2,2,2]>(x, w(3,3,2,2,2))"
+        softmax = build(17, f"{up} out = Softmax<axis=1>(y)", latent)
+        for values, velocities in self.draw(softmax, (6, 8, 10), "velocities = [0.1, 0.2, 0.3]")[1]:
+            np.testing.assert_allclose(velocities, 0.1 + 0.1 * runtime(softmax)(values[None])[0].argmax(0))
+        dense = build(17, "y = MatMul(x, w(7,24)) t = Tanh(y) out = Reshape(t, i(1,1,2,3,4))", [7])
+        for model, size in [(dense, (2, 3, 4)), (onnx.load(ROOT / "models/channels-3d.onnx"), (16, 32, 48))]:
+            del model.metadata_props[:]
+            for values, velocities in self.draw(model, size)[1]:
+                expected = runtime(model)(values[None])[0, 0]
+                np.testing.assert_allclose(10 * velocities - 2, expected, atol=TOLERANCE)
+        unknown = build(17, f"{up} out = Conv(y, w(1,3,1,1,1))", latent)
+        self.assertIn("it uses Conv", self.draw(unknown, (6, 8, 10), status=2)[0])
 
     def test_the_library_runtime(self):
         for opset, text in ON_THE_LIBRARY:

@@ -33,11 +33,45 @@ class Training(TrainerCase):
         return nn.Sequential(self.written.call_args.args[0], nn.Tanh())
 
     def test_asmc_draws_what_pytorch_does_for_every_architecture_and_size(self):
-        for architecture in networks.ARCHITECTURES:
+        for architecture in sorted(networks.ARCHITECTURES.keys() - networks.VOLUMETRIC):
             with self.subTest(architecture):
                 generator = self.train(f"--architecture {architecture} --reconstruction 20 --despeckle 30")
                 for shape in [(40, 70), (200, 31)]:
                     self.assert_same_facies(generator, [0.06, 0.07, 0.08], shape)
+
+    def test_a_simulated_volume_trains_a_generator_that_asmc_draws(self):
+        self.sgan("channels --out v.npy --size 32 40 64")
+        volume = np.load("v.npy")
+        self.assertTrue(volume.shape == (32, 40, 64) and 0.25 <= volume.mean() < 0.29)
+        # Channels are long along x, and thin along z.
+        changes = [np.diff(volume, axis=axis).astype(bool).mean() for axis in range(3)]
+        self.assertEqual(changes, sorted(changes, reverse=True))
+        command = f"train v.npy {QUICK.removeprefix('image.tiff')}"
+        self.sgan(
+            f"{command} --warm-up 1 --reconstruction 8 --sharpness 6 --mirror --despeckle 9 --two-point 9"
+        )
+        grid = "grid = { nx = 48, ny = 16, nz = 24, cell = 1 }"
+        Path("c.toml").write_text(f"{grid}\nprior = {{ generator = 'g.onnx', velocities = [0.1, 0.2] }}")
+        self.assertNotIn("library runtime", self.asmc("draw c.toml -n 1 --out d"))
+        with torch.no_grad():
+            logits = self.written.call_args.args[0](torch.from_numpy(np.load("d/latents.npy")).float())[
+                0, 0
+            ].numpy()
+        clear = abs(logits) > 1e-4
+        self.assertTrue(clear.mean() > 0.9 and 0 < (logits > 0).mean() < 1)
+        np.testing.assert_array_equal(
+            np.load("d/draw_0001.npy")[clear], np.where(logits > 0, 0.2, 0.1)[clear]
+        )
+        figures = json.loads(
+            self.sgan("quality g.onnx v.npy --out q.png --draws 8 --fits 1 --fit-steps 2 --size-3d 8 16 16")
+        )
+        self.assertEqual((figures["latent"], figures["fit_method"]), ([1, 1, 1, 1], "gradient descent"))
+        for options, cause in [
+            ("--architecture compact", "the image is 3-D"),
+            ("--dead-ends 5", "2-D image"),
+        ]:
+            self.assertIn(cause, self.sgan(f"{command} --force {options}", 2))
+        self.assertIn("the image is 2-D", self.sgan("quality g.onnx image.tiff --out s.png --size 40 40", 2))
 
     def test_a_continuous_generator_maps_on_to_a_range_and_has_its_latent_distribution(self):
         self.save(smooth_field())
@@ -112,14 +146,13 @@ class Training(TrainerCase):
     def test_a_window_is_that_part_of_the_whole_image(self):
         random = np.random.default_rng(1)
         for architecture in networks.ARCHITECTURES:
-            generator, latent = networks.generator(architecture, 2, 2).eval(), torch.randn(1, 2, 4, 6)
+            generator = networks.generator(architecture, 2, 2).eval()
+            latent = torch.randn(1, 2, *[3, 4, 6][-networks.dimensions(architecture) :])
             whole = generator(latent)
             for _ in range(20):
                 starts = [int(random.integers(side - 7)) for side in whole.shape[2:]]
-                rows, columns = (slice(start, start + 8) for start in starts)
-                torch.testing.assert_close(
-                    window.generate(generator, latent, rows, columns), whole[..., rows, columns]
-                )
+                part = [slice(start, start + 8) for start in starts]
+                torch.testing.assert_close(window.generate(generator, latent, *part), whole[..., *part])
 
     def test_the_sheet_fits_a_generators_own_image_and_takes_any_graph(self):
         self.train("")

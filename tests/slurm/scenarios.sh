@@ -72,6 +72,18 @@ if [[ -x $root/.tools/python/bin/python ]]; then
     [[ $(count '^| 10 | 1 |' experiments/results.md) == 1 && $(count 'threads 2 x' experiments/cm1-n10/seed-1/job-*.log) == 1 ]]
 fi
 
+if [[ -n ${WHEEL_ASMC:-} ]]; then
+    echo "$SECONDS s: the scripts that the wheel writes run it on one node, and refuse two"
+    "$WHEEL_ASMC" jobs written >/dev/null
+    env -u ASMC written/submit --nodes=2 run target.toml --out threads 2>refusal && false
+    srun --nodes=2 "$WHEEL_ASMC" run target.toml --out threads 2>>refusal && false
+    [[ $(count 'without MPI' refusal) == 3 && ! -e threads ]]
+    job=$(env -u ASMC written/submit --cpus-per-task=2 run target.toml --out threads --set sampler.particles=20)
+    "$ASMC" run target.toml --out ranks --set sampler.particles=20 &>/dev/null
+    wait_until has_ended "$job"
+    same_bits ranks threads
+fi
+
 echo "$SECONDS s: srun gets the ring fence"
 [[ $(ASMC_JOBS=$root/jobs salloc --quiet --ntasks=1 bash -c \
     "source '$root/jobs/common.sh' && launch 1 printenv SLURM_PMIX_FENCE") == ring ]]

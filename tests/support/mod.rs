@@ -39,11 +39,13 @@ pub fn own(path: &str) -> PathBuf {
 /// Says that a test was skipped, past the harness's capture. With `ASMC_NO_SKIPS` it fails instead.
 pub fn skip(reason: &str) {
     assert!(std::env::var_os("ASMC_NO_SKIPS").is_none(), "this test may not be skipped: {reason}");
-    let _ = writeln!(
-        std::io::stderr(),
-        "SKIPPED {}: {reason}",
-        std::thread::current().name().unwrap_or_default()
-    );
+    let test = std::thread::current().name().unwrap_or_default().to_owned();
+    let _ = writeln!(std::io::stderr(), "SKIPPED {test}: {reason}");
+    // For the list with which `scripts/test.sh` ends.
+    if let Some(list) = std::env::var_os("ASMC_SKIPPED") {
+        let mut list = std::fs::File::options().create(true).append(true).open(list).unwrap();
+        list.write_all(format!("{reason}\t{test}\n").as_bytes()).unwrap();
+    }
 }
 
 /// The folder of third-party reference data, which the repository may not hold.

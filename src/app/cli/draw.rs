@@ -1,14 +1,12 @@
 //! `asmc draw`.
 
 use super::{ConfigArguments, print, warn};
-use crate::app::export;
 use crate::app::picture::{Sheet, central_range};
 use crate::geophysics::Grid;
 use crate::geophysics::prior;
 use crate::geophysics::tomography::PriorSections;
 use crate::io::config::Document;
-use crate::io::load;
-use crate::io::readers::velocities_to_csv;
+use crate::io::{grid_files, load};
 use crate::support::files;
 use crate::support::random::{Purpose, Stream};
 use crate::support::{Result, log};
@@ -21,7 +19,7 @@ pub struct Draw {
     /// How many models to draw, up to 10000
     #[arg(short, value_name = "N", default_value_t = 12, value_parser = clap::value_parser!(u16).range(1..=10_000))]
     n: u16,
-    /// The folder for draw_0001.csv and so on, latents.npy and draws.png
+    /// The folder for draw_0001.csv (in 3-D .npy) and so on, latents.npy and draws.png
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     /// Override the config's seed
@@ -62,16 +60,24 @@ impl Draw {
             let prior::Draw { values, velocities } = draw(index)?;
             latents.extend(values.into_iter().take(shape.iter().product()));
             files::write(
-                &self.out.join(format!("draw_{:04}.csv", index + 1)),
-                velocities_to_csv(&velocities, &grid),
+                &self.out.join(format!("draw_{:04}.{}", index + 1, grid_files::extension(&grid))),
+                grid_files::to_grid_file(&velocities, &grid),
             )?;
             sheet.paint(index, &velocities);
         }
-        export::write_npy(&self.out.join("latents.npy"), &[vec![count], shape].concat(), &latents)?;
+        files::write(
+            &self.out.join("latents.npy"),
+            grid_files::to_npy(&[vec![count], shape].concat(), &latents),
+        )?;
         files::write(&self.out.join("draws.png"), sheet.to_png())?;
         print(&format!(
-            "wrote {count} draws to {}; in draws.png, dark is slow and yellow is fast\n",
-            self.out.display()
+            "wrote {count} draws to {}; in draws.png, dark is slow and yellow is fast{}\n",
+            self.out.display(),
+            if grid.is_3d() {
+                ". Each draw is cut through its middle: along x, along y to the right of that, and in plan below"
+            } else {
+                ""
+            }
         ))
     }
 }

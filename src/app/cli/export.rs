@@ -14,6 +14,8 @@ enum Format {
     Npy,
     /// Tables of particles and stages, and the posterior grids
     Csv,
+    /// The posterior grids as a .vti file, for ParaView. Its z is the depth
+    Vtk,
 }
 
 #[derive(clap::Args)]
@@ -23,7 +25,7 @@ pub struct Export {
     /// What to write
     #[arg(long)]
     format: Format,
-    /// The folder to write into, or for arviz a file that ends in .nc [default: DIR]
+    /// The folder to write into, or a file that ends in .nc for arviz or in .vti for vtk [default: DIR]
     #[arg(long, value_name = "PATH")]
     out: Option<PathBuf>,
 }
@@ -32,12 +34,22 @@ impl Export {
     pub fn execute(self) -> Result<()> {
         let run = export::Export::open(&self.dir)?;
         let out = self.out.unwrap_or(self.dir);
-        let is_file = self.format == Format::Arviz
-            && out.extension().is_some_and(|ending| ending == "nc")
-            && !out.is_dir();
+        let ending = match self.format {
+            Format::Arviz => Some("nc"),
+            Format::Vtk => Some("vti"),
+            Format::Npy | Format::Csv => None,
+        };
+        let is_file =
+            ending.is_some_and(|own| out.extension().is_some_and(|given| given == own)) && !out.is_dir();
         files::create_folder(out.parent().filter(|_| is_file).unwrap_or(&out))?;
+        let file = if is_file {
+            out.clone()
+        } else {
+            out.join("posterior").with_extension(ending.unwrap_or_default())
+        };
         let written = match self.format {
-            Format::Arviz => run.arviz(&if is_file { out } else { out.join("posterior.nc") }),
+            Format::Arviz => run.arviz(&file),
+            Format::Vtk => run.vtk(&file),
             Format::Npy => run.npy(&out),
             Format::Csv => run.csv(&out),
         }?;

@@ -10,7 +10,8 @@ use std::path::PathBuf;
 pub struct Forward {
     #[command(flatten)]
     config: ConfigArguments,
-    /// Velocities or slownesses: a table or .npy array of nz rows and nx columns, a Surfer grid, or rows of x, z and value
+    /// Velocities or slownesses: a table or .npy array of nz rows and nx columns, a Surfer grid, or rows of x, z and value.
+    /// In 3-D, a .npy array of the shape (nz, ny, nx)
     #[arg(long, value_name = "GRID")]
     model: PathBuf,
 }
@@ -23,6 +24,6 @@ impl Forward {
         let velocities = config.grid_reading(grid)?.read(&self.model)?;
         (survey.times, survey.sigmas) =
             (load::solver(&config, &survey, grid)?.times(&velocities), Vec::new());
-        print(&config.reading(Columns::Geometry)?.to_csv(&survey))
+        print(&config.reading(Columns::Geometry)?.to_csv(&survey, &grid))
     }
 }

@@ -5,17 +5,19 @@ mod bound;
 mod calibrate;
 mod check;
 mod compare;
+mod demo;
 mod draw;
 mod export;
 mod forward;
 mod init;
+mod jobs;
 mod likelihood;
 mod report;
 mod run;
 mod simulate;
 mod summary;
 
-use crate::cluster::launcher;
+use crate::cluster::{HAS_MPI, launcher};
 use crate::inference::Model;
 use crate::io::Linked;
 use crate::io::config::Document;
@@ -26,12 +28,17 @@ use clap::{Args, CommandFactory, Parser};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+/// `jobs/submit` reads it.
+const VERSION: &str =
+    if HAS_MPI { env!("CARGO_PKG_VERSION") } else { concat!(env!("CARGO_PKG_VERSION"), " (without MPI)") };
+
 /// Bayesian inversion and model selection by adaptive sequential Monte Carlo.
 #[derive(Parser)]
 #[command(
     name = "asmc",
-    version,
-    after_help = "Exit status: 0 finished, 75 stopped with a checkpoint, 2 bad input, 1 any other failure."
+    version = VERSION,
+    after_help = "To train a generator, use asmc-sgan, which comes with the wheel, or scripts/sgan in a checkout.\n\n\
+                  Exit status: 0 finished, 75 stopped with a checkpoint, 2 bad input, 1 any other failure."
 )]
 enum Command {
     /// Run an inversion: alone, under mpirun or under srun
@@ -52,6 +59,10 @@ enum Command {
     Export(export::Export),
     /// Write a commented starter config, with picks to try it on
     Init(init::Init),
+    /// Rank three priors on synthetic picks, in a few minutes or less
+    Demo(demo::Demo),
+    /// Write the Slurm job scripts into a folder
+    Jobs(jobs::Jobs),
     /// Read all inputs, and show the survey and what a run will cost
     Check(check::Check),
     /// Print the travel times of a velocity grid, as CSV
@@ -109,8 +120,13 @@ fn dispatch(linked: Linked) -> ExitCode {
         }
         Err(_) => return ExitCode::SUCCESS,
     };
+    ExitCode::from(execute(command, linked))
+}
+
+/// Returns the exit status.
+fn execute(command: Command, linked: Linked) -> u8 {
     let status = |outcome: Result<()>| outcome.map_or_else(|error| error.report(), |()| 0);
-    ExitCode::from(match command {
+    match command {
         Command::Run(command) => command.execute(linked),
         Command::Resume(command) => command.execute(linked),
         Command::Calibrate(command) => command.execute(linked),
@@ -131,7 +147,12 @@ fn dispatch(linked: Linked) -> ExitCode {
         Command::Draw(command) => status(command.execute()),
         Command::Likelihood(command) => status(command.execute(linked)),
         Command::Bench(command) => status(command.execute()),
-    })
+        Command::Jobs(command) => status(command.execute()),
+        Command::Demo(command) => {
+            let step = |words| execute(Command::parse_from(words), None);
+            command.execute(step).unwrap_or_else(|error| error.report())
+        }
+    }
 }
 
 fn print_json(value: &impl serde::Serialize) -> Result<()> {

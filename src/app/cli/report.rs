@@ -26,6 +26,9 @@ pub struct Report {
     /// The true model holds slownesses
     #[arg(long, requires = "true_model")]
     slowness: bool,
+    /// Cut a 3-D run horizontally at these depths, in metres [default: three across its sensors]
+    #[arg(long, value_name = "Z,...", value_delimiter = ',', allow_hyphen_values = true)]
+    depths: Vec<f64>,
 }
 
 impl Report {
@@ -34,9 +37,11 @@ impl Report {
             [run] => report::of_run(
                 run,
                 self.true_model.as_deref().map(|path| (path, self.slowness.then_some(Quantity::Slowness))),
+                &self.depths,
             )?,
-            _ if self.true_model.is_some() => {
-                refuse!("--true-model is for the report of one run; name only its folder")
+            _ if self.true_model.is_some() || !self.depths.is_empty() => {
+                let option = if self.depths.is_empty() { "--true-model" } else { "--depths" };
+                refuse!("{option} is for the report of one run; name only its folder")
             }
             runs => report::of_comparison(&Comparison::of_folders(runs)?)?,
         };

@@ -42,7 +42,7 @@ pub struct Run {
 pub struct Resume {
     /// The run's folder, or a folder of replicates
     dir: PathBuf,
-    /// Raise the run's budget, so that one which has not converged goes on
+    /// Raise the run's budget, so that one which has not converged goes on; chains grow longer
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_EVALUATIONS as u64))]
     max_evaluations: Option<u64>,
     #[command(flatten)]

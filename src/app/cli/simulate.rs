@@ -5,19 +5,19 @@ use super::{ConfigArguments, print};
 use crate::app::picture::Sheet;
 use crate::geophysics::noise::GaussianNoise;
 use crate::inference::Block;
-use crate::io::readers::{Columns, velocities_to_csv};
-use crate::io::{load, truth};
+use crate::io::readers::Columns;
+use crate::io::{grid_files, load, truth};
 use crate::support::files;
 use crate::support::random::{Purpose, Stream};
 use crate::support::text::significant;
-use crate::support::{Result, log, refuse};
+use crate::support::{Result, log};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Simulate {
     #[command(flatten)]
     config: ConfigArguments,
-    /// The folder for picks.csv, velocity.csv, velocity.png and truth.json
+    /// The folder for picks.csv, velocity.csv (in 3-D .npy), velocity.png and truth.json
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     /// The true model [default: a draw from the prior]
@@ -76,33 +76,18 @@ impl Simulate {
         if config.has("noise.sigma") {
             picks.sigmas.clear();
         }
-        let (picks_csv, velocity_csv) =
-            (config.reading(Columns::Geometry)?.to_csv(&picks), velocities_to_csv(&velocities, &grid));
-        self.write(&[
-            (truth::RECEIPT_FILE, truth::receipt(picks_csv.as_bytes(), velocity_csv.as_bytes(), &grid)),
-            ("picks.csv", picks_csv.into()),
-            (truth::VELOCITY_FILE, velocity_csv.into()),
-            ("velocity.png", sheet.to_png()),
-        ])?;
+        let picks_csv = config.reading(Columns::Geometry)?.to_csv(&picks, &grid);
+        let (model, model_name) = (grid_files::to_grid_file(&velocities, &grid), truth::velocity_file(&grid));
+        let receipt = truth::receipt(picks_csv.as_bytes(), &model, &grid);
+        // `picks.csv` may well be the name of someone's field data.
+        let outputs =
+            [("picks.csv", picks_csv.into()), (&model_name, model), ("velocity.png", sheet.to_png())];
+        files::write_unless_other(&self.out, &outputs, self.force)?;
+        files::write(&self.out.join(truth::RECEIPT_FILE), receipt)?;
         print(&format!(
-            "wrote {} picks to {}, beside velocity.csv and velocity.png\nthe true model's log-likelihood is {log_likelihood:.2}{at_sigma}\n{drawn_scalars}",
+            "wrote {} picks to {}, beside {model_name} and velocity.png\nthe true model's log-likelihood is {log_likelihood:.2}{at_sigma}\n{drawn_scalars}",
             picks.rays.len(),
             self.out.join("picks.csv").display()
         ))
-    }
-
-    /// `picks.csv` may well be the name of someone's field data.
-    fn write(&self, outputs: &[(&str, Vec<u8>)]) -> Result<()> {
-        for (name, bytes) in outputs.iter().filter(|(name, _)| *name != truth::RECEIPT_FILE) {
-            let path = self.out.join(name);
-            if !self.force && std::fs::read(&path).is_ok_and(|old| old != *bytes) {
-                refuse!(
-                    "{}: it exists, with other contents; choose another --out, or replace it with --force",
-                    path.display()
-                );
-            }
-        }
-        files::create_folder(&self.out)?;
-        outputs.iter().try_for_each(|(name, bytes)| files::write(&self.out.join(name), bytes))
     }
 }

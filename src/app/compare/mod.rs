@@ -8,6 +8,7 @@ use crate::inference::methods::Settings;
 use crate::inference::{Record, last_round};
 use crate::io::Inputs;
 use crate::io::store::{Contents, Folder};
+use crate::support::sorting::Sort;
 use crate::support::text::hundredths;
 use crate::support::{Result, refuse};
 use pooling::Pooled;
@@ -222,7 +223,7 @@ fn rank(groups: Vec<Group>) -> Vec<Ranked> {
         }
     };
     let mut models: Vec<_> = groups.into_iter().map(unranked).collect();
-    models.sort_by(|a, b| b.evidence.log_evidence.total_cmp(&a.evidence.log_evidence));
+    models.order_by(|a, b| b.evidence.log_evidence.total_cmp(&a.evidence.log_evidence));
     let evidences: Vec<Pooled> = models.iter().map(|model| model.evidence).collect();
     let log_factor = |evidence: &Pooled| evidence.log_evidence - evidences[0].log_evidence;
     let total: f64 = evidences.iter().map(|evidence| log_factor(evidence).exp()).sum();

@@ -1,5 +1,6 @@
 //! What all figures share: the SVG that plotters draws on, axes, and colours.
 
+use crate::support::linear::range_of;
 use crate::support::{Error, Result};
 use plotters::coord::Shift;
 use plotters::coord::types::RangedCoordf64;
@@ -41,6 +42,13 @@ pub fn one_of(index: usize, count: usize) -> RGBColor {
 pub fn thinned(count: usize, most: usize) -> impl Iterator<Item = usize> + Clone {
     let kept = count.min(most);
     (0..kept).map(move |index| index * (count - 1) / (kept - 1).max(1))
+}
+
+/// The spans of both coordinates, with a margin of this `share` of the longer.
+pub fn framed(share: f64, points: impl Iterator<Item = [f64; 2]> + Clone) -> [[f64; 2]; 2] {
+    let spans = [0, 1].map(|axis| range_of(points.clone().map(|point| point[axis])));
+    let margin = share * spans.iter().map(|[low, high]| high - low).fold(1e-3, f64::max);
+    spans.map(|[low, high]| [low - margin, high + margin])
 }
 
 /// `draw` returns the images that go under its lines.

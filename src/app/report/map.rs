@@ -18,6 +18,13 @@ pub struct Scale<'a> {
     pub colours: colorous::Gradient,
 }
 
+impl Scale<'_> {
+    pub fn colour(&self, value: f64) -> RGBColor {
+        let colour = self.colours.eval_rational(shade(value, self.range).into(), BACKGROUND.into());
+        RGBColor(colour.r, colour.g, colour.b)
+    }
+}
+
 /// A grid of values with its colour bar. Both axes have a range; y's runs from the bottom to the top.
 pub struct Map<'a> {
     pub title: &'a str,
@@ -28,6 +35,8 @@ pub struct Map<'a> {
     pub columns: usize,
     pub scale: Scale<'a>,
     pub marks: &'a Marks,
+    /// The most that the frame may take.
+    pub widest: f64,
 }
 
 /// What is drawn on top of a section.
@@ -40,11 +49,13 @@ pub struct Marks {
 }
 
 impl Map<'_> {
+    pub const WIDEST: f64 = 360.0;
+
     pub fn draw(&self) -> Result<String> {
         let [across, up] = [self.x, self.y].map(|axis| axis.extent(std::iter::empty()));
         // True to scale, unless that would make a sliver.
         let aspect = ((across.end - across.start) / (up.end - up.start)).abs().clamp(0.3, 4.0);
-        let width = (330.0 * aspect).min(360.0);
+        let width = (330.0 * aspect).min(self.widest);
         let (frame, bar) = ([width as u32 + 78, (width / aspect) as u32 + 72], 52);
         svg([frame[0], frame[1] + bar], |canvas| {
             let (upper, lower) = canvas.split_vertically(frame[1] * ZOOM);
@@ -70,13 +81,7 @@ impl Map<'_> {
             for (half, colour) in [(17, BLACK), (14, WHITE)] {
                 chart.draw_series(logs().map(|(place, _)| square(place, half, colour)))?;
             }
-            chart.draw_series(logs().map(|(place, value)| {
-                let colour = self
-                    .scale
-                    .colours
-                    .eval_rational(shade(value, self.scale.range).into(), BACKGROUND.into());
-                square(place, 11, RGBColor(colour.r, colour.g, colour.b))
-            }))?;
+            chart.draw_series(logs().map(|(place, value)| square(place, 11, self.scale.colour(value))))?;
 
             let [low, high] = self.scale.range;
             let (area, left) = (chart.plotting_area().get_pixel_range(), 12 * ZOOM as i32);

@@ -5,10 +5,12 @@ mod baselines;
 mod calibration;
 mod canvas;
 mod comparison;
+mod cuts;
 mod history;
 mod map;
 mod marginals;
 mod page;
+mod plan;
 mod plot;
 mod residuals;
 mod rounds;
@@ -28,8 +30,8 @@ use crate::support::{Result, refuse};
 use page::Page;
 use std::path::Path;
 
-/// Works on a running or stopped run too, from its newest checkpoint.
-pub fn of_run(folder: &Path, true_model: Option<(&Path, Option<Quantity>)>) -> Result<Page> {
+/// Works on a running or stopped run too, from its newest checkpoint. A 3-D run is cut at any `depths`.
+pub fn of_run(folder: &Path, true_model: Option<(&Path, Option<Quantity>)>, depths: &[f64]) -> Result<Page> {
     let latest = Folder::new(folder).latest()?;
     let mut contents = latest.reader.contents()?;
     let mut summary = Summary::new(&contents, latest.status);
@@ -45,6 +47,8 @@ pub fn of_run(folder: &Path, true_model: Option<(&Path, Option<Quantity>)>) -> R
         }
         (None, _) => {}
     }
+    cuts::require_depths(depths, contents.inputs.spec.grid())
+        .map_err(|error| error.within(folder.display()))?;
 
     let name =
         folder.canonicalize().ok().and_then(|path| Some(path.file_name()?.to_string_lossy().into_owned()));
@@ -58,7 +62,7 @@ pub fn of_run(folder: &Path, true_model: Option<(&Path, Option<Quantity>)>) -> R
             let known = truth.filter(|_| contents.scalar("sigma").is_none() && !model.settings.heeds_logs());
             true_log_likelihood = known.map(|truth| noise.log_likelihood(&model.solver.times(truth), None));
         }
-        sections::add(&mut page, &latest.reader, model, &contents, truth)?;
+        sections::add(&mut page, &latest.reader, model, &contents, truth, depths)?;
     }
     let parameters = contents.inputs.spec.model.parameters();
     marginals::add_scalars(&mut page, &latest.reader, &parameters)?;

@@ -54,6 +54,13 @@ impl Page {
         self.paragraph(introduction);
     }
 
+    /// Unless it is empty.
+    pub fn subheading(&mut self, text: &str) {
+        if !text.is_empty() {
+            self.element("h3", "", text);
+        }
+    }
+
     pub fn paragraph(&mut self, text: &str) {
         self.element("p", "", text);
     }

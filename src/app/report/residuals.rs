@@ -4,10 +4,12 @@ use super::canvas::{Axis, BLUE, GREY};
 use super::map::{Map, Marks, Scale};
 use super::page::{Captions, Figure, Page};
 use super::plot::{Line, Plot, Stroke};
-use crate::geophysics::{Point, Survey};
+use crate::geophysics::{Point, Ray, Survey};
 use crate::support::Result;
 use crate::support::linear::{mean, range_of};
+use crate::support::sorting::Sort;
 use crate::support::text::significant;
+use std::collections::BTreeMap;
 
 const MAX_BINS: usize = 100;
 const ANGLE_BINS: usize = 25;
@@ -24,11 +26,27 @@ impl Bins {
     /// Along the line that the sensors lie on.
     fn of_sensors(name: &str, sensors: Vec<Point>) -> Self {
         let [xs, zs]: [Vec<f64>; 2] =
-            [0, 1].map(|axis| sensors.iter().map(|point| point.coordinates()[axis]).collect());
+            [0, 2].map(|axis| sensors.iter().map(|point| point.coordinates()[axis]).collect());
         let [across, down] =
             [&xs, &zs].map(|places| range_of(places.iter().copied())).map(|[low, high]| high - low);
         let (along, places) = if across > down { ("x", xs) } else { ("depth", zs) };
         Self::new(format!("{name} {along} (m)"), &places, MAX_BINS)
+    }
+
+    /// In 3-D the sensors are numbered: by the first panel that has them, and then downwards.
+    fn by_number(name: &str, sensors: Vec<Point>, panels: &[usize]) -> Self {
+        let mut first_panel = BTreeMap::new();
+        for (pick, sensor) in sensors.iter().enumerate() {
+            let panel = panels.get(pick).copied().unwrap_or_default();
+            let (least, _) = first_panel.entry(sensor.key()).or_insert((panel, *sensor));
+            *least = panel.min(*least);
+        }
+        let mut order: Vec<(usize, Point)> = first_panel.into_values().collect();
+        order.order_by(|a, b| a.0.cmp(&b.0).then(a.1.z.total_cmp(&b.1.z)));
+        let numbers: BTreeMap<_, _> =
+            order.iter().zip(1..).map(|((_, sensor), number)| (sensor.key(), f64::from(number))).collect();
+        let places: Vec<f64> = sensors.iter().map(|sensor| numbers[&sensor.key()]).collect();
+        Self::new(format!("{name}, by panel and depth"), &places, MAX_BINS)
     }
 
     fn new(label: String, places: &[f64], most: usize) -> Self {
@@ -68,12 +86,25 @@ fn totals(bins: usize, of_pick: impl Iterator<Item = usize>, residuals: &[f64]) 
     sums
 }
 
-pub fn add(page: &mut Page, survey: &Survey, predicted: &[f64], unit: &str) -> Result<()> {
+/// In 3-D, `panels` has each pick's, if there are any.
+pub fn add(
+    page: &mut Page,
+    survey: &Survey,
+    predicted: &[f64],
+    unit: &str,
+    panels: Option<&[usize]>,
+) -> Result<()> {
     let residuals: Vec<f64> =
         survey.times.iter().zip(predicted).map(|(time, predicted)| time - predicted).collect();
-    let rows = Bins::of_sensors("source", survey.rays.iter().map(|ray| ray.source).collect());
-    let columns = Bins::of_sensors("receiver", survey.rays.iter().map(|ray| ray.receiver).collect());
-    let dips: Vec<f64> = survey.rays.iter().map(|ray| ray.angle().copysign(ray.dip_sine())).collect();
+    let bins = |name, sensor: fn(&Ray) -> Point| {
+        let sensors = survey.rays.iter().map(sensor).collect();
+        match panels {
+            Some(panels) => Bins::by_number(name, sensors, panels),
+            None => Bins::of_sensors(name, sensors),
+        }
+    };
+    let (rows, columns) = (bins("source", |ray| ray.source), bins("receiver", |ray| ray.receiver));
+    let dips: Vec<f64> = survey.rays.iter().map(Ray::dip).collect();
     let angles = Bins::new("angle below the horizontal (degrees)".into(), &dips, ANGLE_BINS);
     let pairs = rows.of_pick.iter().zip(&columns.of_pick).map(|(row, column)| row * columns.count + column);
     let values: Vec<f64> = totals(rows.count * columns.count, pairs, &residuals)
@@ -98,6 +129,7 @@ pub fn add(page: &mut Page, survey: &Survey, predicted: &[f64], unit: &str) -> R
         columns: columns.count,
         scale: Scale { label: &label, range: [-largest, largest], colours: colorous::RED_BLUE },
         marks: &Marks::default(),
+        widest: Map::WIDEST,
     };
     let mut figures = vec![Figure::new("residuals", "Residuals by source and receiver.", map.draw()?)];
     for (name, bins, caption) in [

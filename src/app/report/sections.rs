@@ -1,14 +1,14 @@
 //! The figures of a tomography: sections, facies and draws.
 
-use super::canvas::Axis;
-use super::map::{Map, Marks, Scale};
+use super::cuts::{self, Cut, MAX_PANELS};
+use super::map::Scale;
 use super::page::{Captions, Figure, Page};
-use super::residuals;
+use super::{plan, residuals};
 use crate::app::picture::{central_range, range_of};
 use crate::cluster::Comm;
 use crate::geophysics::tomography::{PosteriorSections, Share, Tomography};
-use crate::geophysics::{Point, Ray, Survey};
 use crate::inference::Particle;
+use crate::io::readers::panels_of;
 use crate::io::store::{Contents, Reader};
 use crate::support::Result;
 use crate::support::random::{Purpose, Stream};
@@ -25,6 +25,7 @@ pub fn add(
     model: &Tomography,
     contents: &Contents,
     truth: Option<&[f64]>,
+    depths: &[f64],
 ) -> Result<()> {
     let (data, seed, grid, unit) =
         (&contents.inputs.data, contents.inputs.spec.seed, model.settings.grid, model.settings.unit.name());
@@ -41,29 +42,11 @@ pub fn add(
     let means: Vec<f64> = contents.scalars.iter().map(|(_, moments)| moments.mean).collect();
     let velocities = model.prior.facies_velocities(&means);
 
-    let sensors = Marks {
-        sources: positions(&data.survey, |ray| ray.source),
-        receivers: positions(&data.survey, |ray| ray.receiver),
-        logs: Vec::new(),
-    };
-    // `logged` gives each facies of the logs its value on the scale.
-    let section = |name: &str, title: &str, values: &[f64], scale, logged: &dyn Fn(usize) -> Option<f64>| {
-        let [[left, right], [top, bottom]] = grid.extents();
-        let (x, y) =
-            (Axis::linear("x (m)").spanning(left, right), Axis::linear("depth (m)").spanning(bottom, top));
-        let logs =
-            data.logs.iter().filter_map(|row| Some(((row.place.x, row.place.z), logged(row.facies.into())?)));
-        Map {
-            title,
-            x,
-            y,
-            values,
-            columns: grid.nx,
-            scale,
-            marks: &Marks { logs: logs.collect(), ..sensors.clone() },
-        }
-        .draw()
-        .map(|svg| Figure::new(name, title, svg))
+    let (panels, of_ray) = if grid.is_3d() { panels_of(&data.survey.rays) } else { Default::default() };
+    let cuts = cuts::of(grid, &data.survey, (&panels, &of_ray), depths);
+    // `value` gives each facies of the logs its place on a scale.
+    let logs_with = |value: &dyn Fn(usize) -> f64| {
+        Vec::from_iter(data.logs.iter().map(|&row| (row, value(row.facies.into()))))
     };
     let mut draws = Vec::new();
     for (index, (particle, _)) in reader.draws(SHOWN_DRAWS)?.into_iter().enumerate() {
@@ -90,14 +73,9 @@ pub fn add(
     };
     // A prior without facies gives them no velocities, so they are spread over the scale.
     let highest = data.logs.iter().map(|row| f64::from(row.facies)).fold(1.0, f64::max);
-    let logged = |facies: usize| {
-        Some(
-            velocities
-                .get(facies)
-                .copied()
-                .unwrap_or(range[0] + facies as f64 / highest * (range[1] - range[0])),
-        )
-    };
+    let logs = logs_with(&|facies| {
+        velocities.get(facies).copied().unwrap_or(range[0] + facies as f64 / highest * (range[1] - range[0]))
+    });
 
     let about_logs = match (data.logs.is_empty(), velocities.is_empty()) {
         (true, _) => "",
@@ -105,13 +83,31 @@ pub fn add(
         (false, true) => " Squares are the logs, which this prior ignores; facies 0 is the darkest.",
     };
     let with = if is_varied { ", with its variability" } else { "" };
-    page.section("The section", &format!("Weighted moments of the velocity{with}. Red dots are sources, and white triangles receivers.{about_logs}"));
-    let mut figures = Vec::from_iter(
-        truth.map(|truth| section("true-model", "True model", truth, speed, &logged)).transpose()?,
+    let about = format!(
+        "Weighted moments of the velocity{with}. Red dots are sources, and white triangles receivers.{about_logs}"
     );
-    figures.push(section("velocity-mean", "Posterior mean", &posterior.velocity_mean, speed, &logged)?);
-    figures.push(section("velocity-sd", "Posterior sd", &posterior.velocity_sd, spread, &|_| None)?);
-    page.figures(Captions::Hidden, figures);
+    if grid.is_3d() {
+        let rest = if panels.len() > MAX_PANELS {
+            format!(" The first {MAX_PANELS} are shown below.")
+        } else {
+            String::new()
+        };
+        page.section("The survey in plan", &format!("A panel is the plane between holes in one line.{rest} Away from the panels, the picks say little, and the maps show mostly the prior."));
+        page.figures(Captions::Shown, vec![plan::figure(&data.survey.rays, &panels)?]);
+        page.section(
+            "Cuts through the volume",
+            &format!("{about} Along a panel, distance counts from the end at which it starts."),
+        );
+    } else {
+        page.section("The section", &about);
+    }
+    for cut in &cuts {
+        let truth = truth.map(|truth| cut.figure(["true-model", "True model"], truth, speed, &logs));
+        let mean = cut.figure(["velocity-mean", "Posterior mean"], &posterior.velocity_mean, speed, &logs);
+        let sd = cut.figure(["velocity-sd", "Posterior sd"], &posterior.velocity_sd, spread, &[]);
+        page.subheading(&cut.label);
+        page.figures(Captions::Hidden, truth.into_iter().chain([mean, sd]).collect::<Result<_>>()?);
+    }
 
     if !velocities.is_empty() {
         let rest = if velocities.len() > SHOWN_FACIES { "; result.h5 has the rest" } else { "" };
@@ -122,13 +118,25 @@ pub fn add(
         let probability = Scale { label: "probability", range: [0.0, 1.0], colours: colorous::CIVIDIS };
         let facies =
             posterior.facies_probability.chunks(grid.cells()).zip(&velocities).take(SHOWN_FACIES).enumerate();
-        let figures = facies.map(|(index, (values, velocity))| {
-            let title = format!("Facies {index}: {} m/{unit}", significant(*velocity, 3));
-            section(&format!("facies-{index}"), &title, values, probability, &|facies| {
-                Some(f64::from(facies == index))
-            })
-        });
-        page.figures(Captions::Hidden, figures.collect::<Result<_>>()?);
+        let mut figures = Vec::new();
+        // In 3-D each takes many pictures, and of two facies one says all.
+        for (index, (values, velocity)) in facies.skip(usize::from(grid.is_3d() && velocities.len() == 2)) {
+            let (name, facies) = (
+                format!("facies-{index}"),
+                format!("Facies {index}: {} m/{unit}", significant(*velocity, 3)),
+            );
+            let logs = logs_with(&|facies| f64::from(facies == index));
+            for cut in &cuts {
+                let title = if grid.is_3d() { &cut.label } else { &facies };
+                let figure = cut.figure([&name, title], values, probability, &logs)?;
+                figures.push(Figure { caption: cut.caption(&facies), ..figure });
+            }
+            if grid.is_3d() {
+                page.subheading(&facies);
+                page.figures(Captions::Hidden, std::mem::take(&mut figures));
+            }
+        }
+        page.figures(Captions::Hidden, figures);
     }
 
     let with = if is_varied { ", each with a draw of its variability" } else { "" };
@@ -138,17 +146,14 @@ pub fn add(
             "Particles drawn by their weights{with}. A heavy particle that is drawn again is shown once."
         ),
     );
-    let figures = (1..).zip(&draws).map(|(number, draw)| {
-        section(&format!("draw-{number}"), &format!("Draw {number}"), draw, speed, &logged)
-    });
-    page.figures(Captions::Hidden, figures.collect::<Result<_>>()?);
+    let levels: Vec<&Cut> = cuts.iter().filter(|cut| cut.is_level()).collect();
+    for cut in [&cuts[0]].iter().chain(levels.get(levels.len() / 2)) {
+        let figures = (1..).zip(&draws).map(|(number, draw)| {
+            cut.figure([&format!("draw-{number}"), &format!("Draw {number}")], draw, speed, &logs)
+        });
+        page.subheading(&cut.label);
+        page.figures(Captions::Hidden, figures.collect::<Result<_>>()?);
+    }
     let fit = contents.fit.clone().map_or_else(|| sections.fit(&share, seed), Ok)?;
-    residuals::add(page, &data.survey, &fit.predicted_times, unit)
-}
-
-fn positions(survey: &Survey, sensor: fn(&Ray) -> Point) -> Vec<(f64, f64)> {
-    let mut points: Vec<_> = survey.rays.iter().map(sensor).map(|point| (point.x, point.z)).collect();
-    points.sort_by(|a, b| a.1.total_cmp(&b.1).then(a.0.total_cmp(&b.0)));
-    points.dedup();
-    points
+    residuals::add(page, &data.survey, &fit.predicted_times, unit, grid.is_3d().then_some(&of_ray[..]))
 }

@@ -1,11 +1,13 @@
 //! The figures of a survey before any inversion, in which a wrong time zero or a misplaced hole shows.
 
-use super::canvas::{Axis, DISTINCT, GREY, ORANGE};
+use super::canvas::{Axis, GREY, ORANGE, framed};
+use super::map::Scale;
 use super::page::{Captions, Figure, Page};
+use super::plan;
 use super::plot::{Line, Plot, Stroke};
-use crate::app::picture::{BACKGROUND, central_range, shade};
+use crate::app::picture::central_range;
 use crate::geophysics::{Point, Ray, Survey, TimeUnit};
-use crate::io::readers::{Overview, Panel};
+use crate::io::readers::Overview;
 use crate::support::Result;
 use crate::support::linear::{mean, range_of};
 use crate::support::random::{Purpose, Stream};
@@ -62,25 +64,21 @@ pub fn of_survey(
     };
 
     let mut figures = Vec::new();
-    if overview.sensors_in_space.is_none() {
-        figures.push(Figure::new(
-            "rays",
-            "Straight rays from the sources (orange) to the receivers (black).",
-            rays(&picks)?,
-        ));
+    let is_3d = survey.rays.iter().any(|ray| ray.source.y != 0.0 || ray.receiver.y != 0.0);
+    let views = [("rays", 0, ", seen along y"), ("rays-along-x", 1, ", seen along x")];
+    for (name, axis, view) in if is_3d { &views[..] } else { &[("rays", 0, "")] } {
+        let caption = format!("Straight rays from the sources (orange) to the receivers (black){view}.");
+        figures.push(Figure::new(*name, caption, rays(&picks, *axis)?));
     }
-    if overview.panels.len() > 1 {
-        figures.push(Figure::new(
-            "panels",
-            "The panels from above, in the file's coordinates.",
-            plan(&overview.panels)?,
-        ));
+    if is_3d || overview.panels.len() > 1 {
+        // The rays of one chosen panel are no longer in the file's coordinates.
+        figures.push(plan::figure(if is_3d { &survey.rays } else { &[] }, &overview.panels)?);
     }
     figures.push(Figure::new(
         "velocity-by-angle",
         "By angle. A bow points to a wrong time zero or hole distance, or to anisotropy. A slope points to a wrong depth in one \
          hole, and two branches to picks with a swapped hole.",
-        against("angle below the horizontal (degrees)", |ray| ray.angle().copysign(ray.dip_sine()))?,
+        against("angle below the horizontal (degrees)", Ray::dip)?,
     ));
     figures.push(Figure::new(
         "velocity-by-depth",
@@ -126,14 +124,12 @@ fn sample(survey: &Survey, scale: f64) -> Vec<Pick> {
     let [low, high] = central_range(order.iter().copied().map(velocity).collect());
     // Rounding alone should not span the colours.
     let range = [low.min(0.495 * (low + high)), high.max(0.505 * (low + high))];
-    let pick = |index: usize| {
-        let colour = colorous::VIRIDIS.eval_rational(shade(velocity(index), range).into(), BACKGROUND.into());
-        Pick {
-            ray: survey.rays[index],
-            time: survey.times[index],
-            velocity: velocity(index),
-            colour: RGBColor(colour.r, colour.g, colour.b),
-        }
+    let scale = Scale { label: "", range, colours: colorous::VIRIDIS };
+    let pick = |index: usize| Pick {
+        ray: survey.rays[index],
+        time: survey.times[index],
+        velocity: velocity(index),
+        colour: scale.colour(velocity(index)),
     };
     order.into_iter().map(pick).collect()
 }
@@ -148,15 +144,9 @@ fn straight_line(survey: &Survey) -> Option<[f64; 2]> {
     (variance.sqrt() > 0.01 * length).then_some([time - slope * length, slope])
 }
 
-/// The spans of both coordinates, with a margin of this `share` of the longer.
-fn framed(share: f64, points: impl Iterator<Item = [f64; 2]> + Clone) -> [[f64; 2]; 2] {
-    let spans = [0, 1].map(|axis| range_of(points.clone().map(|point| point[axis])));
-    let margin = share * spans.iter().map(|[low, high]| high - low).fold(1e-3, f64::max);
-    spans.map(|[low, high]| [low - margin, high + margin])
-}
-
-fn rays(picks: &[Pick]) -> Result<String> {
-    let at = |point: Point| (point.x, point.z);
+/// With this horizontal `axis` across the picture.
+fn rays(picks: &[Pick], axis: usize) -> Result<String> {
+    let at = |point: Point| (point.coordinates()[axis], point.z);
     let ray = |Pick { ray, colour, .. }: &Pick| {
         Line::new(Stroke::Thin, *colour, [at(ray.source), at(ray.receiver)])
     };
@@ -173,31 +163,13 @@ fn rays(picks: &[Pick]) -> Result<String> {
         .collect();
     let [[left, right], [top, bottom]] = framed(
         0.05,
-        picks.iter().flat_map(|pick| [pick.ray.source, pick.ray.receiver].map(Point::coordinates)),
+        picks
+            .iter()
+            .flat_map(|pick| [pick.ray.source, pick.ray.receiver].map(|point| <[f64; 2]>::from(at(point)))),
     );
     Plot {
-        x: Axis::linear("x (m)").spanning(left, right),
+        x: Axis::linear(["x (m)", "y (m)"][axis]).spanning(left, right),
         y: Axis::linear("depth (m)").spanning(bottom, top),
-        lines,
-        marks: &[],
-    }
-    .true_to_scale()
-}
-
-fn plan(panels: &[Panel]) -> Result<String> {
-    let mut lines = Vec::new();
-    for (index, panel) in panels.iter().enumerate() {
-        let (ends, colour) = (panel.ends.map(|[x, y]| (x, y)), *DISTINCT.get(index).unwrap_or(&GREY));
-        let line = Line {
-            label: (index < DISTINCT.len()).then(|| format!("panel {}", index + 1)),
-            ..Line::new(Stroke::Bold, colour, ends)
-        };
-        lines.extend([line, Line::new(Stroke::Dots, BLACK, ends)]);
-    }
-    let [[left, right], [near, far]] = framed(0.25, panels.iter().flat_map(|panel| panel.ends));
-    Plot {
-        x: Axis::linear("x (m)").spanning(left, right),
-        y: Axis::linear("y (m)").spanning(near, far),
         lines,
         marks: &[],
     }

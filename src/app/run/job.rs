@@ -11,7 +11,7 @@ use crate::cluster::Comm;
 use crate::geophysics::logs::EvidenceOfLogs;
 use crate::geophysics::tomography::{PosteriorSections, Share};
 use crate::inference::methods::asmc::Round;
-use crate::inference::methods::{MethodState, Snapshot, State};
+use crate::inference::methods::{MethodState, Settings, Snapshot, State};
 use crate::inference::{Block, Ensemble, Interrupt, Moments, Progress, Sampler};
 use crate::io::store::{Contents, Status, Table, Usage, Writer};
 use crate::io::{Inputs, Problem};
@@ -65,17 +65,26 @@ impl<'a> Job<'a> {
         Ok(Self { comm, inputs, problem, threads, sampler, stored_stage: None, meter, root, stages })
     }
 
-    /// Goes on from the root's checkpoint, which has this state.
-    pub fn resume(&mut self, state: State) -> Result<()> {
+    /// Goes on from the root's checkpoint, which has this state, and may hold chains of fewer iterations.
+    pub fn resume(&mut self, state: State, stored_iterations: Option<usize>) -> Result<()> {
         let reader = self.root.as_mut().and_then(|root| root.checkpoint.take());
-        let transfer = Transfer::new(&self.sampler.ensemble, &self.inputs.spec.method);
+        let mut stored_method = self.inputs.spec.method.clone();
+        if let (Settings::Mcmc(own), Some(iterations)) = (&mut stored_method, stored_iterations) {
+            own.iterations = iterations;
+        }
+        let transfer = Transfer::new(&self.sampler.ensemble, &stored_method);
         let mut load = |table| self.meter.io(self.comm, || transfer.load(table, reader.as_ref()));
-        let (draws, finished_draws) = (load(Table::Draws)?, load(Table::FinishedDraws)?);
+        let (mut draws, finished_draws) = (load(Table::Draws)?, load(Table::FinishedDraws)?);
+        if let (Settings::Mcmc(longer), Settings::Mcmc(shorter), Some(_)) =
+            (&self.inputs.spec.method, &stored_method, stored_iterations)
+        {
+            draws = longer.thinned(shorter, &draws, state.progress.stage);
+        }
         let (stored, last_round) =
             (state.progress, state.asmc().and_then(|own| own.rounds.all.last()).map(Round::log_evidence));
         self.sampler.restore(Snapshot { state, draws, finished_draws })?;
         if self.sampler.progress.alpha == stored.alpha {
-            self.stored_stage = Some(stored.stage);
+            self.stored_stage = Some(stored.stage).filter(|_| stored_iterations.is_none());
         } else if let Some((record, own)) =
             self.root.as_mut().and_then(|root| root.records.last_mut()).zip(last_round)
         {

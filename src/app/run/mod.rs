@@ -56,7 +56,7 @@ impl Runner<'_> {
         print(&summary.to_string())?;
         warn(&summary.warnings);
         if status == Status::Finished {
-            let page = report::of_run(folder, None).and_then(|page| page.write(&folder.join(REPORT)));
+            let page = report::of_run(folder, None, &[]).and_then(|page| page.write(&folder.join(REPORT)));
             page.map_err(|error| error.within("the result is stored, but the report is not"))?;
             if let Some(budget) = summary.budget_to_go_on {
                 log!("to go on: {} resume {} --max-evaluations {budget}", program_name(), folder.display());
@@ -97,7 +97,9 @@ impl Runner<'_> {
                 self.announce(&plan, &problem, folder, threads, path);
             }
             let mut job = Job::start(comm, &plan.inputs, &problem, threads, &interrupt, handover)?;
-            plan.resume_from.take().into_iter().try_for_each(|state| job.resume(state))?;
+            if let Some(state) = plan.resume_from.take() {
+                job.resume(state, plan.stored_iterations)?;
+            }
             match job.run(self.stop)? {
                 End::Left(status, summary) => return Ok((status, summary.map(|summary| *summary))),
                 End::LogsDone(evidence, next) => {
@@ -109,7 +111,7 @@ impl Runner<'_> {
 
     fn announce(
         self,
-        Plan { inputs, resume_from }: &Plan,
+        Plan { inputs, resume_from, .. }: &Plan,
         problem: &Problem,
         folder: &Path,
         threads: usize,

@@ -1,8 +1,8 @@
 //! The root's first act: read the inputs, claim the folder, and decide whether to start or resume.
 
 use crate::inference::Record;
-use crate::inference::methods::State;
-use crate::io::config::Document;
+use crate::inference::methods::{Settings, State};
+use crate::io::config::{Document, MAX_STAGES};
 use crate::io::store::{Claim, Contents, Folder, Reader, Status, Usage};
 use crate::io::{Inputs, Linked, Picks, Problem, gather};
 use crate::support::text::warn;
@@ -46,6 +46,8 @@ pub enum Source {
 pub struct Plan {
     pub inputs: Inputs,
     pub resume_from: Option<State>,
+    /// Of the stored chains, if they are to grow longer.
+    pub stored_iterations: Option<usize>,
 }
 
 /// What the root alone keeps.
@@ -88,15 +90,20 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
         Some((inputs, _)) if !folder.holds_run() || if_present == IfPresent::Replace => {
             claim.clear()?;
             let root = RootState { claim, checkpoint: None, records: Vec::new(), earlier: Usage::default() };
-            return Ok(Opening::Work(Box::new(Plan { inputs, resume_from: None }), Box::new(root)));
+            let plan = Plan { inputs, resume_from: None, stored_iterations: None };
+            return Ok(Opening::Work(Box::new(plan), Box::new(root)));
         }
         given => given,
     };
 
     let latest = folder.latest()?;
-    let Contents { inputs: stored, state, records, usage, .. } = latest.reader.contents()?;
+    let Contents { inputs: mut stored, state, records, usage, .. } = latest.reader.contents()?;
+    let earlier = stored.spec.method.clone();
     if let Some((given, config)) = &mut given {
         given.keep_defaults_of(&stored, config)?;
+        if let (Settings::Mcmc(new), Settings::Mcmc(old)) = (&given.spec.method, &mut stored.spec.method) {
+            old.iterations = old.iterations.max(new.iterations);
+        }
         given.keep_choices_of(&stored);
         let (allowed, changes): (Vec<_>, Vec<_>) =
             given.changes_since(&stored).into_iter().partition(|change| change.allows_resuming());
@@ -115,22 +122,19 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
             );
         }
     }
-    let budget = |inputs: &Inputs| inputs.spec.method.rule().map_or(0, |rule| rule.max_evaluations);
-    let (old_budget, mut inputs) = (budget(&stored), given.map_or(stored, |(inputs, _)| inputs));
+    let mut inputs = given.map_or(stored, |(inputs, _)| inputs);
     // A budget never falls, so a job script's own does not undo a larger one.
-    inputs.spec.method.allow_evaluations(old_budget);
+    inputs.spec.method.allow_evaluations(earlier.budget().unwrap_or(0));
     if let &Source::Stored { max_evaluations: Some(count) } = source {
-        if old_budget == 0 {
-            refuse!(
-                "{}: this run has no rounds to add to, since it has neither sampler.check nor sampler.target_error; start a new one with either",
-                path.display()
-            );
-        }
-        inputs.spec.method.allow_evaluations(count);
+        raise_budget(&mut inputs.spec.method, count, path)?;
     }
-    if latest.status == Status::Finished && budget(&inputs) == old_budget {
+    if latest.status == Status::Finished && inputs.spec.method.budget() == earlier.budget() {
         return Ok(Opening::AlreadyFinished);
     }
+    let stored_iterations = match (&earlier, &inputs.spec.method) {
+        (Settings::Mcmc(old), Settings::Mcmc(new)) if old.iterations < new.iterations => Some(old.iterations),
+        _ => None,
+    };
     super::limits::check(&inputs.spec, ranks)?;
     // Whatever is wrong with a stored model is said once here, not by every rank later.
     Problem::build(&inputs, linked)?;
@@ -139,5 +143,23 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
         claim.set_checkpoint_aside()?;
     }
     let root = RootState { claim, checkpoint: Some(latest.reader), records, earlier: usage };
-    Ok(Opening::Work(Box::new(Plan { inputs, resume_from: Some(state) }), Box::new(root)))
+    Ok(Opening::Work(Box::new(Plan { inputs, resume_from: Some(state), stored_iterations }), Box::new(root)))
+}
+
+fn raise_budget(method: &mut Settings, count: usize, folder: &Path) -> Result<()> {
+    if method.budget().is_none() {
+        refuse!(
+            "{}: this run has no rounds to add to, since it has neither sampler.check nor sampler.target_error; start a new one with either",
+            folder.display()
+        );
+    }
+    method.allow_evaluations(count);
+    match method {
+        Settings::Mcmc(own) if own.stages() > MAX_STAGES => refuse!(
+            "{}: its chains may have at most {MAX_STAGES} stages; lower --max-evaluations to {}",
+            folder.display(),
+            MAX_STAGES * own.mutation.steps * own.chains
+        ),
+        _ => Ok(()),
+    }
 }

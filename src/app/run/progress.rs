@@ -1,4 +1,4 @@
-//! Progress on standard error: a bar on a terminal, timed lines in a log.
+//! Progress on standard error: a bar on a terminal, timed lines in a log, or lines for the Python module's bar.
 
 use crate::inference::methods::Settings;
 use crate::inference::tempering::stages_left;
@@ -11,6 +11,10 @@ use std::io::IsTerminal;
 use std::time::{Duration, Instant, SystemTime};
 
 const BAR_LENGTH: u64 = 1000;
+
+pub fn is_for_python() -> bool {
+    std::env::var_os("ASMC_PROGRESS").is_some_and(|form| form == "lines")
+}
 
 pub struct ProgressDisplay<'a> {
     settings: &'a Settings,
@@ -64,11 +68,13 @@ impl<'a> ProgressDisplay<'a> {
         };
         let round = if self.settings.rule().is_some() { format!(" in round {round}") } else { String::new() };
         let message = format!("{state}  {rate:.0} eval/s  {} left{round}", rough_duration(seconds_left));
+        let share = records.len() as f64 / (records.len() as f64 + stages_left);
         if let Some(bar) = &self.bar {
-            bar.set_position(
-                (BAR_LENGTH as f64 * records.len() as f64 / (records.len() as f64 + stages_left)) as u64,
-            );
+            bar.set_position((BAR_LENGTH as f64 * share) as u64);
             bar.set_message(message);
+        } else if is_for_python() {
+            log!("progress: {share:.3} {message}");
+            self.next_line = elapsed + (elapsed / 100).max(Duration::from_millis(200));
         } else {
             log!(
                 "{}  stage {}  {message}",

@@ -1,10 +1,11 @@
 //! Requests to stop early: signals, a wall time, a number of stages.
 
 use crate::support::{Error, Result};
+use rustix::process::{Signal, set_parent_process_death_signal};
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
 use signal_hook::flag;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 pub struct StopRequests {
@@ -16,17 +17,11 @@ pub struct StopRequests {
 impl StopRequests {
     /// Call this before MPI starts, which can take long enough for a signal to arrive.
     pub fn listen(walltime: Option<Duration>, stages: Option<u64>) -> Result<Self> {
-        let signalled = Arc::new(AtomicBool::new(false));
-        // Schedulers repeat USR1 and TERM, so only a second Ctrl-C ends the process at once.
-        let interrupted = Arc::new(AtomicBool::new(false));
-        flag::register_conditional_shutdown(SIGINT, 130, interrupted.clone())
-            .and_then(|_| flag::register(SIGINT, interrupted))
-            .and_then(|_| {
-                [SIGINT, SIGTERM, SIGUSR1]
-                    .into_iter()
-                    .try_for_each(|signal| flag::register(signal, signalled.clone()).map(drop))
-            })
-            .map_err(|error| Error::failure(format!("cannot handle signals: {error}")))?;
+        // One for the process, so that no signal is lost between the demo's runs.
+        static SIGNALLED: LazyLock<Result<Arc<AtomicBool>>> = LazyLock::new(|| {
+            register().map_err(|error| Error::failure(format!("cannot handle signals: {error}")))
+        });
+        let signalled = SIGNALLED.clone()?;
         Ok(Self {
             signalled,
             deadline: walltime.and_then(|walltime| Instant::now().checked_add(walltime)),
@@ -52,4 +47,19 @@ impl StopRequests {
     pub fn is_enough(&self, stages_done: u64) -> bool {
         self.stages_left(stages_done) == 0
     }
+}
+
+fn register() -> std::io::Result<Arc<AtomicBool>> {
+    let (signalled, interrupted) = (Arc::<AtomicBool>::default(), Arc::<AtomicBool>::default());
+    // Schedulers repeat USR1 and TERM, so only a second Ctrl-C ends the process at once.
+    flag::register_conditional_shutdown(SIGINT, 130, interrupted.clone())?;
+    flag::register(SIGINT, interrupted)?;
+    for signal in [SIGINT, SIGTERM, SIGUSR1] {
+        flag::register(signal, signalled.clone())?;
+    }
+    // A run must not keep the cores and its folder once a notebook's kernel has died.
+    if super::progress::is_for_python() {
+        set_parent_process_death_signal(Some(Signal::TERM))?;
+    }
+    Ok(signalled)
 }

@@ -100,16 +100,22 @@ fn doubt_about_chains(
     settings: &mcmc::Settings,
 ) -> Option<String> {
     let (r_hat, kept) = (records.last()?.r_hat?, settings.kept_draws(state.progress.stage).len());
-    let (reason, keys) = if r_hat >= CONVERGED {
-        (format!("have not converged: R-hat is {r_hat:.2} and must be below {CONVERGED}"), "")
+    let (reason, remedy) = if r_hat >= CONVERGED {
+        let twice = settings.chains.saturating_mul(2 * settings.iterations);
+        (
+            format!("have not converged: R-hat is {r_hat:.2} and must be below {CONVERGED}"),
+            format!("double their length with asmc resume DIR --max-evaluations {twice}"),
+        )
     } else if kept < FEW_CHAIN_DRAWS || !state.log_evidence_sd.is_finite() {
-        (format!("have too few draws to judge, {kept} each past the burn-in"), " and sampler.draws")
+        (
+            format!("have too few draws to judge, {kept} each past the burn-in"),
+            "raise sampler.iterations and sampler.draws".into(),
+        )
     } else {
         return None;
     };
     Some(format!(
-        "the chains {reason}, so the posterior and the Laplace-Metropolis evidence are unreliable; raise sampler.iterations{keys}, \
-         or use the method asmc"
+        "the chains {reason}, so the posterior and the Laplace-Metropolis evidence are unreliable; {remedy}, or use the method asmc"
     ))
 }
 

@@ -70,7 +70,7 @@ fn at_bound(contents: &Contents, prior: &Parameter) -> Option<String> {
 
 /// A remedy that ends in the lines to paste into a config. They suit this survey's size and unit.
 fn add_variability(contents: &Contents) -> Option<String> {
-    contents.inputs.spec.tomography().filter(|settings| settings.variability.is_none())?;
+    let grid = contents.inputs.spec.tomography().filter(|settings| settings.variability.is_none())?.grid;
     let survey = &contents.inputs.data.survey;
     let rounded = |value: f64| format!("{:?}", format!("{value:.0e}").parse::<f64>().unwrap_or(value));
     let ([low, high], range) = (
@@ -79,7 +79,8 @@ fn add_variability(contents: &Contents) -> Option<String> {
     );
     Some(format!(
         "No ground is exactly a prior's image. To allow for that, add:\n  [prior.variability]\n  sd = {{ log_uniform = [{low}, {high}] }}\n  \
-         range = [{range}, {range}]"
+         range = [{}]",
+        vec![range; grid.dimensions()].join(", ")
     ))
 }
 

@@ -20,6 +20,10 @@ pub struct Axis {
 }
 
 impl Axis {
+    /// Leaves an axis as it is.
+    pub const PIXELWISE: Self =
+        Self { kernel: 1, stride: 1, dilation: 1, pad_before: 0, pad_after: 0, output_padding: 0 };
+
     /// The distance that the kernel spans.
     pub fn reach(self) -> usize {
         (self.kernel - 1) * self.dilation + 1
@@ -40,16 +44,21 @@ impl Axis {
 pub struct Convolution {
     pub inputs: usize,
     pub outputs: usize,
-    /// Rows, then columns.
-    pub axes: [Axis; 2],
-    /// Indexed by input channel, output channel, row, column.
+    /// Layers, rows and columns. A 2-D image is one layer.
+    pub axes: [Axis; 3],
+    pub dimensions: usize,
+    /// Indexed by input channel, output channel, layer, row, column.
     pub weights: Vec<f32>,
     pub bias: Vec<f32>,
 }
 
 impl Convolution {
+    pub fn taps(&self) -> usize {
+        self.axes.iter().map(|axis| axis.kernel).product()
+    }
+
     fn absorb(&mut self, scale: &[f32], shift: &[f32]) {
-        let taps = self.axes[0].kernel * self.axes[1].kernel;
+        let taps = self.taps();
         for (kernel, scale) in self.weights.chunks_mut(taps).zip(scale.iter().cycle()) {
             kernel.iter_mut().for_each(|weight| *weight *= scale);
         }
@@ -68,6 +77,7 @@ pub enum Link {
 
 pub struct Chain {
     pub latent_channels: usize,
+    pub dimensions: usize,
     pub links: Vec<Link>,
 }
 
@@ -100,16 +110,21 @@ impl Chain {
         if graph.proto.output[0].name.as_deref() != Some(current) {
             return Err("its output is not the end of a single chain".into());
         }
-        let nodes: Vec<_> = nodes
+        let mut nodes: Vec<_> = nodes
             .into_iter()
             .map(|(operator, proto)| Node { operator, proto, constants: &constants })
             .collect();
         let Some(first) = nodes.iter().find(|node| node.operator == "ConvTranspose") else {
             return Err("it has no transposed convolution".into());
         };
-        let mut chain = Self { latent_channels: first.convolution()?.inputs, links: Vec::new() };
+        let Convolution { inputs: latent_channels, dimensions, .. } = first.convolution()?;
+        // The largest channel is the same without a last softmax. Only in 2-D does the library run such a network.
+        nodes.pop_if(|last| {
+            dimensions == 3 && last.operator.ends_with("Softmax") && last.integer("axis", -1) == 1
+        });
+        let mut chain = Self { latent_channels, dimensions, links: Vec::new() };
         for node in nodes.iter().filter(|node| node.operator != "Identity") {
-            chain.push(node.link(chain.output_channels())?);
+            chain.push(node.link(chain.output_channels(), dimensions)?);
         }
         Ok(chain)
     }
@@ -154,14 +169,14 @@ struct Node<'a> {
 }
 
 impl Node<'_> {
-    fn link(&self, channels: usize) -> Result<Link, Unsupported> {
+    fn link(&self, channels: usize, dimensions: usize) -> Result<Link, Unsupported> {
         let activation = |activation| Ok(Link::Activation(activation));
         let fixed = |scale, shift| Ok(Link::Norm(Norm { scale, shift, instance_epsilon: None }));
-        let broadcast = || self.broadcast_operand(channels);
+        let broadcast = || self.broadcast_operand(channels, dimensions);
         let each = |values: Vec<f32>, change: fn(f32) -> f32| values.into_iter().map(change).collect();
         match self.operator {
             "ConvTranspose" => match self.convolution()? {
-                convolution if convolution.inputs == channels => Ok(Link::Convolution(convolution)),
+                own if (own.inputs, own.dimensions) == (channels, dimensions) => Ok(Link::Convolution(own)),
                 _ => Err(self.odd("channel count")),
             },
             "BatchNormalization" if self.integer("training_mode", 0) == 0 => {
@@ -201,8 +216,11 @@ impl Node<'_> {
 
     fn convolution(&self) -> Result<Convolution, Unsupported> {
         let Tensor { shape, values: weights } = self.operand(1)?;
-        let &[inputs @ (1..), outputs @ (1..), rows @ (1..), columns @ (1..)] = shape.as_slice() else {
-            return Err(self.odd("weight shape"));
+        let (inputs, outputs, kernel) = match shape[..] {
+            [inputs, outputs, ref kernel @ ..] if matches!(kernel.len(), 2 | 3) && !shape.contains(&0) => {
+                (inputs, outputs, kernel)
+            }
+            _ => return Err(self.odd("weight shape")),
         };
         let automatic = self.attribute("auto_pad").and_then(|attribute| attribute.s.as_deref());
         if self.integer("group", 1) != 1
@@ -211,18 +229,23 @@ impl Node<'_> {
         {
             return Err(self.odd("grouping or automatic padding"));
         }
-        let (stride, dilation) = (self.sizes::<2>("strides", 1)?, self.sizes::<2>("dilations", 1)?);
-        let (pads, output_padding) = (self.sizes::<4>("pads", 0)?, self.sizes::<2>("output_padding", 0)?);
-        let axes = [0, 1].map(|axis| Axis {
-            kernel: [rows, columns][axis],
+        let dimensions = kernel.len();
+        let (stride, dilation) =
+            (self.sizes("strides", dimensions, 1)?, self.sizes("dilations", dimensions, 1)?);
+        let (pads, output_padding) =
+            (self.sizes("pads", 2 * dimensions, 0)?, self.sizes("output_padding", dimensions, 0)?);
+        let own = |axis: usize| Axis {
+            kernel: kernel[axis],
             stride: stride[axis],
             dilation: dilation[axis],
             pad_before: pads[axis],
-            pad_after: pads[axis + 2],
+            pad_after: pads[axis + dimensions],
             output_padding: output_padding[axis],
-        });
+        };
+        let axes =
+            [0, 1, 2].map(|axis: usize| (axis + dimensions).checked_sub(3).map_or(Axis::PIXELWISE, own));
         let bias = if self.has_operand(2) { self.vector(2, outputs)? } else { vec![0.0; outputs] };
-        Ok(Convolution { inputs, outputs, axes, weights, bias })
+        Ok(Convolution { inputs, outputs, axes, dimensions, weights, bias })
     }
 
     fn odd(&self, what: &str) -> Unsupported {
@@ -242,12 +265,13 @@ impl Node<'_> {
     }
 
     /// A list of sizes, whose default is also its least legal value.
-    fn sizes<const N: usize>(&self, name: &str, least: usize) -> Result<[usize; N], Unsupported> {
-        let Some(attribute) = self.attribute(name) else { return Ok([least; N]) };
-        <[i64; N]>::try_from(attribute.ints.as_slice())
-            .ok()
-            .filter(|sizes| sizes.iter().all(|size| (least as i64..=4096).contains(size)))
-            .map(|sizes| sizes.map(|size| size as usize))
+    fn sizes(&self, name: &str, count: usize, least: usize) -> Result<Vec<usize>, Unsupported> {
+        let Some(attribute) = self.attribute(name) else { return Ok(vec![least; count]) };
+        Some(&attribute.ints)
+            .filter(|sizes| {
+                sizes.len() == count && sizes.iter().all(|size| (least as i64..=4096).contains(size))
+            })
+            .map(|sizes| sizes.iter().map(|&size| size as usize).collect())
             .ok_or_else(|| self.odd(name))
     }
 
@@ -268,11 +292,12 @@ impl Node<'_> {
     }
 
     /// The second operand, if it is a scalar or has one value a channel.
-    fn broadcast_operand(&self, channels: usize) -> Result<Vec<f32>, Unsupported> {
+    fn broadcast_operand(&self, channels: usize, dimensions: usize) -> Result<Vec<f32>, Unsupported> {
         let Tensor { shape, values } = self.operand(1)?;
-        match shape.as_slice() {
-            _ if values.len() == 1 && shape.len() <= 4 => Ok(vec![values[0]; channels]),
-            &[n, 1, 1] | &[1, n, 1, 1] if n == channels => Ok(values),
+        match shape.iter().rev().nth(dimensions) {
+            _ if shape.len() > dimensions + 2 => Err(self.odd("operand shape")),
+            _ if values.len() == 1 => Ok(vec![values[0]; channels]),
+            Some(&count) if count == channels && values.len() == channels => Ok(values),
             _ => Err(self.odd("operand shape")),
         }
     }

@@ -2,6 +2,7 @@
 
 use super::chain::{Chain, Convolution, Link};
 use super::layout::Layout;
+use super::planar::{PlanarConvolution, PlanarScratch};
 use super::pointwise::{Activate, Activation, Norm, NormScratch, Normalise};
 use super::scatter::Scatter;
 use super::tiling::{TiledConvolution, output_layout};
@@ -12,6 +13,7 @@ use std::ops::Range;
 
 enum Step {
     Convolve { layer: TiledConvolution, relu: bool, shifted: bool },
+    ConvolvePlanes { layer: PlanarConvolution, relu: bool },
     Normalise { norm: Norm, defer_shift: bool },
     Activate(Activation),
     Unfold(Taps),
@@ -28,12 +30,14 @@ pub struct FusedNetwork {
 pub struct FusedWorkspace {
     images: [AlignedBuffer; 2],
     active: Vec<u64>,
+    /// One for each step that needs it.
+    planes: Vec<PlanarScratch>,
     norm: NormScratch,
 }
 
 impl FusedNetwork {
-    pub fn new(chain: &Chain, rows: usize, columns: usize, path: VectorPath) -> Result<Self> {
-        let input = Layout::dense(chain.latent_channels, rows, columns);
+    pub fn new(chain: &Chain, latent: [usize; 3], path: VectorPath) -> Result<Self> {
+        let input = Layout::dense(chain.latent_channels, latent);
         let mut network = Self { path, input, output: input, steps: Vec::new() };
         for link in &chain.links {
             match link {
@@ -60,15 +64,25 @@ impl FusedNetwork {
             self.output = taps.output;
             self.steps.push(Step::Fold { taps, bias: convolution.bias[0] });
             Ok(())
+        } else if convolution.suits_planes() {
+            let (layer, relu) = (PlanarConvolution::new(convolution, self.output)?, self.take_relu());
+            self.output = layer.output;
+            self.steps.push(Step::ConvolvePlanes { layer, relu });
+            Ok(())
         } else {
             self.push(convolution)
         }
     }
 
+    /// A convolution does the ReLU before it by itself.
+    fn take_relu(&mut self) -> bool {
+        self.steps.pop_if(|step| matches!(step, Step::Activate(Activation::Relu))).is_some()
+    }
+
     fn push(&mut self, convolution: &Convolution) -> Result<()> {
         let layer = TiledConvolution::new(convolution, self.output)?;
         self.output = layer.output;
-        let relu = self.steps.pop_if(|step| matches!(step, Step::Activate(Activation::Relu))).is_some();
+        let relu = self.take_relu();
         let mut shifted = false;
         if let [.., Step::Activate(Activation::Relu), Step::Normalise { defer_shift, .. }] =
             &mut self.steps[..]
@@ -80,11 +94,12 @@ impl FusedNetwork {
         Ok(())
     }
 
-    /// Leaves out the pixels that do not bear on these rows and columns of the image.
-    pub fn crop(&mut self, mut window: [Range<usize>; 2]) {
+    /// Leaves out the pixels that do not bear on these layers, rows and columns of the image.
+    pub fn crop(&mut self, mut window: [Range<usize>; 3]) {
         for step in self.steps.iter_mut().rev() {
             match step {
                 Step::Convolve { layer, .. } => window = layer.crop(&window),
+                Step::ConvolvePlanes { layer, .. } => window = layer.crop(&window),
                 Step::Activate(_) | Step::Normalise { norm: Norm { instance_epsilon: None, .. }, .. } => {}
                 // An instance norm looks at the whole image.
                 Step::Normalise { .. } | Step::Unfold(_) | Step::Fold { .. } => return,
@@ -92,27 +107,31 @@ impl FusedNetwork {
         }
     }
 
-    pub fn image_shape(&self) -> [usize; 2] {
-        [self.output.rows, self.output.columns]
+    pub fn image_shape(&self) -> [usize; 3] {
+        self.output.shape()
     }
 
     pub fn workspace(&self) -> FusedWorkspace {
-        let (mut floats, mut pixels) = (self.input.len, 0);
+        let (mut floats, mut pixels, mut planes) = (self.input.len, 0, Vec::new());
         for step in &self.steps {
             match step {
                 Step::Convolve { layer, .. } => {
                     floats = floats.max(layer.output.len);
-                    pixels = pixels.max(layer.input.rows * layer.input.columns);
+                    pixels = pixels.max(layer.input.pixels());
+                }
+                Step::ConvolvePlanes { layer, .. } => {
+                    floats = floats.max(layer.output.len);
+                    planes.push(layer.scratch());
                 }
                 Step::Unfold(taps) | Step::Fold { taps, .. } => floats = floats.max(taps.output.len),
                 Step::Activate(_) | Step::Normalise { .. } => {}
             }
         }
         let images = [(); 2].map(|()| AlignedBuffer::filled(0.0, floats));
-        FusedWorkspace { images, active: vec![0; pixels], norm: NormScratch::default() }
+        FusedWorkspace { images, active: vec![0; pixels], planes, norm: NormScratch::default() }
     }
 
-    /// Adds the multiply-adds that it does to any `tally`.
+    /// The `result` has its channels last. Adds the multiply-adds that it does to any `tally`.
     pub fn generate(
         &self,
         latent: &[f64],
@@ -120,10 +139,11 @@ impl FusedNetwork {
         result: &mut [f32],
         mut tally: Option<&mut u64>,
     ) {
-        let FusedWorkspace { images: [image, spare], active, norm: scratch } = workspace;
+        let FusedWorkspace { images: [image, spare], active, planes, norm: scratch } = workspace;
+        let mut planes = planes.iter_mut();
         let (mut image, mut spare) = (&mut image[..], &mut spare[..]);
         let mut layout = self.input;
-        for (channel, plane) in latent.chunks(layout.rows * layout.columns).enumerate() {
+        for (channel, plane) in latent.chunks(layout.pixels()).enumerate() {
             for (pixel, &value) in plane.iter().enumerate() {
                 image[pixel * layout.channels + channel] = value as f32;
             }
@@ -149,6 +169,18 @@ impl FusedNetwork {
                     std::mem::swap(&mut image, &mut spare);
                     layout = layer.output;
                 }
+                Step::ConvolvePlanes { ref layer, relu } => {
+                    layer.run(
+                        self.path,
+                        relu,
+                        image,
+                        spare,
+                        planes.next().expect("this network made the workspace"),
+                    );
+                    tally.iter_mut().for_each(|tally| **tally += layer.multiply_adds());
+                    std::mem::swap(&mut image, &mut spare);
+                    layout = layer.output;
+                }
                 Step::Unfold(ref taps) | Step::Fold { ref taps, .. } => {
                     match *step {
                         Step::Fold { bias, .. } => taps.fold(bias, image, spare),
@@ -159,8 +191,9 @@ impl FusedNetwork {
                 }
             }
         }
-        for (row, values) in result.chunks_exact_mut(layout.columns).enumerate() {
-            values.copy_from_slice(&image[layout.row(row)]);
+        for (values, row) in result.chunks_exact_mut(layout.columns * layout.channels).zip(layout.all_rows())
+        {
+            values.copy_from_slice(&image[row]);
         }
     }
 }

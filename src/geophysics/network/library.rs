@@ -11,6 +11,7 @@ pub struct LibraryNetwork {
     model: Model,
     /// Whether its input has its channels last. Latents always have them first.
     pub takes_channels_last: bool,
+    dimensions: usize,
 }
 
 /// A pool of one thread: the sampler's workers already fill the cores.
@@ -23,14 +24,14 @@ impl Default for LibraryWorkspace {
 }
 
 impl LibraryNetwork {
-    pub fn load(onnx: &[u8]) -> Result<Self> {
+    pub fn load(onnx: &[u8], dimensions: usize) -> Result<Self> {
         // The library's errors give a node's name, which should tell its operator.
         let mut model = parse(onnx)?;
         for node in model.graph.iter_mut().flat_map(|graph| &mut graph.node) {
             node.name = node.op_type.clone();
         }
         match Model::load(encode(&model)?) {
-            Ok(model) => Ok(Self { model, takes_channels_last: false }),
+            Ok(model) => Ok(Self { model, takes_channels_last: false, dimensions }),
             Err(error) => refuse!(
                 "the ONNX runtime cannot load it: {error}; export it in another form, or with a later opset"
             ),
@@ -54,11 +55,11 @@ impl LibraryNetwork {
         let shape = match (latent, axes.iter().copied().collect::<Option<Vec<_>>>(), axes) {
             (Some(given), ..) => given.to_vec(),
             (None, Some(fixed), [_, ..]) => fixed,
-            (None, None, &[Some(channels), rows, columns]) => {
+            (None, None, &[Some(channels), rows, columns]) if self.dimensions == 2 => {
                 // Both free axes grow together until each covers its side; only a run tells the image's size.
                 let shape = |n| [channels, rows.unwrap_or(n), columns.unwrap_or(n)];
                 let covers =
-                    |axis: usize, n| output(&shape(n)).is_ok_and(|own| own.image[axis] >= cover[axis]);
+                    |axis: usize, n| output(&shape(n)).is_ok_and(|own| own.image[1 + axis] >= cover[axis]);
                 let length =
                     |axis, fixed: Option<usize>| fixed.or_else(|| (1..=128).find(|&n| covers(axis, n)));
                 let (Some(rows), Some(columns)) = (length(0, rows), length(1, columns)) else {
@@ -99,6 +100,6 @@ impl LibraryNetwork {
         let Some(output) = output.into_tensor::<f32>() else {
             refuse!("the generator's output must be 32-bit floats");
         };
-        Ok((Channels::of(rten_tensor::Layout::shape(&output))?, output.into_data()))
+        Ok((Channels::of(rten_tensor::Layout::shape(&output), self.dimensions)?, output.into_data()))
     }
 }

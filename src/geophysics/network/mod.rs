@@ -7,6 +7,7 @@ mod layout;
 mod library;
 mod onnx;
 mod output;
+mod planar;
 mod pointwise;
 mod rewriting;
 mod scatter;
@@ -25,7 +26,7 @@ use chain::Chain;
 use fused::{FusedNetwork, FusedWorkspace};
 use library::{LibraryNetwork, LibraryWorkspace};
 use onnx::Graph;
-use output::Channels;
+use output::{Channels, FOR_3D};
 
 /// The longest latent axis that the search for a default tries.
 const MAX_DEFAULT_LENGTH: usize = 4096;
@@ -35,12 +36,13 @@ const DCGAN_CHANNELS: usize = 32;
 const DCGAN_SIDE: usize = 8;
 
 /// Each built-in generator's name and ONNX file.
-pub static BUILT_IN: [(&str, &[u8]); 5] = [
+pub static BUILT_IN: [(&str, &[u8]); 6] = [
     ("channels", include_bytes!("../../../models/channels.onnx")),
     ("channels-rich", include_bytes!("../../../models/channels-rich.onnx")),
     ("braided", include_bytes!("../../../models/braided.onnx")),
     ("channels-connected", include_bytes!("../../../models/channels-connected.onnx")),
     ("braided-rich", include_bytes!("../../../models/braided-rich.onnx")),
+    ("channels-3d", include_bytes!("../../../models/channels-3d.onnx")),
 ];
 
 pub fn built_in(name: &str) -> Option<&'static [u8]> {
@@ -52,8 +54,9 @@ pub struct Network {
     output: Output,
     latent_shape: Vec<usize>,
     channels: Channels,
+    dimensions: usize,
     /// The latent that the file seems to be made for, if the default is another.
-    pub native_latent: Option<[usize; 3]>,
+    pub native_latent: Option<Vec<usize>>,
 }
 
 enum Engine {
@@ -64,9 +67,9 @@ enum Engine {
 /// What is asked of a generator.
 #[derive(Clone, Copy)]
 pub struct Request<'a> {
-    /// Without it, the smallest is taken whose image has at least `cover` rows and columns.
+    /// Without it, the smallest is taken whose image covers this shape: (nz, nx) or (nz, ny, nx).
     pub latent: Option<&'a [usize]>,
-    pub cover: [usize; 2],
+    pub cover: &'a [usize],
     pub output: Output,
 }
 
@@ -76,13 +79,25 @@ pub struct Workspace {
     fused: Option<FusedWorkspace>,
     library: Option<LibraryWorkspace>,
     image: Vec<f32>,
+    channels: Vec<f32>,
 }
 
 impl Network {
     pub fn load(onnx: &[u8], request: Request, path: VectorPath) -> Result<Self> {
         let graph = Graph::parse(onnx)?;
         let network = match Chain::recognise(&graph) {
-            Ok(chain) if chain.output_channels() == 1 => Self::on_own_kernels(&chain, &graph, request, path),
+            Ok(chain) if chain.dimensions < request.cover.len() => {
+                refuse!("this generator is 2-D, but the grid is 3-D; {FOR_3D}")
+            }
+            Ok(chain) if chain.dimensions > request.cover.len() => {
+                refuse!("this generator is 3-D, but the grid is 2-D; take a 2-D one, or give [grid] an ny")
+            }
+            Ok(chain) if chain.output_channels() == 1 || chain.dimensions == 3 => {
+                Self::on_own_kernels(&chain, &graph, request, path)
+            }
+            Err(reason) if graph.has_3d_convolutions() => refuse!(
+                "a 3-D generator must be a plain sequence of transposed convolutions, norms and activations, but {reason}; export it in that form"
+            ),
             Ok(_) => Self::on_library(onnx, &graph, request, "its image has several channels".into()),
             Err(reason) => Self::on_library(onnx, &graph, request, reason),
         }?;
@@ -94,37 +109,45 @@ impl Network {
         if !chain.is_finite() {
             refuse!("the generator has weights that are NaN or infinite; train or export it again");
         }
-        let stated = match graph.input_shape[..] {
-            [_, _, Some(rows), Some(columns)] => Some([rows, columns]),
-            _ => None,
+        let (dimensions, first_axis) = (chain.dimensions, 3 - chain.dimensions);
+        let sides = graph.input_shape.get(2..).filter(|sides| sides.len() == dimensions);
+        let (stated, ones) =
+            (sides.and_then(|sides| sides.iter().copied().collect::<Option<Vec<_>>>()), vec![1; dimensions]);
+        let is_dcgan = stated.as_ref() == Some(&ones)
+            && (channels >= DCGAN_CHANNELS || chain.output_length(2, 1) >= DCGAN_SIDE);
+        let smallest = |axis| {
+            smallest_length(|length| chain.output_length(first_axis + axis, length) >= request.cover[axis])
         };
-        let is_dcgan =
-            stated == Some([1, 1]) && (channels >= DCGAN_CHANNELS || chain.output_length(1, 1) >= DCGAN_SIDE);
-        let smallest =
-            |axis| smallest_length(|length| chain.output_length(axis, length) >= request.cover[axis]);
-        let [rows, columns] = match request.latent {
-            None if is_dcgan => [1, 1],
-            None => [smallest(0)?, smallest(1)?],
-            Some(&[given, rows, columns]) if given == channels => [rows, columns],
+        let sides = match request.latent {
+            None if is_dcgan => ones.clone(),
+            None => (0..dimensions).map(smallest).collect::<Result<_>>()?,
+            Some([given, sides @ ..]) if *given == channels && sides.len() == dimensions => sides.to_vec(),
             Some(other) => {
-                refuse!("prior.latent is {other:?}, but this generator takes [{channels}, rows, columns]")
+                let names = ["layers", "rows", "columns"][first_axis..].join(", ");
+                refuse!("prior.latent is {other:?}, but this generator takes [{channels}, {names}]")
             }
         };
         let native = stated
-            .or((channels >= DCGAN_CHANNELS).then_some([1, 1]))
-            .filter(|&own| own != [rows, columns] && request.latent.is_none());
-        let network = FusedNetwork::new(chain, rows, columns, path)?;
+            .or((channels >= DCGAN_CHANNELS).then_some(ones))
+            .filter(|own| *own != sides && request.latent.is_none());
+        let network = FusedNetwork::new(chain, with_layers(&sides, 1), path)?;
+        let with_channels = |sides: Vec<usize>| [vec![channels], sides].concat();
         Ok(Self {
-            channels: Channels { count: 1, are_last: false, image: network.image_shape() },
+            channels: Channels {
+                count: chain.output_channels(),
+                are_last: true,
+                image: network.image_shape(),
+            },
+            dimensions,
             engine: Engine::Fused(network),
             output: request.output,
-            latent_shape: vec![channels, rows, columns],
-            native_latent: native.map(|[rows, columns]| [channels, rows, columns]),
+            latent_shape: with_channels(sides),
+            native_latent: native.map(with_channels),
         })
     }
 
     fn on_library(onnx: &[u8], graph: &Graph, request: Request, reason: String) -> Result<Self> {
-        let mut network = Box::new(LibraryNetwork::load(onnx)?);
+        let mut network = Box::new(LibraryNetwork::load(onnx, request.cover.len())?);
         let axes = graph.input_shape.get(1..).unwrap_or_default();
         // The latent has its channels last if the image has, and only a run tells that.
         network.takes_channels_last = graph.may_take_channels_last();
@@ -134,7 +157,14 @@ impl Network {
         network.takes_channels_last = turned.is_some();
         let (latent_shape, channels) = turned.map_or_else(|| network.fit(axes, request), Ok)?;
         let engine = Engine::Library { network, reason };
-        Ok(Self { engine, output: request.output, latent_shape, channels, native_latent: None })
+        Ok(Self {
+            engine,
+            output: request.output,
+            latent_shape,
+            channels,
+            dimensions: request.cover.len(),
+            native_latent: None,
+        })
     }
 
     /// How many facies a softmax chooses from.
@@ -146,8 +176,8 @@ impl Network {
         &self.latent_shape
     }
 
-    pub fn image_shape(&self) -> [usize; 2] {
-        self.channels.image
+    pub fn image_shape(&self) -> &[usize] {
+        &self.channels.image[3 - self.dimensions..]
     }
 
     /// Why the graph runs on the library runtime, if it does.
@@ -158,10 +188,10 @@ impl Network {
         }
     }
 
-    /// From now on only these rows and columns of the image are right, which may save work.
-    pub fn crop(&mut self, window: [std::ops::Range<usize>; 2]) {
+    /// From now on only this part of the image is right, which may save work.
+    pub fn crop(&mut self, window: &[std::ops::Range<usize>]) {
         if let Engine::Fused(network) = &mut self.engine {
-            network.crop(window);
+            network.crop(with_layers(window, 0..1));
         }
     }
 
@@ -175,11 +205,15 @@ impl Network {
 
     /// The image from -1 to 1, row by row. `latent` runs channel by channel, then row by row.
     pub fn generate<'a>(&self, latent: &[f64], workspace: &'a mut Workspace) -> Result<&'a [f32]> {
-        let Workspace { fused, library, image } = workspace;
+        let Workspace { fused, library, image, channels: all } = workspace;
         match &self.engine {
             Engine::Fused(network) => {
-                image.resize(self.channels.image[0] * self.channels.image[1], 0.0);
-                network.generate(latent, fused.get_or_insert_with(|| network.workspace()), image, None);
+                let result = if self.output == Output::Softmax { &mut *all } else { &mut *image };
+                result.resize(self.channels.count * self.channels.image.iter().product::<usize>(), 0.0);
+                network.generate(latent, fused.get_or_insert_with(|| network.workspace()), result, None);
+                if self.output == Output::Softmax {
+                    self.channels.choose_largest(all, image);
+                }
             }
             Engine::Library { network, .. } => {
                 let (channels, values) =
@@ -187,8 +221,8 @@ impl Network {
                 if channels != self.channels {
                     refuse!(
                         "the generator's image changed its size from {:?} to {:?}",
-                        self.channels.image,
-                        channels.image
+                        self.image_shape(),
+                        &channels.image[3 - self.dimensions..]
                     );
                 }
                 match self.output {
@@ -202,6 +236,13 @@ impl Network {
         }
         Ok(image)
     }
+}
+
+/// A value for the layers, the rows and the columns. The one layer of a 2-D image gets `single`.
+fn with_layers<T: Clone>(values: &[T], single: T) -> [T; 3] {
+    std::array::from_fn(|axis| {
+        (axis + values.len()).checked_sub(3).map_or(single.clone(), |own| values[own].clone())
+    })
 }
 
 fn smallest_length(covers: impl Fn(usize) -> bool) -> Result<usize> {

@@ -121,6 +121,19 @@ impl Graph {
         Ok(Self { proto, input_name, input_shape })
     }
 
+    /// The library runtime has none.
+    pub fn has_3d_convolutions(&self) -> bool {
+        let is_3d = |name: &String| {
+            self.proto.initializer.iter().any(|own| own.name.as_ref() == Some(name) && own.dims.len() == 5)
+        };
+        let mut convolutions = self
+            .proto
+            .node
+            .iter()
+            .filter(|node| node.op_type.as_deref().is_some_and(|name| name.starts_with("Conv")));
+        convolutions.any(|node| node.input.get(1).is_some_and(is_3d))
+    }
+
     /// Whether the input is an image that no convolution takes as it is. Convolutions have their channels first.
     pub fn may_take_channels_last(&self) -> bool {
         let mut readers = self.proto.node.iter().filter(|node| node.input.contains(&self.input_name));

@@ -4,6 +4,10 @@ use super::onnx::Graph;
 use crate::support::{Result, refuse};
 use serde::Serialize;
 
+/// The remedy for a 2-D generator on a 3-D grid.
+pub const FOR_3D: &str =
+    "take a 3-D one, as with prior.generator = \"channels-3d\", or invert one panel on a 2-D grid";
+
 /// Operators that move values or mix neighbours, and leave their range as it is.
 const NEUTRAL: [&str; 12] = [
     "Identity",
@@ -58,30 +62,36 @@ impl Output {
     }
 }
 
-/// The shape of what the library runtime returns.
+/// The shape of a network's output.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Channels {
     pub count: usize,
     /// As Keras has them.
     pub are_last: bool,
-    /// Rows and columns.
-    pub image: [usize; 2],
+    /// Layers, rows and columns.
+    pub image: [usize; 3],
 }
 
 impl Channels {
     /// An image has fewer channels than pixels along a side.
-    pub fn of(shape: &[usize]) -> Result<Self> {
+    pub fn of(shape: &[usize], dimensions: usize) -> Result<Self> {
         Ok(match *shape {
             _ if shape.contains(&0) => {
                 refuse!("the generator's output {shape:?} is empty; raise prior.latent")
             }
+            [1, count, layers, rows, columns] if dimensions == 3 => {
+                Self { count, are_last: false, image: [layers, rows, columns] }
+            }
+            _ if dimensions == 3 => refuse!(
+                "the grid is 3-D, so the generator's output must have the shape [1, channels, nz, ny, nx], but it has {shape:?}; {FOR_3D}"
+            ),
             [ref leading @ .., rows, columns] if leading.iter().all(|&length| length == 1) => {
-                Self { count: 1, are_last: false, image: [rows, columns] }
+                Self { count: 1, are_last: false, image: [1, rows, columns] }
             }
             [1, rows, columns, count] if count < rows => {
-                Self { count, are_last: true, image: [rows, columns] }
+                Self { count, are_last: true, image: [1, rows, columns] }
             }
-            [1, count, rows, columns] => Self { count, are_last: false, image: [rows, columns] },
+            [1, count, rows, columns] => Self { count, are_last: false, image: [1, rows, columns] },
             _ => refuse!(
                 "the generator must give one image, but its output has the shape {shape:?}; export it for a batch of one 2-D image"
             ),
@@ -103,7 +113,7 @@ impl Channels {
 
     /// Gives each pixel the middle of its largest channel's part of the range.
     pub fn choose_largest(self, values: &[f32], image: &mut Vec<f32>) {
-        let pixels = self.image[0] * self.image[1];
+        let pixels = self.image.iter().product();
         let [pixel_step, channel_step] = if self.are_last { [self.count, 1] } else { [1, pixels] };
         let winner = |pixel: usize| {
             let all =

@@ -35,8 +35,8 @@ pub struct Activate<'a> {
 impl Kernel for Activate<'_> {
     #[inline(always)]
     fn run<V: Vector>(self) {
-        for row in 0..self.layout.rows {
-            let values = &mut self.image[self.layout.row(row)];
+        for row in self.layout.all_rows() {
+            let values = &mut self.image[row];
             macro_rules! map {
                 ($x:ident => $result:expr) => {
                     for value in values {
@@ -102,8 +102,8 @@ impl Kernel for Normalise<'_> {
             self.standardise(f64::from(epsilon));
         }
         let NormScratch { scale, shift, .. } = &*self.scratch;
-        for row in 0..self.layout.rows {
-            for pixel in self.image[self.layout.row(row)].chunks_exact_mut(self.layout.channels) {
+        for row in self.layout.all_rows() {
+            for pixel in self.image[row].chunks_exact_mut(self.layout.channels) {
                 for ((value, scale), shift) in pixel.iter_mut().zip(scale).zip(shift) {
                     *value = *value * scale + if self.defer_shift { 0.0 } else { *shift };
                 }
@@ -115,20 +115,20 @@ impl Kernel for Normalise<'_> {
 impl Normalise<'_> {
     #[inline(always)]
     fn standardise(&mut self, epsilon: f64) {
-        let Layout { rows, columns, channels, .. } = self.layout;
+        let channels = self.layout.channels;
         let NormScratch { scale, shift, sums } = &mut *self.scratch;
         sums.clear();
         sums.resize(2 * channels, 0.0);
         let (sums, squares) = sums.split_at_mut(channels);
-        for row in 0..rows {
-            for pixel in self.image[self.layout.row(row)].chunks_exact(channels) {
+        for row in self.layout.all_rows() {
+            for pixel in self.image[row].chunks_exact(channels) {
                 for ((&value, sum), square) in pixel.iter().zip(&mut *sums).zip(&mut *squares) {
                     *sum += f64::from(value);
                     *square += f64::from(value) * f64::from(value);
                 }
             }
         }
-        let pixels = (rows * columns) as f64;
+        let pixels = self.layout.pixels() as f64;
         for channel in 0..channels {
             let mean = sums[channel] / pixels;
             let variance = (squares[channel] / pixels - mean * mean).max(0.0);

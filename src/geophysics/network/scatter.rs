@@ -60,9 +60,9 @@ impl Scatter<'_> {
         let layout = self.layer.input;
         let channels = (layout.channels - first_channel).min(BLOCK);
         let zero = V::splat(0.0);
-        for (row, active) in self.active.chunks_exact_mut(layout.columns).take(layout.rows).enumerate() {
+        for (active, row) in self.active.chunks_exact_mut(layout.columns).zip(layout.all_rows()) {
             for (column, active) in active.iter_mut().enumerate() {
-                let values = &self.input[layout.pixel(row, column) + first_channel..][..BLOCK];
+                let values = &self.input[row.start + column * layout.channels + first_channel..][..BLOCK];
                 let mut bits = 0;
                 for part in 0..BLOCK / V::LANES {
                     if part * V::LANES >= channels {
@@ -81,7 +81,7 @@ impl Scatter<'_> {
     #[inline(always)]
     fn scatter<V: Vector, const K: usize>(&mut self, tile: &Tile, first_channel: usize, upcoming: &[f32]) {
         let layout = self.layer.input;
-        let [row_step, column_step] = self.layer.steps;
+        let ([layer_step, row_step, column_step], [layers, rows, columns]) = (self.layer.steps, &tile.window);
         let width = K * V::LANES;
         let weights = &tile.weights[first_channel * width..][..BLOCK * width];
         let mut destinations = [0; K];
@@ -102,13 +102,13 @@ impl Scatter<'_> {
             .iter();
         // A load that partly overlaps the last store stalls, so close neighbours take turns.
         let (turns, is_shifted) = (8usize.div_ceil(column_step), self.shift.is_some());
-        for row in tile.rows.clone() {
-            let active = &self.active[row * layout.columns..][..tile.columns.end];
-            let (input, output) =
-                (&self.input[layout.pixel(row, 0) + first_channel..], &mut self.output[row * row_step..]);
+        for (layer, row) in layers.clone().flat_map(|layer| rows.clone().map(move |row| (layer, row))) {
+            let active = &self.active[(layer * layout.rows + row) * layout.columns..][..columns.end];
+            let input = &self.input[layout.pixel([layer, row, 0]) + first_channel..];
+            let output = &mut self.output[layer * layer_step + row * row_step..];
             for turn in 0..turns {
                 // Turns go by the column itself, so that a crop does not reorder any sum.
-                let mut column = tile.columns.start + (turn + turns - tile.columns.start % turns) % turns;
+                let mut column = columns.start + (turn + turns - columns.start % turns) % turns;
                 while let Some(&(mut bits)) = active.get(column) {
                     if let Some(floats) = upcoming.next() {
                         floats.as_chunks::<16>().0.iter().for_each(|line| prefetch(&line[0]));
@@ -158,10 +158,9 @@ fn accumulate<V: Vector, const K: usize>(sums: &mut [V; K], value: f32, weights:
 
 fn multiply_adds(layer: &TiledConvolution, active: &[u64]) -> u64 {
     let of_tile = |tile: &Tile| {
-        let pixels = tile
-            .rows
-            .clone()
-            .flat_map(|row| tile.columns.clone().map(move |column| row * layer.input.columns + column));
+        let ([layers, rows, columns], input) = (&tile.window, layer.input);
+        let rows = layers.clone().flat_map(|layer| rows.clone().map(move |row| layer * input.rows + row));
+        let pixels = rows.flat_map(|row| columns.clone().map(move |column| row * input.columns + column));
         tile.filled as u64 * pixels.map(|pixel| u64::from(active[pixel].count_ones())).sum::<u64>()
     };
     layer.tiles.iter().map(of_tile).sum()

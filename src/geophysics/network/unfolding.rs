@@ -1,11 +1,8 @@
 //! Convolutions with one channel on a side, which fill the scatter kernel's vectors poorly. With a channel
-//! for each tap of the kernel they become pixelwise, and then they fill them.
+//! for each tap of the kernel they become pixelwise, and then they fill them. This is done only in 2-D.
 
 use super::chain::{Axis, Convolution};
 use super::layout::Layout;
-
-const PIXELWISE: Axis =
-    Axis { kernel: 1, stride: 1, dilation: 1, pad_before: 0, pad_after: 0, output_padding: 0 };
 
 /// Which input pixel meets which output pixel through each tap.
 pub struct Taps {
@@ -15,12 +12,10 @@ pub struct Taps {
 }
 
 impl Convolution {
-    fn taps(&self) -> usize {
-        self.axes[0].kernel * self.axes[1].kernel
-    }
-
     fn is_narrow(&self) -> bool {
-        (2..=64).contains(&self.taps()) && self.axes.iter().all(|axis| axis.stride == 1)
+        self.dimensions == 2
+            && (2..=64).contains(&self.taps())
+            && self.axes.iter().all(|axis| axis.stride == 1)
     }
 
     /// The pixelwise convolution that follows `Taps::unfold`, where that is faster.
@@ -29,7 +24,7 @@ impl Convolution {
         let weight = |index: usize| self.weights[index % self.outputs * taps + index / self.outputs];
         (self.is_narrow() && self.inputs == 1 && self.outputs >= 8).then(|| Self {
             inputs: taps,
-            axes: [PIXELWISE; 2],
+            axes: [Axis::PIXELWISE; 3],
             weights: (0..self.weights.len()).map(weight).collect(),
             ..self.clone()
         })
@@ -37,16 +32,21 @@ impl Convolution {
 
     /// The pixelwise convolution that comes before `Taps::fold`, where that is faster.
     pub fn before_folding(&self) -> Option<Self> {
-        (self.is_narrow() && self.outputs == 1 && self.inputs >= 8 && self.axes[1].dilation > 1).then(|| {
-            Self { outputs: self.taps(), axes: [PIXELWISE; 2], bias: vec![0.0; self.taps()], ..self.clone() }
+        (self.is_narrow() && self.outputs == 1 && self.inputs >= 8 && self.axes[2].dilation > 1).then(|| {
+            Self {
+                outputs: self.taps(),
+                axes: [Axis::PIXELWISE; 3],
+                bias: vec![0.0; self.taps()],
+                ..self.clone()
+            }
         })
     }
 }
 
 impl Taps {
-    pub fn new(axes: [Axis; 2], input: Layout, channels: usize) -> Self {
-        let output = Layout::dense(channels, axes[0].output(input.rows), axes[1].output(input.columns));
-        Self { axes, input, output }
+    pub fn new([_, down, across]: [Axis; 3], input: Layout, channels: usize) -> Self {
+        let output = Layout::dense(channels, [1, down.output(input.rows), across.output(input.columns)]);
+        Self { axes: [down, across], input, output }
     }
 
     /// Calls `visit(tap, first input pixel, first output pixel, pixels)` for each run along an output row.
@@ -64,8 +64,8 @@ impl Taps {
                 if pixels > 0 {
                     visit(
                         tap_row * across.kernel + tap_column,
-                        self.input.pixel(from_row, from),
-                        self.output.pixel(row, to),
+                        self.input.pixel([0, from_row, from]),
+                        self.output.pixel([0, row, to]),
                         pixels,
                     );
                 }
@@ -76,7 +76,7 @@ impl Taps {
     /// Gives each output pixel the input under each tap, as its channels.
     pub fn unfold(&self, input: &[f32], output: &mut [f32]) {
         for row in 0..self.output.rows {
-            output[self.output.row(row)].fill(0.0);
+            output[self.output.row(0, row)].fill(0.0);
             self.for_each_run(row, |tap, from, to, pixels| {
                 let places = output[to..].chunks_exact_mut(self.output.channels);
                 places.zip(&input[from..from + pixels]).for_each(|(place, &value)| place[tap] = value);
@@ -87,7 +87,7 @@ impl Taps {
     /// Adds each input pixel's channels to the output pixels under their taps.
     pub fn fold(&self, bias: f32, input: &[f32], output: &mut [f32]) {
         for row in 0..self.output.rows {
-            output[self.output.row(row)].fill(bias);
+            output[self.output.row(0, row)].fill(bias);
             self.for_each_run(row, |tap, from, to, pixels| {
                 let terms = input[from..].chunks_exact(self.input.channels);
                 output[to..to + pixels].iter_mut().zip(terms).for_each(|(sum, terms)| *sum += terms[tap]);

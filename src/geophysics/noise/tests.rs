@@ -3,7 +3,7 @@ use crate::geophysics::{Point, Ray};
 use nalgebra::{DMatrix, DVector};
 
 fn survey(stream: &mut Stream) -> Vec<Ray> {
-    let mut sensor = |x| Point { x, z: stream.below(5) as f64 };
+    let mut sensor = |x| Point { x, y: 0.0, z: stream.below(5) as f64 };
     [(); 30].map(|()| Ray { source: sensor(0.0), receiver: sensor(5.0) }).to_vec()
 }
 

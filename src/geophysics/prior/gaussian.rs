@@ -27,15 +27,15 @@ pub struct Settings {
     pub mean: Scalar,
     pub sd: Scalar,
     pub covariance: Covariance,
-    /// Along x and z.
-    pub range: [f64; 2],
+    /// Along the grid's own axes.
+    pub range: Vec<f64>,
     pub modes: usize,
 }
 
 impl Settings {
     /// Eigenvectors times the roots of their eigenvalues, at unit variance.
     pub fn find_modes(&self, grid: Grid) -> Vec<f32> {
-        modes::leading(self.covariance, self.range, grid, self.modes)
+        modes::leading(self.covariance, &self.range, grid, self.modes)
     }
 
     /// The mean over cells of the share of the variance that `modes` keep.

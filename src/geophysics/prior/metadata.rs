@@ -1,4 +1,4 @@
-//! What a generator's file says about itself, as `scripts/sgan` writes it.
+//! What a generator's file says about itself, as the trainer writes it.
 
 use super::Distribution;
 use crate::geophysics::network;

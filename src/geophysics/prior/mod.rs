@@ -136,7 +136,7 @@ pub struct Workspace {
     field: Vec<f32>,
 }
 
-/// Grids of cells run in rows from the top. `values` begins with those of `Settings::parameters`.
+/// `values` begins with those of `Settings::parameters`.
 pub trait Prior: Sync {
     /// With the defaults filled in.
     fn settings(&self) -> Settings;

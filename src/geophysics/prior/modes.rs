@@ -1,11 +1,12 @@
 //! The leading eigenvectors of a grid's covariance matrix, by block Lanczos.
 //!
-//! The matrix is unchanged by mirroring either axis, so each eigenvector can be taken even or odd along
-//! each. That makes four problems of a quarter the size.
+//! The matrix is unchanged by mirroring any axis, so each eigenvector can be taken even or odd along
+//! each. That makes four problems of a quarter the size, or in 3-D eight of an eighth.
 
-use crate::geophysics::Grid;
 use crate::geophysics::covariance::{Covariance, CovarianceMatrix};
+use crate::geophysics::{AXES, Grid};
 use crate::support::lanczos::{Lanczos, RitzPair};
+use crate::support::sorting::Sort;
 use std::f64::consts::FRAC_1_SQRT_2;
 
 /// For a mode's residual, as a share of the largest eigenvalue.
@@ -22,24 +23,27 @@ struct Search {
 }
 
 /// The eigenvectors times the roots of their eigenvalues, from the largest, one grid after another.
-pub fn leading(covariance: Covariance, range: [f64; 2], grid: Grid, count: usize) -> Vec<f32> {
+pub fn leading(covariance: Covariance, range: &[f64], grid: Grid, count: usize) -> Vec<f32> {
     let matrix = CovarianceMatrix::new(covariance, range, grid);
-    let mut searches =
-        [[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]].map(|signs| Search::new(grid, signs));
-    let (mut size, mut is_open) = (count / 2 + 20, [true; 4]);
+    let signs = |symmetry: usize| [2, 4, 1].map(|bit| if symmetry & bit == 0 { 1.0 } else { -1.0 });
+    // A separable covariance repeats an eigenvalue for each order of the axes that are alike.
+    let is_cube = grid.counts() == [grid.nx; AXES] && range == [range[0]; AXES];
+    let search = |symmetry| Search::new(grid, signs(symmetry), if is_cube { 6 } else { 2 });
+    let mut searches: Vec<_> = (0..1 << grid.dimensions()).map(search).collect();
+    let (mut size, mut is_open) = (2 * count / searches.len() + 20, vec![true; searches.len()]);
     loop {
-        for (search, _) in searches.iter_mut().zip(is_open).filter(|(_, is_open)| *is_open) {
+        for (search, _) in searches.iter_mut().zip(&is_open).filter(|(_, is_open)| **is_open) {
             search.grow(&matrix, grid, size);
         }
         let mut ranked: Vec<_> = searches
             .iter()
             .flat_map(|search| search.lanczos.ritz_pairs.iter().map(move |estimate| (search, estimate)))
             .collect();
-        ranked.sort_by(|a, b| b.1.eigenvalue.total_cmp(&a.1.eigenvalue));
+        ranked.order_by(|a, b| b.1.eigenvalue.total_cmp(&a.1.eigenvalue));
         let (largest, least) =
             (ranked[0].1.eigenvalue, ranked.get(count - 1).map_or(f64::MIN, |last| last.1.eigenvalue));
-        is_open = searches.each_ref().map(|search| !search.is_settled(least, TOLERANCE * largest));
-        if is_open == [false; 4] || size >= count + SPARE_VECTORS {
+        is_open = searches.iter().map(|search| !search.is_settled(least, TOLERANCE * largest)).collect();
+        if !is_open.contains(&true) || size >= count + SPARE_VECTORS {
             return ranked[..count]
                 .iter()
                 .flat_map(|(search, estimate)| search.mode(estimate, grid))
@@ -57,15 +61,18 @@ fn mirrored(length: usize, sign: f64) -> Vec<Vec<(usize, f64)>> {
 }
 
 impl Search {
-    fn new(grid: Grid, [along_x, along_z]: [f64; 2]) -> Self {
-        let (columns, mut cells) = (mirrored(grid.nx, along_x), Vec::new());
-        for rows in mirrored(grid.nz, along_z) {
-            for columns in &columns {
-                let pairs = rows.iter().flat_map(|row| columns.iter().map(move |column| (row, column)));
-                cells.push(pairs.map(|((row, a), (column, b))| (row * grid.nx + column, a * b)).collect());
-            }
+    fn new(grid: Grid, signs: [f64; AXES], block: usize) -> Self {
+        let mut cells = vec![vec![(0, 1.0)]];
+        for axis in (0..AXES).rev() {
+            let length = grid.counts()[axis];
+            let along = mirrored(length, signs[axis]);
+            let product = |outer: &[(usize, f64)], inner: &[(usize, f64)]| {
+                let pairs = outer.iter().flat_map(|line| inner.iter().map(move |cell| (line, cell)));
+                pairs.map(|((line, a), (cell, b))| (line * length + cell, a * b)).collect()
+            };
+            cells = cells.iter().flat_map(|outer| along.iter().map(|inner| product(outer, inner))).collect();
         }
-        Self { lanczos: Lanczos::new(cells.len()), cells }
+        Self { lanczos: Lanczos::new(cells.len(), block), cells }
     }
 
     fn grow(&mut self, matrix: &CovarianceMatrix, grid: Grid, size: usize) {

@@ -9,9 +9,12 @@ use crate::inference::{Block, Moments, Particle};
 use crate::support::Result;
 use crate::support::linear::{add_scaled, mean};
 use crate::support::random::{Purpose, Stream};
+use crate::support::sorting::Sort;
 
 /// About this many posterior draws measure the error of the linearisation.
 const DRAWS: f64 = 32.0;
+/// In 3-D the next receiver down may be in another hole, so the nearest of so many is taken.
+const NEIGHBOURS_SEARCHED: usize = 16;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fit {
@@ -115,7 +118,7 @@ impl PosteriorSections<'_> {
         let (rays, mut residuals) = (&self.survey.rays, Vec::new());
         noise.whiten(Some(predicted), sigma, &mut residuals);
         let mut order: Vec<usize> = (0..rays.len()).collect();
-        order.sort_by(|&a, &b| {
+        order.order_by(|&a, &b| {
             let [a, b] = [rays[a], rays[b]];
             a.source
                 .key()
@@ -124,8 +127,17 @@ impl PosteriorSections<'_> {
                 .then(a.receiver.x.total_cmp(&b.receiver.x))
         });
         let (mut products, mut squares, mut pairs) = (0.0, 0.0, 0);
-        for pair in order.windows(2).filter(|pair| rays[pair[0]].source == rays[pair[1]].source) {
-            let [a, b] = [pair[0], pair[1]].map(|pick| f64::from(residuals[pick]));
+        let searched = if self.model.settings.grid.is_3d() { NEIGHBOURS_SEARCHED } else { 1 };
+        for (place, &pick) in order.iter().enumerate() {
+            let deeper = order[place + 1..]
+                .iter()
+                .take(searched)
+                .filter(|&&own| rays[own].source == rays[pick].source);
+            let distance = |own: &&usize| rays[**own].receiver.distance(rays[pick].receiver);
+            let Some(&neighbour) = deeper.min_by(|a, b| distance(a).total_cmp(&distance(b))) else {
+                continue;
+            };
+            let [a, b] = [pick, neighbour].map(|pick| f64::from(residuals[pick]));
             (products, squares, pairs) = (products + a * b, squares + 0.5 * (a * a + b * b), pairs + 1);
         }
         (2 * pairs >= rays.len() && squares > 0.0).then(|| products / squares)

@@ -220,9 +220,12 @@ impl BatchModel for Tomography {
         }
     }
 
-    fn lattice(&self) -> [usize; 3] {
-        let shape = self.settings.prior.latent_shape();
-        shape[..].try_into().unwrap_or([1, shape.iter().product(), 1])
+    fn lattice(&self) -> [usize; 4] {
+        match self.settings.prior.latent_shape()[..] {
+            [channels, nz, nx] => [channels, nz, 1, nx],
+            [channels, nz, ny, nx] if self.settings.grid.is_3d() => [channels, nz, ny, nx],
+            ref other => [1, other.iter().product(), 1, 1],
+        }
     }
 
     fn noise_terms(&self, noise: &[f64]) -> NoiseTerms {

@@ -12,7 +12,7 @@ use crate::support::{Error, Result};
 use std::sync::OnceLock;
 
 fn sampler(settings: &variability::Settings, grid: Grid) -> FieldSampler {
-    FieldSampler::new(settings.covariance, settings.range, grid)
+    FieldSampler::new(settings.covariance, &settings.range, grid)
 }
 
 pub struct PriorSections {

@@ -27,7 +27,7 @@ pub fn simulate(settings: &Settings, data: &mut Data, seed: u64) -> Result<()> {
         };
         let mut velocities = model.prior.velocities(&values, &mut workspace.prior)?.unwrap_or_default();
         if let Some(own) = &settings.variability {
-            let field = FieldSampler::new(own.covariance, own.range, grid).draw(tau, &mut stream);
+            let field = FieldSampler::new(own.covariance, &own.range, grid).draw(tau, &mut stream);
             add_scaled(&mut times, 1.0, &StraightRays::new(grid, &data.survey.rays).project(&field));
             velocities
                 .iter_mut()

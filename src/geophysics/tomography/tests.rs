@@ -28,7 +28,7 @@ fn small_section(forward: traveltime::Settings, sigma: Sigma, source_sigma: Opti
         ..Default::default()
     });
     let noise = noise::Settings { sigma, sharing: Sharing { source_sigma, ..Sharing::default() } };
-    let (grid, unit) = (Grid { nx: 16, nz: 16, cell: 0.1, origin: [0.0; 2] }, TimeUnit::Nanosecond);
+    let (grid, unit) = (Grid { nx: 16, ny: None, nz: 16, cell: 0.1, origin: [0.0; 3] }, TimeUnit::Nanosecond);
     let weights = Weights {
         generator: crate::geophysics::network::built_in("channels").unwrap().to_vec(),
         ..Weights::default()

@@ -1,17 +1,15 @@
-//! The eikonal kernel: one source in each vector lane.
+//! The eikonal kernel in 2-D: one source in each vector lane.
 //!
 //! One march from left to right, down and up each column, finds every wave that never turns back. It
 //! flags the nodes that a wave from another side might still improve, and `repair` sweeps those until
 //! none improves. A node that is not flagged could not have changed, so no lane depends on its
 //! neighbours, and the bits are the same for any vector width.
 
-use super::mesh::{Mesh, StraightPaths};
+use super::mesh::{Mesh, StraightPaths, UNREACHED};
 use super::sensors::Seed;
 use super::stencil::{Cell, in_step};
 use crate::support::simd::{Kernel, Vector};
 
-/// Finite, so that differences of unreached times are never NaN.
-const UNREACHED: f32 = 1e30;
 /// Repairing as the march goes keeps a late correction from running through all later columns.
 const REPAIRS: usize = 16;
 
@@ -36,7 +34,7 @@ pub struct March<'a, const ACCURATE: bool> {
     /// A repair that gains less than this is not made.
     pub tolerance: f32,
     /// For each column and lane, the time past which no wave can still be the first at a receiver.
-    pub horizons: &'a [f32],
+    pub horizons: &'a mut [f32],
     pub field: &'a mut [f32],
     /// One byte a node, and their union for each column, ghosts included.
     pub flags: &'a mut [u8],
@@ -46,117 +44,135 @@ pub struct March<'a, const ACCURATE: bool> {
 impl<const ACCURATE: bool> Kernel for March<'_, ACCURATE> {
     #[inline(always)]
     fn run<V: Vector>(mut self) {
-        match self.width / V::LANES {
-            1 => self.solve::<V, 1>(),
-            2 => self.solve::<V, 2>(),
-            3 => self.solve::<V, 3>(),
-            _ => unreachable!("a group has at most three vectors"),
+        let (pitch, width) = (self.mesh.pitch(), self.width);
+        self.field[..pitch * width].fill(UNREACHED);
+        self.flags.fill(0);
+        self.column_flags.fill(0);
+        let (mut seeds, repair_every) = (self.seeds, self.mesh.nx.div_ceil(REPAIRS));
+        for column in 0..=self.mesh.nx {
+            let top = (column + 1) * pitch;
+            let (own, later) = seeds.split_at(seeds.partition_point(|seed| seed.node < top + pitch));
+            seeds = later;
+            if !own.is_empty() {
+                self.place_seeds(top, own);
+            }
+            macro_rules! with_vectors {
+                ($($count:literal)*) => {
+                    match width / V::LANES {
+                        $($count => {
+                            V::call(Advance::<ACCURATE, $count> { march: &mut self, column, is_seeded: !own.is_empty() });
+                            if column % repair_every == 0 || column == self.mesh.nx {
+                                V::call(Repair::<ACCURATE, $count> { march: &mut self, last: column });
+                            }
+                        })*
+                        _ => unreachable!("a group has at most three vectors"),
+                    }
+                };
+            }
+            with_vectors!(1 2 3);
         }
     }
 }
 
+struct Advance<'a, 'b, const ACCURATE: bool, const K: usize> {
+    march: &'a mut March<'b, ACCURATE>,
+    column: usize,
+    is_seeded: bool,
+}
+
+impl<const ACCURATE: bool, const K: usize> Kernel for Advance<'_, '_, ACCURATE, K> {
+    #[inline(always)]
+    fn run<V: Vector>(self) {
+        self.march.advance::<V, K>(self.column, self.is_seeded)
+    }
+}
+
+struct Repair<'a, 'b, const ACCURATE: bool, const K: usize> {
+    march: &'a mut March<'b, ACCURATE>,
+    last: usize,
+}
+
+impl<const ACCURATE: bool, const K: usize> Kernel for Repair<'_, '_, ACCURATE, K> {
+    #[inline(always)]
+    fn run<V: Vector>(self) {
+        self.march.repair::<V, K>(self.last)
+    }
+}
+
 impl<const ACCURATE: bool> March<'_, ACCURATE> {
-    #[inline(always)]
-    fn solve<V: Vector, const K: usize>(&mut self) {
-        let (pitch, width) = (self.mesh.pitch(), K * V::LANES);
-        self.field[..pitch * width].fill(UNREACHED);
-        self.flags.fill(0);
-        self.column_flags.fill(0);
-        let mut seeds = self.seeds.iter().peekable();
-        let repair_every = self.mesh.nx.div_ceil(REPAIRS);
-        for column in 0..=self.mesh.nx {
-            let top = (column + 1) * pitch;
-            if seeds.peek().is_none_or(|seed| seed.node >= top + pitch) {
-                self.descend::<V, K, false>(column);
-            } else {
-                self.field[top * width..][..pitch * width].fill(UNREACHED);
-                while let Some(seed) = seeds.next_if(|seed| seed.node < top + pitch) {
-                    self.field[seed.node * width + seed.lane] = self.paths.time(&seed.path, self.costs);
-                }
-                self.descend::<V, K, true>(column);
-            }
-            self.ascend::<V, K>(column);
-            if column % repair_every == 0 || column == self.mesh.nx {
-                self.repair::<V, K>(column);
-            }
+    /// Gives the column that begins at the node `top` only these times.
+    #[inline(never)]
+    fn place_seeds(&mut self, top: usize, seeds: &[Seed]) {
+        self.field[top * self.width..][..self.mesh.pitch() * self.width].fill(UNREACHED);
+        for seed in seeds {
+            self.field[seed.node * self.width + seed.lane] = self.paths.time(&seed.path, self.costs);
         }
     }
 
-    /// Begins a new column, with the waves from above and from the left.
+    /// Finds a new column from the one on its left. Each node waits for a square root at the node before, so one front
+    /// runs down while another runs up. They meet in the middle, and each then mends the other's half.
     #[inline(always)]
-    fn descend<V: Vector, const K: usize, const SEEDED: bool>(&mut self, column: usize) {
-        let (pitch, width) = (self.mesh.pitch(), K * V::LANES);
-        let (left, here) =
-            self.field[column * pitch * width..][..2 * pitch * width].split_at_mut(pitch * width);
-        let (left_costs, right_costs) = self.costs[column * pitch..][..2 * pitch].split_at(pitch);
-        here[..width].fill(UNREACHED);
-        here[(pitch - 1) * width..].fill(UNREACHED);
-
-        let cells = left_costs.iter().zip(right_costs).map(|(&own, &other)| Cell::new(own, other));
-        let nodes = width..(pitch - 1) * width;
-
-        let (mut above, mut opposite) = ([V::splat(UNREACHED); K], load::<V, K>(left, 0));
-        let rows = left[nodes.clone()].chunks_exact(width).zip(here[nodes].chunks_exact_mut(width));
-        for ((left, here), cell) in rows.zip(cells) {
-            let beside = load::<V, K>(left, 0);
-            above = cell.arrival::<V, K, ACCURATE>(beside, above, opposite);
-            if SEEDED {
-                above = earlier(above, load(here, 0));
-            }
-            store(above, here);
-            opposite = beside;
-        }
-    }
-
-    /// Adds the waves from below, and flags the nodes that waves from elsewhere may still improve.
-    #[inline(always)]
-    fn ascend<V: Vector, const K: usize>(&mut self, column: usize) {
-        let (pitch, width) = (self.mesh.pitch(), K * V::LANES);
-        let (left, here) =
-            self.field[column * pitch * width..][..2 * pitch * width].split_at_mut(pitch * width);
-        let (left_costs, right_costs) = self.costs[column * pitch..][..2 * pitch].split_at(pitch);
-        let (left_flags, flags) = self.flags[column * pitch..][..2 * pitch].split_at_mut(pitch);
+    fn advance<V: Vector, const K: usize>(&mut self, column: usize, is_seeded: bool) {
+        let pitch = self.mesh.pitch();
+        // All slices have one length, which spares the loops their checks of bounds.
+        let (left, here) = nodes::<V, K>(self.field)[column * pitch..].split_at_mut(pitch);
+        let (left_costs, right_costs) = self.costs[column * pitch..].split_at(pitch);
+        let (left_flags, flags) = self.flags[column * pitch..].split_at_mut(pitch);
+        let (here, right_costs, flags) = (&mut here[..pitch], &right_costs[..pitch], &mut flags[..pitch]);
         flags.fill(0);
-        let (mut any_backward, mut any_downward) = (0, 0);
-        let mut below = [V::splat(UNREACHED); K];
-        let rows = here[width..(pitch - 1) * width].rchunks_exact_mut(width).zip((1..pitch - 1).rev());
-        for (here, row) in rows {
-            let (cell, left) =
-                (Cell::new(left_costs[row], right_costs[row]), &left[row * width..][..2 * width]);
-            let beside = load::<V, K>(left, 0);
-            let arrival = cell.arrival::<V, K, ACCURATE>(beside, below, load(left, 1));
-            let time = earlier(arrival, load(here, 0));
-            store(time, here);
-            let rise = V::splat(cell.rise::<ACCURATE>());
-            in_step! { k: let descent = arrival[k].add(rise); }
-            if any_less(time, beside) | any_less(descent, below) {
-                let horizon = load::<V, K>(self.horizons, column);
-                if any_less(time, earlier(beside, horizon)) {
-                    left_flags[row - 1] |= FROM_RIGHT & FROM_BELOW;
-                    left_flags[row] |= FROM_RIGHT;
-                    left_flags[row + 1] |= FROM_RIGHT & FROM_ABOVE;
-                    any_backward = FROM_RIGHT;
-                }
-                if any_less(descent, earlier(below, horizon)) {
-                    flags[row + 1] |= FROM_ABOVE;
-                    any_downward = FROM_ABOVE;
-                }
+        store([V::splat(UNREACHED); K], &mut here[0]);
+        store([V::splat(UNREACHED); K], &mut here[pitch - 1]);
+        let horizon = &nodes::<V, K>(self.horizons)[column];
+        let mut new = NewColumn::<V, K, ACCURATE> {
+            left,
+            here,
+            left_costs,
+            right_costs,
+            left_flags,
+            flags,
+            horizon,
+            is_seeded,
+            raised: [0; 2],
+        };
+        let (mut above, mut below) = ([V::splat(UNREACHED); K], [V::splat(UNREACHED); K]);
+        let halves = [1..pitch / 2, pitch / 2..pitch - 1];
+        // Both orders give the same times. With eight lanes there are too few registers for two fronts of the larger stencil.
+        if const { ACCURATE && K == 3 && V::LANES == 8 } {
+            for row in halves[0].clone() {
+                above = new.begin::<false>(row, above);
             }
-            below = time;
+            for row in halves[1].clone().rev() {
+                below = new.begin::<true>(row, below);
+            }
+            for row in halves[1].clone() {
+                above = new.mend::<false>(row, above);
+            }
+            for row in halves[0].clone().rev() {
+                below = new.mend::<true>(row, below);
+            }
+        } else {
+            for row in halves[0].clone() {
+                above = new.begin::<false>(row, above);
+                below = new.begin::<true>(pitch - 1 - row, below);
+            }
+            for row in halves[1].clone() {
+                above = new.mend::<false>(row, above);
+                below = new.mend::<true>(pitch - 1 - row, below);
+            }
         }
-        self.column_flags[column] |= any_backward;
-        self.column_flags[column + 1] = any_downward;
+        self.column_flags[column] |= new.raised[0];
+        self.column_flags[column + 1] = new.raised[1];
     }
 
     /// Sweeps the flagged nodes up to column `last`, back and forth, until none is left.
     #[inline(always)]
     fn repair<V: Vector, const K: usize>(&mut self, last: usize) {
         while self.column_flags[1..last + 2].iter().any(|&flags| flags != 0) {
-            let backward = (0..=last).rev().map(|column| (column, true));
-            for (column, right) in backward.chain((0..=last).map(|column| (column, false))) {
-                for below in [false, true] {
-                    self.sweep::<V, K>(column, right, below, last);
-                }
+            // One loop, so that the sweep is compiled once.
+            for turn in 0..4 * (last + 1) {
+                let (right, below) = (turn / 2 <= last, turn % 2 == 1);
+                let column = if right { last - turn / 2 } else { turn / 2 - last - 1 };
+                self.sweep::<V, K>(column, right, below, last);
             }
         }
     }
@@ -173,11 +189,12 @@ impl<const ACCURATE: bool> March<'_, ACCURATE> {
         if right && column == last {
             return;
         }
-        let (pitch, width, nz) = (self.mesh.pitch(), K * V::LANES, self.mesh.nz);
-        let (tolerance, horizon) = (V::splat(self.tolerance), load::<V, K>(self.horizons, column));
+        let (pitch, nz) = (self.mesh.pitch(), self.mesh.nz);
+        let (tolerance, horizon) =
+            (V::splat(self.tolerance), load::<V, K>(&nodes::<V, K>(self.horizons)[column]));
         let mut step = 0;
         while step <= nz {
-            let node = self.mesh.node(column, if below { nz - step } else { step });
+            let node = (column + 1) * pitch + 1 + if below { nz - step } else { step };
             if self.flags[node] & wanted == 0 {
                 step += self.distance_to_flag(node, wanted, below);
                 continue;
@@ -189,17 +206,18 @@ impl<const ACCURATE: bool> March<'_, ACCURATE> {
             let right_cell = node.min(vertical);
             let (own, other) =
                 if right { (right_cell, right_cell - pitch) } else { (right_cell - pitch, right_cell) };
+            let field = nodes::<V, K>(self.field);
             let arrival = Cell::new(self.costs[own], self.costs[other]).arrival::<V, K, ACCURATE>(
-                load(self.field, across(node)),
-                load(self.field, vertical),
-                load(self.field, across(vertical)),
+                load(&field[across(node)]),
+                load(&field[vertical]),
+                load(&field[across(vertical)]),
             );
-            let here = load::<V, K>(self.field, node);
+            let here = load::<V, K>(&field[node]);
             in_step! { k: let bound = here[k].sub(tolerance).min(horizon[k]); }
             if any_less(arrival, bound) {
                 // A minimum, not a select: that would compile to a masked store, which is slow on AMD.
                 in_step! { k: let gain = arrival[k].if_below(bound[k], V::splat(UNREACHED)); }
-                store(earlier(gain, here), &mut self.field[node * width..]);
+                store(earlier(gain, here), &mut field[node]);
                 self.flag_neighbours(column, node);
             }
         }
@@ -227,18 +245,89 @@ impl<const ACCURATE: bool> March<'_, ACCURATE> {
     }
 }
 
+struct NewColumn<'a, V: Vector, const K: usize, const ACCURATE: bool> {
+    left: &'a [Node<V, K>],
+    here: &'a mut [Node<V, K>],
+    left_costs: &'a [f32],
+    right_costs: &'a [f32],
+    left_flags: &'a mut [u8],
+    flags: &'a mut [u8],
+    horizon: &'a Node<V, K>,
+    is_seeded: bool,
+    /// The union of the flags that were set on the left, and here.
+    raised: [u8; 2],
+}
+
+impl<V: Vector, const K: usize, const ACCURATE: bool> NewColumn<'_, V, K, ACCURATE> {
+    /// The row from which a front comes to this one, and the cell that it crosses.
+    #[inline(always)]
+    fn behind<const UPWARD: bool>(&self, row: usize) -> (usize, Cell) {
+        let (before, cell) = if UPWARD { (row + 1, row) } else { (row - 1, row - 1) };
+        (before, Cell::new(self.left_costs[cell], self.right_costs[cell]))
+    }
+
+    /// A node's first time, by a front that was at the row before at the time `vertical`.
+    #[inline(always)]
+    fn begin<const UPWARD: bool>(&mut self, row: usize, vertical: [V; K]) -> [V; K] {
+        let (before, cell) = self.behind::<UPWARD>(row);
+        let mut time =
+            cell.arrival::<V, K, ACCURATE>(load(&self.left[row]), vertical, load(&self.left[before]));
+        if self.is_seeded {
+            time = earlier(time, load(&self.here[row]));
+        }
+        store(time, &mut self.here[row]);
+        time
+    }
+
+    /// Adds the other front's wave, and flags the nodes that waves from elsewhere may still improve.
+    #[inline(always)]
+    fn mend<const UPWARD: bool>(&mut self, row: usize, vertical: [V; K]) -> [V; K] {
+        let (before, cell) = self.behind::<UPWARD>(row);
+        let (beside, first) = (load::<V, K>(&self.left[row]), load::<V, K>(&self.here[row]));
+        let arrival = cell.arrival::<V, K, ACCURATE>(beside, vertical, load(&self.left[before]));
+        let time = earlier(arrival, first);
+        store(time, &mut self.here[row]);
+        let rise = V::splat(cell.rise::<ACCURATE>());
+        // The node before has already seen the first time, and gains only from one that is earlier than its own by the rise.
+        in_step! { k:
+            let returning = vertical[k].sub(rise).min(first[k]);
+            let either = returning[k].max(beside[k]);
+        }
+        if any_less(time, either) {
+            let horizon = load::<V, K>(self.horizon);
+            if any_less(time, earlier(beside, horizon)) {
+                self.left_flags[row - 1] |= FROM_RIGHT & FROM_BELOW;
+                self.left_flags[row] |= FROM_RIGHT;
+                self.left_flags[row + 1] |= FROM_RIGHT & FROM_ABOVE;
+                self.raised[0] = FROM_RIGHT;
+            }
+            if any_less(time, earlier(returning, horizon)) {
+                let side = if UPWARD { FROM_ABOVE } else { FROM_BELOW };
+                self.flags[before] |= side;
+                self.raised[1] |= side;
+            }
+        }
+        time
+    }
+}
+
+/// The times of all lanes.
+type Node<V, const K: usize> = [<V as Vector>::Floats; K];
+
 #[inline(always)]
-fn load<V: Vector, const K: usize>(field: &[f32], node: usize) -> [V; K] {
-    let lanes = &field[node * K * V::LANES..][..K * V::LANES];
-    in_step! { k: let vectors = V::load(&lanes[k * V::LANES..]); }
+fn nodes<V: Vector, const K: usize>(field: &mut [f32]) -> &mut [Node<V, K>] {
+    V::arrays(field).as_chunks_mut().0
+}
+
+#[inline(always)]
+fn load<V: Vector, const K: usize>(node: &Node<V, K>) -> [V; K] {
+    in_step! { k: let vectors = V::load(node[k].as_ref()); }
     vectors
 }
 
 #[inline(always)]
-fn store<V: Vector, const K: usize>(vectors: [V; K], lanes: &mut [f32]) {
-    for (k, vector) in vectors.iter().enumerate() {
-        vector.store(&mut lanes[k * V::LANES..]);
-    }
+fn store<V: Vector, const K: usize>(vectors: [V; K], node: &mut Node<V, K>) {
+    in_step! { k: let _stored = vectors[k].store(node[k].as_mut()); }
 }
 
 #[inline(always)]
@@ -249,9 +338,6 @@ fn earlier<V: Vector, const K: usize>(a: [V; K], b: [V; K]) -> [V; K] {
 
 #[inline(always)]
 fn any_less<V: Vector, const K: usize>(a: [V; K], b: [V; K]) -> bool {
-    let mut bits = 0;
-    for k in 0..K {
-        bits |= a[k].less_bits(b[k]);
-    }
-    bits != 0
+    in_step! { k: let bits = a[k].less_bits(b[k]); }
+    bits[0] | bits[K / 2] | bits[K - 1] != 0
 }

@@ -1,15 +1,19 @@
 //! The solver's mesh: the grid refined, stored column by column inside a border of ghost nodes.
 
 use super::straight;
-use crate::geophysics::{Grid, Point};
+use crate::geophysics::{AXES, Grid, Point};
 
 /// The time to cross a ghost cell: never the fastest way, yet its square is finite.
 pub const GHOST_COST: f32 = 1e15;
+/// Finite, so that differences of unreached times are never NaN.
+pub const UNREACHED: f32 = 1e30;
 
-/// A cell has the index of its top left node.
+/// A cell has the index of its node that is nearest to the origin.
 #[derive(Clone, Copy)]
 pub struct Mesh {
     pub nx: usize,
+    /// Zero in 2-D, where there is one row of columns and no ghost beside it.
+    pub ny: usize,
     pub nz: usize,
     pub refine: usize,
     grid: Grid,
@@ -19,53 +23,69 @@ pub struct Mesh {
 
 impl Mesh {
     pub fn new(grid: Grid, refine: usize, mirrored: bool) -> Self {
-        Self { nx: grid.nx * refine, nz: grid.nz * refine, grid, refine, mirrored }
+        let Grid { nx, ny, nz, .. } = grid.refined(refine);
+        Self { nx, ny: ny.unwrap_or(0), nz, grid, refine, mirrored }
     }
 
+    pub fn is_3d(&self) -> bool {
+        self.grid.is_3d()
+    }
+
+    /// From one column to the next. In 2-D a second ghost may make it even, for the march's two halves.
     #[inline(always)]
     pub fn pitch(&self) -> usize {
-        self.nz + 3
+        self.nz + 3 + usize::from(self.ny == 0 && self.nz.is_multiple_of(2))
     }
 
     pub fn cell_size(&self) -> f32 {
         (self.grid.cell / self.refine as f64) as f32
     }
 
+    /// With the ghosts.
+    pub fn columns(&self) -> usize {
+        (self.nx + 3) * if self.is_3d() { self.ny + 3 } else { 1 }
+    }
+
     pub fn nodes(&self) -> usize {
-        (self.nx + 3) * self.pitch()
+        self.columns() * self.pitch()
     }
 
     #[inline(always)]
-    pub fn node(&self, column: usize, row: usize) -> usize {
-        (column + 1) * self.pitch() + row + 1
+    pub fn column(&self, x: usize, y: usize) -> usize {
+        (y + usize::from(self.is_3d())) * (self.nx + 3) + x + 1
+    }
+
+    pub fn node(&self, [x, y, z]: [usize; AXES]) -> usize {
+        self.column(x, y) * self.pitch() + z + 1
     }
 
     /// A position in units of mesh cells.
     pub fn locate(&self, point: Point) -> Point {
-        let Point { x, z } = self.grid.locate(point);
+        let Point { x, y, z } = self.grid.locate(point);
         let x = if self.mirrored { self.grid.nx as f64 - x } else { x };
-        Point { x: x * self.refine as f64, z: z * self.refine as f64 }
+        [x, y, z].map(|cells| cells * self.refine as f64).into()
     }
 
-    /// The column and row of the cell that holds a located point.
-    pub fn cell_of(&self, point: Point) -> (usize, usize) {
-        ((point.x as usize).min(self.nx - 1), (point.z as usize).min(self.nz - 1))
+    /// The cell that holds a located point.
+    pub fn cell_of(&self, Point { x, y, z }: Point) -> [usize; AXES] {
+        [(x, self.nx), (y, self.ny), (z, self.nz)].map(|(at, cells)| (at as usize).min(cells.max(1) - 1))
     }
 
-    /// Writes the time to cross each cell, from the grid's slowness in rows. Leaves ghost cells alone.
+    /// Writes the time to cross each cell, from the grid's slowness. Leaves ghost cells alone.
     pub fn fill_costs(&self, slowness: &[f32], costs: &mut [f32]) {
         let size = self.cell_size();
-        for column in 0..self.nx {
-            let across = if self.mirrored { self.nx - 1 - column } else { column } / self.refine;
-            let costs = &mut costs[self.node(column, 0)..][..self.nz];
-            let rows = slowness.chunks_exact(self.grid.nx);
+        for (x, y) in (0..self.ny.max(1)).flat_map(|y| (0..self.nx).map(move |x| (x, y))) {
+            let across = if self.mirrored { self.nx - 1 - x } else { x };
+            let own = self.grid.index([across / self.refine, y / self.refine, 0]);
+            let costs = &mut costs[self.node([x, y, 0])..][..self.nz];
+            let layers = slowness.chunks_exact(self.grid.index([0, 0, 1]));
             if self.refine == 1 {
-                costs.iter_mut().zip(rows).for_each(|(cost, row)| *cost = size * row[across]);
+                costs.iter_mut().zip(layers).for_each(|(cost, layer)| *cost = size * layer[own]);
             } else {
                 costs
                     .chunks_exact_mut(self.refine)
-                    .zip(rows)
-                    .for_each(|(run, row)| run.fill(size * row[across]));
+                    .zip(layers)
+                    .for_each(|(run, layer)| run.fill(size * layer[own]));
             }
         }
     }
@@ -81,8 +101,7 @@ pub type Path = std::ops::Range<usize>;
 impl StraightPaths {
     pub fn add(&mut self, mesh: &Mesh, from: Point, to: Point) -> Path {
         let pieces = straight::pieces(from, to).map(|straight::Piece { middle, length }| {
-            let (column, row) = mesh.cell_of(middle);
-            (mesh.node(column, row) as u32, length as f32)
+            (mesh.node(mesh.cell_of(middle)) as u32, length as f32)
         });
         let start = self.0.len();
         self.0.extend(pieces);

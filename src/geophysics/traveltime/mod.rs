@@ -1,6 +1,7 @@
 //! Travel times through a grid of cell slowness: first arrivals, or straight rays.
 
 mod eikonal;
+mod groups;
 mod march;
 mod mesh;
 mod sensors;
@@ -8,6 +9,9 @@ mod stencil;
 mod straight;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tests_3d;
+mod volume;
 
 pub use eikonal::Eikonal;
 pub use stencil::Scheme;
@@ -59,7 +63,7 @@ impl Solver {
         Ok(Self::Eikonal(Eikonal::new(grid, refine, scheme, &rays, VectorPath::choose()?)))
     }
 
-    /// Each ray's time. `slowness` is positive and finite, in rows from the top.
+    /// Each ray's time. `slowness` is positive and finite, in the order of the grid's cells.
     pub fn solve<'a>(&self, slowness: &[f32], workspace: &'a mut Workspace) -> &'a [f64] {
         self.solve_while(slowness, workspace, &mut |_, _| true).unwrap_or_default()
     }

@@ -1,13 +1,15 @@
 //! How sources start a wave on the mesh, and how receivers read it.
 
 use super::mesh::{Mesh, Path, StraightPaths};
-use crate::geophysics::Point;
+use crate::geophysics::{AXES, Point};
+use crate::support::sorting::Sort;
 
 /// Nodes within this many mesh cells of a source start from straight rays, since plane-wave stencils are
 /// poor where the front is strongly curved. The stencils may still lower those times. The box keeps its
-/// size in metres under refinement, up to a cap, since its cost grows with the cube.
+/// size in metres under refinement, up to a cap, since its cost grows with the cube. In 3-D it would grow with the
+/// fourth power, so there it stays as it is.
 fn box_radius(mesh: &Mesh) -> f64 {
-    (5 * mesh.refine).min(20) as f64
+    (5 * mesh.refine).min(if mesh.is_3d() { 5 } else { 20 }) as f64
 }
 
 pub struct Seed {
@@ -24,23 +26,26 @@ pub fn seeds(mesh: &Mesh, sources: impl Iterator<Item = Point>, paths: &mut Stra
     };
     let mut places = Vec::new();
     for (lane, source) in sources.enumerate() {
-        for column in near(source.x, mesh.nx) {
-            places.extend(near(source.z, mesh.nz).map(|row| (column, row, lane, source)));
+        for (x, y) in near(source.y, mesh.ny).flat_map(|y| near(source.x, mesh.nx).map(move |x| (x, y))) {
+            places.extend(near(source.z, mesh.nz).map(|z| ([x, y, z], lane, source)));
         }
     }
-    places.sort_by_key(|&(column, row, ..)| (column, row));
-    let seed = |(column, row, lane, source)| {
-        let path = paths.add(mesh, source, Point { x: column as f64, z: row as f64 });
-        Seed { node: mesh.node(column, row), lane, path }
+    places.order_by_key(|&(place, ..)| mesh.node(place));
+    let seed = |(place, lane, source): ([usize; AXES], _, _)| {
+        let path = paths.add(mesh, source, place.map(|at| at as f64).into());
+        Seed { node: mesh.node(place), lane, path }
     };
     places.into_iter().map(seed).collect()
 }
 
+type Corners = [(usize, f64); 4];
+
 pub struct Receiver {
     pub pick: usize,
     lane: usize,
-    /// The corners of its cell, with their bilinear weights.
-    corners: [(usize, f64); 4],
+    /// The corners of its cell with their bilinear weights: on the near side along y, and in 3-D on the far side.
+    corners: Corners,
+    far_corners: Option<Box<Corners>>,
     /// Near the source, interpolation overshoots the cone of times, and the straight ray is better.
     direct: Option<Path>,
 }
@@ -54,20 +59,30 @@ impl Receiver {
         pick: usize,
         paths: &mut StraightPaths,
     ) -> Self {
-        let (column, row) = mesh.cell_of(receiver);
-        let (right, down) = (receiver.x - column as f64, receiver.z - row as f64);
-        let corners = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(dx, dz)| {
-            (mesh.node(column + dx, row + dz), [1.0 - right, right][dx] * [1.0 - down, down][dz])
-        });
+        let [x, y, z] = mesh.cell_of(receiver);
+        let (right, back, down) = (receiver.x - x as f64, receiver.y - y as f64, receiver.z - z as f64);
+        let corners = |dy: usize| {
+            [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(dx, dz)| {
+                let weight = [1.0 - right, right][dx] * [1.0 - back, back][dy] * [1.0 - down, down][dz];
+                (mesh.node([x + dx, y + dy, z + dz]), weight)
+            })
+        };
         let is_near = source.distance(receiver) <= 2.0 * box_radius(mesh);
-        Self { pick, lane, corners, direct: is_near.then(|| paths.add(mesh, source, receiver)) }
+        Self {
+            pick,
+            lane,
+            corners: corners(0),
+            far_corners: mesh.is_3d().then(|| Box::new(corners(1))),
+            direct: is_near.then(|| paths.add(mesh, source, receiver)),
+        }
     }
 
     /// `field` has `width` lanes at each node.
     pub fn time(&self, field: &[f32], width: usize, paths: &StraightPaths, costs: &[f32]) -> f64 {
-        let corners = self.corners.iter();
-        let time: f64 =
-            corners.map(|&(node, weight)| weight * f64::from(field[node * width + self.lane])).sum();
+        let sum = |corners: &Corners| -> f64 {
+            corners.iter().map(|&(node, weight)| weight * f64::from(field[node * width + self.lane])).sum()
+        };
+        let time = sum(&self.corners) + self.far_corners.as_deref().map_or(0.0, sum);
         self.direct.as_ref().map_or(time, |path| time.min(f64::from(paths.time(path, costs))))
     }
 }

@@ -24,14 +24,20 @@ pub struct Cell {
     neighbour_cost: f32,
 }
 
-/// Binds a name to an expression for each vector in turn. Going operation by operation, and not vector by
-/// vector, lets a processor with a small scheduler overlap their square roots.
+/// Binds a name to an expression for each of up to three vectors in turn. Going operation by operation, and not vector by
+/// vector, lets a processor with a small scheduler overlap their square roots. A loop would be several times slower to compile.
 macro_rules! in_step {
     ($k:ident: $(let $name:ident = $value:expr;)*) => {
         $(let $name = {
-            let mut vectors = [V::splat(0.0); K];
-            for ($k, vector) in vectors.iter_mut().enumerate() {
-                *vector = $value;
+            let $k = 0;
+            let mut vectors = [$value; K];
+            if const { K > 1 } {
+                let $k = 1 % K;
+                vectors[$k] = $value;
+            }
+            if const { K > 2 } {
+                let $k = K - 1;
+                vectors[$k] = $value;
             }
             vectors
         };)*

@@ -117,9 +117,11 @@ fn path(grid: Grid, ray: &Ray) -> Vec<(u32, f32)> {
         ((place.ceil() as usize).max(1) - 1).min(cells - 1)..(place as usize).min(cells - 1) + 1
     };
     let shared = |Piece { middle, length }| {
-        let (columns, rows) = (beside(middle.x, grid.nx), beside(middle.z, grid.nz));
-        let share = (length * grid.cell / (columns.len() * rows.len()) as f64) as f32;
-        rows.flat_map(move |row| columns.clone().map(move |column| ((row * grid.nx + column) as u32, share)))
+        let [along_x, along_y, along_z] =
+            std::array::from_fn(|axis| beside(middle.coordinates()[axis], grid.counts()[axis]));
+        let share = (length * grid.cell / (along_x.len() * along_y.len() * along_z.len()) as f64) as f32;
+        let rows = along_z.flat_map(move |z| along_y.clone().map(move |y| grid.index([0, y, z])));
+        rows.flat_map(move |row| along_x.clone().map(move |x| ((row + x) as u32, share)))
     };
     pieces(grid.locate(ray.source), grid.locate(ray.receiver)).flat_map(shared).collect()
 }

@@ -3,7 +3,7 @@ use crate::geophysics::Point;
 use crate::support::random::Stream;
 use crate::support::testing::{read_rows, reference_data, rms_difference};
 
-const GRID: Grid = Grid { nx: 60, nz: 125, cell: 0.1, origin: [0.0, 0.0] };
+const GRID: Grid = Grid { nx: 60, ny: None, nz: 125, cell: 0.1, origin: [0.0; 3] };
 
 fn eikonal(grid: Grid, refine: usize, rays: &[Ray]) -> Eikonal {
     Eikonal::new(grid, refine, Scheme::Standard, rays, VectorPath::available()[0])
@@ -35,7 +35,7 @@ fn random_rays(grid: Grid, sources: usize, stream: &mut Stream) -> Vec<Ray> {
             1 => stream.below(cells + 1) as f64,
             _ => stream.between(0.0, cells as f64),
         });
-        Point { x: x * grid.cell, z: z * grid.cell }
+        Point { x: x * grid.cell, y: 0.0, z: z * grid.cell }
     };
     let fan = |_| {
         let source = point();
@@ -119,6 +119,7 @@ fn no_stencil_can_improve_the_solution() {
         let (grid, velocities, mut stream) = rough_case(seed);
         let source = Point {
             x: 0.05 * stream.between(0.0, grid.nx as f64),
+            y: 0.0,
             z: 0.1 * stream.between(0.0, grid.nz as f64),
         };
         // Waves that are too late for every receiver are left as they are, so these want the whole grid.
@@ -129,7 +130,7 @@ fn no_stencil_can_improve_the_solution() {
         let mut workspace = solver.workspace();
         solve_all(&solver, &velocities.iter().copied().map(slowness).collect::<Vec<_>>(), &mut workspace);
         let eikonal::Side { mesh, groups } = &solver.sides[0];
-        let time = |x, z| f64::from(workspace.field[mesh.node(x, z) * groups[0].width]);
+        let time = |x, z| f64::from(workspace.field[mesh.node([x, 0, z]) * groups[0].width]);
         for (cell, velocity) in velocities.iter().enumerate() {
             let (x, z, cost) = (cell % grid.nx, cell / grid.nx, 0.1 / velocity);
             // Podvin and Lecomte's stencils with their branches, from each corner of the cell.
@@ -159,7 +160,7 @@ fn waves_that_are_too_late_for_a_receiver_do_not_bear_on_it() {
             rough.iter().map(|velocity| 0.08 * (velocity / 0.08).powf(power)).collect();
         let wanted = random_rays(grid, 1, &mut stream)[0];
         let far = [[0, 0], [0, grid.nz], [grid.nx, 0], [grid.nx, grid.nz]]
-            .map(|[x, z]| Ray { receiver: Point { x: 0.1 * x as f64, z: 0.1 * z as f64 }, ..wanted });
+            .map(|[x, z]| Ray { receiver: Point { x: 0.1 * x as f64, y: 0.0, z: 0.1 * z as f64 }, ..wanted });
         let [alone, among] = [&[wanted][..], &[&[wanted][..], &far].concat()]
             .map(|rays| solver(grid, 1, rays).times(&velocities)[0]);
         largest = f64::max(largest, (alone - among).abs());
@@ -251,7 +252,8 @@ fn straight_rays_have_their_exact_length_on_each_side_of_a_boundary() {
     let solver = Solver::Straight(StraightRays::new(GRID, &rays));
     for along_x in [false, true] {
         let place = |point: Point| if along_x { point.x } else { point.z };
-        let times = solver.times(&medium(GRID, |x, z| if place(Point { x, z }) < 4.0 { 0.05 } else { 0.2 }));
+        let times =
+            solver.times(&medium(GRID, |x, z| if place(Point { x, y: 0.0, z }) < 4.0 { 0.05 } else { 0.2 }));
         for (ray, time) in rays.iter().zip(times) {
             let (low, high) =
                 (place(ray.source).min(place(ray.receiver)), place(ray.source).max(place(ray.receiver)));

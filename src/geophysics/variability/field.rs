@@ -22,7 +22,7 @@ pub struct FieldPosterior<'a> {
 
 impl<'a> FieldPosterior<'a> {
     pub fn new(likelihood: &'a MarginalLikelihood, settings: &Settings, grid: Grid, survey: &Survey) -> Self {
-        let correlation = CovarianceMatrix::new(settings.covariance, settings.range, grid);
+        let correlation = CovarianceMatrix::new(settings.covariance, &settings.range, grid);
         Self { likelihood, grid, rays: StraightRays::new(grid, &survey.rays), correlation }
     }
 

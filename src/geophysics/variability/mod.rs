@@ -13,14 +13,15 @@ pub use field::{FieldPosterior, FieldVariances};
 pub use likelihood::{Levels, MAX_SHARED, MarginalLikelihood, Scratch};
 pub use spectrum::{MAX_CELLS, MAX_EIGENVECTORS, MAX_PICKS, Spectrum};
 
-use super::{AXES, Covariance, Scalar};
+use super::{Covariance, Scalar};
 use serde::Serialize;
 
 /// The fields are keys of `[prior.variability]`.
 #[derive(Clone, Debug, Serialize)]
 pub struct Settings {
     pub sd: Scalar,
-    pub range: [f64; AXES],
+    /// Along the grid's own axes.
+    pub range: Vec<f64>,
     pub covariance: Covariance,
     /// The most that the spectrum keeps.
     pub eigenvectors: Option<usize>,

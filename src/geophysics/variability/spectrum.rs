@@ -38,14 +38,14 @@ impl Spectrum {
 
     pub fn find(settings: &Settings, noise: &noise::Settings, grid: Grid, survey: &Survey) -> Self {
         let (rays, weights) = (StraightRays::new(grid, &survey.rays), noise.weights(survey));
-        let correlation = CovarianceMatrix::new(settings.covariance, settings.range, grid);
+        let correlation = CovarianceMatrix::new(settings.covariance, &settings.range, grid);
         let weighted = |picks: &[f64]| picks.iter().zip(&weights).map(|(a, b)| a * b).collect::<Vec<_>>();
         let matrix_times = |picks: &[f64]| {
             weighted(&rays.project(&correlation.times(&rays.back_project(&weighted(picks), grid))))
         };
         let count = weights.len();
         let most = settings.eigenvectors.unwrap_or(DEFAULT_EIGENVECTORS).min(Self::most_eigenvectors(count));
-        let mut lanczos = Lanczos::new(count);
+        let mut lanczos = Lanczos::new(count, 2);
         // The last Ritz pairs are the least accurate.
         lanczos.grow(most + most / 5 + 10, matrix_times);
 

@@ -11,7 +11,7 @@ use crate::support::random::Stream;
 use crate::support::simd::VectorPath;
 use nalgebra::{DMatrix, DVector};
 
-const GRID: Grid = Grid { nx: 7, nz: 9, cell: 0.5, origin: [0.0; 2] };
+const GRID: Grid = Grid { nx: 7, ny: None, nz: 9, cell: 0.5, origin: [0.0; 3] };
 const RANGE: [f64; 2] = [4.0, 1.5];
 
 fn correlation() -> DMatrix<f64> {
@@ -80,7 +80,7 @@ fn case(number: u64, picks: usize) -> Case {
     Case {
         settings: Settings {
             sd: Scalar::Fixed(tau),
-            range: RANGE,
+            range: RANGE.to_vec(),
             covariance: Covariance::Exponential,
             eigenvectors: None,
         },
@@ -208,7 +208,7 @@ fn the_fields_mean_variance_and_draws_are_those_of_the_dense_posterior() {
         }
 
         let (sampler, mut stream) =
-            (FieldSampler::new(Covariance::Exponential, RANGE, GRID), Stream::for_test(1));
+            (FieldSampler::new(Covariance::Exponential, &RANGE, GRID), Stream::for_test(1));
         let mut draw =
             |_| field.draw(&zeros, case.levels, &sampler, (&case.noise, &case.survey), &mut stream).unwrap();
         let draws: Vec<_> = (0..DRAWS).map(&mut draw).collect();
@@ -230,7 +230,7 @@ fn the_fields_mean_variance_and_draws_are_those_of_the_dense_posterior() {
 fn prior_draws_have_the_stated_covariance_even_with_a_range_past_the_grid() {
     for range in [RANGE, [12.0, 9.0]] {
         let (sampler, mut stream) =
-            (FieldSampler::new(Covariance::Exponential, range, GRID), Stream::for_test(1));
+            (FieldSampler::new(Covariance::Exponential, &range, GRID), Stream::for_test(1));
         let draws: Vec<_> = (0..1500).map(|_| sampler.draw(2.0, &mut stream)).collect();
         // The variogram, since it shows short lags better than the covariance does.
         for (cell, lag) in
@@ -242,5 +242,22 @@ fn prior_draws_have_the_stated_covariance_even_with_a_range_past_the_grid() {
                 "{range:?}, cell {cell}"
             );
         }
+    }
+}
+
+#[test]
+fn prior_draws_have_the_stated_covariance_along_each_of_three_axes() {
+    let (grid, range) = (Grid { nx: 5, ny: Some(4), nz: 6, ..GRID }, [2.0, 3.0, 1.0]);
+    let (sampler, mut stream) =
+        (FieldSampler::new(Covariance::Exponential, &range, grid), Stream::for_test(1));
+    let draws: Vec<_> = (0..1500).map(|_| sampler.draw(1.0, &mut stream)).collect();
+    for place in [[1, 0, 0], [0, 1, 0], [0, 0, 1], [4, 3, 5]] {
+        let lag = (0..3).map(|axis| (0.5 * place[axis] as f64 / range[axis]).powi(2)).sum::<f64>().sqrt();
+        let found =
+            draws.iter().map(|draw| (draw[grid.index(place)] - draw[0]).powi(2)).sum::<f64>() / 1500.0;
+        assert!(
+            (found / (2.0 * -(-3.0 * lag).exp_m1()) - 1.0).abs() < 4.5 * (2.0f64 / 1500.0).sqrt(),
+            "{place:?}"
+        );
     }
 }

@@ -152,10 +152,22 @@ impl Settings {
         self.asmc()?.rule
     }
 
-    /// Raises the budget of such a run to at least this.
+    /// The evaluations of a run that can be given more: one with rounds, or chains.
+    pub fn budget(&self) -> Option<usize> {
+        match self {
+            Self::Mcmc(own) => Some(own.chains.saturating_mul(own.iterations)),
+            _ => Some(self.rule()?.max_evaluations),
+        }
+    }
+
+    /// Raises that budget to this, unless it is larger.
     pub fn allow_evaluations(&mut self, count: usize) {
-        if let Self::Asmc(asmc::Settings { rule: Some(rule), .. }) = self {
-            rule.max_evaluations = rule.max_evaluations.max(count);
+        match self {
+            Self::Asmc(asmc::Settings { rule: Some(rule), .. }) => {
+                rule.max_evaluations = rule.max_evaluations.max(count)
+            }
+            Self::Mcmc(own) => own.iterations = own.iterations.max(count / own.chains),
+            _ => {}
         }
     }
 

@@ -73,7 +73,6 @@ impl Document {
             needs,
             has_sigma: self.has("noise.sigma"),
             grid: self.stated_grid()?,
-            allows_several_panels: false,
         })
     }
 

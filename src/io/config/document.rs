@@ -13,6 +13,7 @@ const MAX_BYTES: u64 = 1 << 20;
 pub struct Document {
     pub path: PathBuf,
     entries: BTreeMap<String, Entry>,
+    mentions: usize,
 }
 
 pub struct Entry {
@@ -32,9 +33,29 @@ impl Document {
             };
             // The shell has eaten a string's quotes.
             let value = value.trim().parse().unwrap_or_else(|_| Value::from(value.trim()));
-            document.insert(key.trim().to_owned(), value, None)?;
+            match value {
+                Value::Table(keys) if keys.is_empty() => document.remove(key.trim())?,
+                value => document.insert(key.trim().to_owned(), value, None)?,
+            }
         }
         Ok(document)
+    }
+
+    /// A key, or all of a section.
+    fn remove(&mut self, name: &str) -> Result<()> {
+        let is_own = |key: &str| key == name || !key.starts_with("parameters.") && key == name.to_lowercase();
+        if keys::ALL[1..].iter().any(|(section, _)| is_own(section)) {
+            self.entries.retain(|key, _| !key.starts_with(&format!("{}.", name.to_lowercase())));
+        } else {
+            // This refuses an unknown key.
+            self.insert(name.to_owned(), Value::Boolean(false), None)?;
+            let count = self.entries.len();
+            self.entries.retain(|key, _| !is_own(key));
+            if self.entries.len() == count {
+                refuse!("--set {name}={{}}: only a whole key or section can be removed");
+            }
+        }
+        Ok(())
     }
 
     pub fn parse(text: &str, path: &Path) -> Result<Self> {
@@ -52,7 +73,7 @@ impl Document {
             ))
         };
         let values: toml::Table = text.parse().map_err(malformed)?;
-        let mut document = Self { path: path.to_owned(), entries: BTreeMap::new() };
+        let mut document = Self { path: path.to_owned(), entries: BTreeMap::new(), mentions: 0 };
         for (name, item) in DeTable::parse(text).map_err(malformed)?.get_ref() {
             let (line, name) = (Some(line_at(name.span().start)), name.get_ref().as_ref());
             let DeValue::Table(section) = item.get_ref() else {
@@ -142,7 +163,8 @@ impl Document {
             };
             refuse!("{}: unknown key {key}; the nearest known one is {nearest}", self.place(line));
         }
-        let order = self.entries.get(&key).map_or(self.entries.len(), |old| old.order);
+        self.mentions += 1;
+        let order = self.entries.get(&key).map_or(self.mentions, |old| old.order);
         self.entries.insert(key, Entry { value, line, order });
         Ok(())
     }

@@ -3,7 +3,7 @@
 use super::Document;
 use super::values::{ANY, POSITIVE};
 use crate::geophysics::traveltime::{self, Scheme};
-use crate::geophysics::{Grid, MAX_CELLS, Ray, tomography};
+use crate::geophysics::{AXES, Grid, MAX_CELLS, MAX_CELLS_3D, Ray, tomography, with_y};
 use crate::support::Result;
 
 impl Document {
@@ -16,18 +16,36 @@ impl Document {
 
     /// `None` where the grid is left to cover the sensors.
     pub fn stated_grid(&self) -> Result<Option<Grid>> {
-        let (nx, nz) = (self.count("grid.nx", 1..=MAX_CELLS)?, self.count("grid.nz", 1..=MAX_CELLS)?);
-        let origin = self.numbers("grid.origin", 2..=2, ANY)?.map(|origin| [origin[0], origin[1]]);
-        if (nx, nz, origin) == (None, None, None) {
+        let [nx, ny, nz] = ["grid.nx", "grid.ny", "grid.nz"].map(|key| self.count(key, 1..=MAX_CELLS));
+        let (nx, ny, nz, origin) = (nx?, ny?, nz?, self.numbers("grid.origin", 2..=3, ANY)?);
+        if (nx, ny, nz, &origin) == (None, None, None, &None) {
             return Ok(None);
         }
         let grid = Grid {
             nx: self.required("grid.nx", nx, "60")?,
+            ny,
             nz: self.required("grid.nz", nz, "125")?,
             cell: self.required("grid.cell", self.number("grid.cell", POSITIVE)?, "0.1")?,
-            origin: origin.unwrap_or_default(),
+            origin: origin.as_deref().map_or([0.0; AXES], |own| with_y(own, 0.0)),
         };
+        origin.map_or(Ok(()), |own| self.require_each_axis("grid.origin", own.len(), grid, "x"))?;
         self.within_limit(grid, 1, "grid.nx").map(Some)
+    }
+
+    /// Of a list that has `length` values, and begins with that along the `first` axis.
+    pub(super) fn require_each_axis(&self, key: &str, length: usize, grid: Grid, first: &str) -> Result<()> {
+        self.require(length == grid.dimensions(), key, || {
+            let mut axes = grid.listed(["x", "y", "z"]);
+            if first == "z" {
+                axes.reverse();
+            }
+            let other = if grid.is_3d() { "" } else { ", or give [grid] an ny" };
+            format!(
+                "{key} has {length} values, but the grid is {}-D; give it as [{}]{other}",
+                grid.dimensions(),
+                axes.join(", ")
+            )
+        })
     }
 
     pub fn grid(&self, rays: &[Ray]) -> Result<Grid> {
@@ -51,14 +69,33 @@ impl Document {
     }
 
     fn within_limit(&self, grid: Grid, refine: usize, key: &str) -> Result<Grid> {
-        let counts = grid.counts().map(|count| count.saturating_mul(refine));
-        if counts.into_iter().fold(1, usize::saturating_mul) > MAX_CELLS
-            || counts.iter().any(|&count| count > MAX_CELLS / 100)
-        {
-            let size = counts.map(|count| count.to_string()).join(" x ");
-            let limit = format!("the limits are {MAX_CELLS} in all and {} a side", MAX_CELLS / 100);
-            return Err(self.error(key, format!("that makes {size} cells, and {limit}; use larger cells")));
-        }
+        let (most, longest) = (if grid.is_3d() { MAX_CELLS_3D } else { MAX_CELLS }, MAX_CELLS / 100);
+        let fits = |grid: &Grid| {
+            let fine = grid.refined(refine);
+            fine.cells() <= most && fine.counts().iter().all(|&count| count <= longest)
+        };
+        self.require(fits(&grid), key, || {
+            let (size, remedy) = (grid.refined(refine).size(), self.larger_cells(grid, fits));
+            format!(
+                "that makes {size} cells, and the limits are {most} in all and {longest} a side; {remedy}"
+            )
+        })?;
         Ok(grid)
+    }
+
+    /// The remedy for a grid that is past a limit.
+    pub fn larger_cells(&self, grid: Grid, fits: impl Fn(&Grid) -> bool) -> String {
+        // A grid that covers the sensors gets its margins anew.
+        let with_margins =
+            |own: &Grid| fits(&Grid { nx: own.nx + 3, ny: own.ny.map(|ny| ny + 3), nz: own.nz + 3, ..*own });
+        let example = match self.has("grid.nx") {
+            true => {
+                grid.coarsened(&fits).map(|own| format!(": {} cells of {} m would fit", own.size(), own.cell))
+            }
+            false => {
+                grid.coarsened(with_margins).map(|own| format!(": a grid.cell of {} would fit", own.cell))
+            }
+        };
+        format!("use larger cells{}", example.unwrap_or_default())
     }
 }

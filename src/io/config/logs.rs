@@ -26,10 +26,14 @@ impl Document {
             single => Some(vec![name(single)?]),
         })?;
         let names: Vec<String> = self.required("logs.file", names, "\"logs.csv\"")?;
-        let places = match self.number("logs.x", ANY) {
-            Ok(single) if names.len() == 1 => single.map(|x| vec![x]),
-            _ => self.numbers("logs.x", names.len()..=names.len(), ANY)?,
+        let places = |key| match self.number(key, ANY) {
+            Ok(single) if names.len() == 1 => Ok(single.map(|place| vec![place])),
+            _ => self.numbers(key, names.len()..=names.len(), ANY),
         };
+        let holes = [places("logs.x")?, places("logs.y")?];
+        self.require(grid.is_3d() || holes[1].is_none(), "logs.y", || {
+            "logs.y is for a 3-D grid; remove it".into()
+        })?;
         let code = |value: &Value| name(value).or(value.as_integer().map(|code| code.to_string()));
         let codes: Option<Vec<String>> = self.get(
             "logs.codes",
@@ -50,7 +54,7 @@ impl Document {
             grid,
             facies: if count == 0 { MAX_FACIES } else { count },
             codes: codes.unwrap_or_default(),
-            x: None,
+            hole: [None; 2],
             curve: self.text("logs.curve")?,
             z: self.reading(Columns::Geometry)?.z,
         };
@@ -59,7 +63,13 @@ impl Document {
             self.require(path.exists(), "logs.file", || {
                 format!("there is no file {}; correct logs.file", path.display())
             })?;
-            Ok((path, LogReading { x: places.as_ref().map(|places| places[index]), ..reading.clone() }))
+            Ok((
+                path,
+                LogReading {
+                    hole: holes.each_ref().map(|places| Some(places.as_ref()?[index])),
+                    ..reading.clone()
+                },
+            ))
         };
         names.iter().enumerate().map(file).collect()
     }

@@ -53,10 +53,16 @@ impl Document {
             output: self.choice("prior.output", &Output::ALL)?,
             latent: self.counts("prior.latent", 1..=4, 1..=MAX_PARAMETERS)?,
             latent_distribution: self.choice("prior.latent_distribution", &Distribution::ALL)?,
-            offset: self.counts("prior.offset", 2..=2, 0..=MAX_PIXELS)?.map(|offset| [offset[0], offset[1]]),
-            pixel: self.lengths("prior.pixel")?.filter(|&pixel| pixel != [grid.cell; 2]),
+            offset: self.counts("prior.offset", 2..=3, 0..=MAX_PIXELS)?,
+            pixel: self
+                .lengths("prior.pixel", grid)?
+                .filter(|pixel| pixel.iter().any(|&side| side != grid.cell)),
             ..self.velocities()?
         };
+        settings
+            .offset
+            .iter()
+            .try_for_each(|own| self.require_each_axis("prior.offset", own.len(), grid, "z"))?;
         self.require(settings.window(grid).iter().all(|&side| side <= MAX_PIXELS), "prior.pixel", || {
             format!("the grid would be over {MAX_PIXELS} pixels wide or high, which is the limit; raise prior.pixel, which is in metres")
         })?;
@@ -139,7 +145,7 @@ impl Document {
             self.required(key, self.scalar(key, name, Block::Property, ANY_POSITIVE)?, example)
         };
         let settings = gaussian::Settings {
-            range: self.range("prior.range")?,
+            range: self.range("prior.range", grid)?,
             property: self.required("prior.property", property, "\"slowness\" or \"velocity\"")?,
             mean: scalar("prior.mean", "mean", "7.0, as a slowness or a velocity")?,
             sd: scalar("prior.sd", "sd", "0.9, in the mean's unit")?,
@@ -156,9 +162,10 @@ impl Document {
         self.require(modes <= cells, "prior.modes", || {
             format!("prior.modes is {modes}, but the grid has only {cells} cells; lower it")
         })?;
-        self.require(cells <= gaussian::MAX_CELLS && cells * modes <= gaussian::MAX_VALUES, "grid.nx", || {
+        let fits = |grid: &Grid| grid.cells() <= gaussian::MAX_CELLS.min(gaussian::MAX_VALUES / modes);
+        self.require(fits(&grid), "grid.nx", || {
             let limits = format!("{} cells, and {} cells times modes", gaussian::MAX_CELLS, gaussian::MAX_VALUES);
-            format!("a Gaussian field of {modes} modes on {cells} cells is past the limits of {limits}; use larger cells or fewer modes")
+            format!("a Gaussian field of {modes} modes on {cells} cells is past the limits of {limits}; take fewer modes, or {}", self.larger_cells(grid, fits))
         })?;
         Ok(settings)
     }

@@ -12,7 +12,7 @@ use toml::{Table, toml};
 pub const MAX_PARTICLES: usize = 100_000_000;
 const MAX_STEPS: usize = 1_000_000;
 /// Each leaves a record.
-const MAX_STAGES: usize = 1_000_000;
+pub const MAX_STAGES: usize = 1_000_000;
 pub const MAX_EVALUATIONS: usize = MAX_STAGES * MAX_STEPS;
 const MIN_DRAWS: usize = 10;
 /// Their covariance travels in one message.

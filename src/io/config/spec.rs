@@ -6,7 +6,7 @@ use super::sampler::{ModelTraits, sampler_table};
 use super::values::prior_value;
 use crate::geophysics::noise::{self, Sigma};
 use crate::geophysics::traveltime::{self, Scheme};
-use crate::geophysics::{TimeUnit, tomography};
+use crate::geophysics::{Grid, TimeUnit, tomography};
 use crate::inference::methods::{self, ais};
 use crate::inference::{Parameter, targets};
 use crate::io::external;
@@ -100,6 +100,10 @@ fn duration_value(duration: Duration) -> Value {
 impl Spec {
     pub fn tomography(&self) -> Option<&tomography::Settings> {
         if let ModelSpec::Tomography(settings) = &self.model { Some(settings) } else { None }
+    }
+
+    pub fn grid(&self) -> Option<Grid> {
+        self.tomography().map(|settings| settings.grid)
     }
 
     pub fn time_unit(&self) -> TimeUnit {

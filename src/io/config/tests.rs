@@ -54,7 +54,13 @@ fn mistakes_name_the_line_and_the_remedy() {
 }
 
 fn prior(lines: &str) -> Result<Settings> {
-    parse(&format!("[prior]\n{lines}"))?.prior(Grid { nx: 20, nz: 45, cell: 0.25, origin: [0.0; 2] })
+    parse(&format!("[prior]\n{lines}"))?.prior(Grid {
+        nx: 20,
+        ny: None,
+        nz: 45,
+        cell: 0.25,
+        origin: [0.0; 3],
+    })
 }
 
 #[test]

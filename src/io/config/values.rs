@@ -1,7 +1,7 @@
 //! Typed, range-checked values from a document.
 
 use super::Document;
-use crate::geophysics::{AXES, Covariance, Scalar};
+use crate::geophysics::{Covariance, Grid, Scalar};
 use crate::inference::{Block, Family, Parameter};
 use crate::support::Result;
 use std::ops::RangeInclusive;
@@ -61,6 +61,10 @@ pub fn prior_value(parameter: &Parameter) -> Value {
     Value::Table(
         [(parameter.family.name().to_owned(), parameter.numbers.to_vec().into())].into_iter().collect(),
     )
+}
+
+fn axes_in_words(grid: Grid) -> &'static str {
+    if grid.is_3d() { "x, y and z" } else { "x and z" }
 }
 
 fn describe(range: &RangeInclusive<usize>) -> String {
@@ -123,16 +127,20 @@ impl Document {
         })
     }
 
-    /// A length along each axis, or one for all.
-    pub(super) fn lengths(&self, key: &str) -> Result<Option<[f64; AXES]>> {
-        self.get(key, "a length above 0, or a list of them along x and z", |value| {
-            let each = || as_list(value, &(AXES..=AXES), |item| as_number(item, &POSITIVE))?.try_into().ok();
-            as_number(value, &POSITIVE).map(|length| [length; AXES]).or_else(each)
-        })
+    /// A length along each of the grid's axes, or one for all.
+    pub(super) fn lengths(&self, key: &str, grid: Grid) -> Result<Option<Vec<f64>>> {
+        let expected = format!("a length above 0, or a list of them along {}", axes_in_words(grid));
+        let lengths = self.get(key, &expected, |value| {
+            let each = || as_list(value, &(2..=3), |item| as_number(item, &POSITIVE));
+            as_number(value, &POSITIVE).map(|length| vec![length; grid.dimensions()]).or_else(each)
+        })?;
+        lengths.iter().try_for_each(|own| self.require_each_axis(key, own.len(), grid, "x"))?;
+        Ok(lengths)
     }
 
-    pub(super) fn range(&self, key: &str) -> Result<[f64; AXES]> {
-        self.required(key, self.lengths(key)?, "[6.0, 2.0], in metres along x and z")
+    pub(super) fn range(&self, key: &str, grid: Grid) -> Result<Vec<f64>> {
+        let example = format!("{:?}, in metres along {}", grid.listed([6.0, 6.0, 2.0]), axes_in_words(grid));
+        self.required(key, self.lengths(key, grid)?, &example)
     }
 
     pub(super) fn covariance(&self, key: &str) -> Result<Covariance> {

@@ -17,13 +17,14 @@ impl Document {
         }
         self.require(grid.cells() <= MAX_CELLS, key, || {
             format!(
-                "variability takes at most {MAX_CELLS} cells, and the grid has {}; use larger cells",
-                grid.cells()
+                "variability takes at most {MAX_CELLS} cells, and the grid has {}; {}",
+                grid.cells(),
+                self.larger_cells(grid, |own| own.cells() <= MAX_CELLS)
             )
         })?;
         Ok(Some(Settings {
             sd: self.required(key, sd, "{ log_uniform = [0.03, 3.0] }, in data.time_unit per metre")?,
-            range: self.range("prior.variability.range")?,
+            range: self.range("prior.variability.range", grid)?,
             covariance: self.covariance("prior.variability.covariance")?,
             eigenvectors: self.count("prior.variability.eigenvectors", 1..=MAX_EIGENVECTORS)?,
         }))

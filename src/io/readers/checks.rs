@@ -90,7 +90,7 @@ pub fn require_inside(
             .zip(rows)
             .flat_map(|(ray, row)| [("source", ray.source, row.line), ("receiver", ray.receiver, row.line)])
     };
-    let Some((sensor, Point { x, z }, line)) = sensors().find(|(_, point, _)| !grid.contains(*point)) else {
+    let Some((sensor, place, line)) = sensors().find(|(_, point, _)| !grid.contains(*point)) else {
         return Ok(());
     };
     let remedy = match (
@@ -114,8 +114,9 @@ pub fn require_inside(
         }
     };
     refuse!(
-        "{}:{line}: the {sensor} at x = {x}, z = {z} lies outside the grid ({grid}); {remedy}",
-        path.display()
+        "{}:{line}: the {sensor} at {} lies outside the grid ({grid}); {remedy}",
+        path.display(),
+        grid.describe(place)
     )
 }
 

@@ -1,7 +1,7 @@
 //! Which cell of a row holds what.
 
 use super::headings::{Heading, Role, Vertical, is_percent, metres_in};
-use crate::geophysics::TimeUnit;
+use crate::geophysics::{Ray, TimeUnit};
 use crate::support::{Error, Result, refuse};
 
 #[derive(Clone, Copy)]
@@ -15,6 +15,10 @@ impl Row {
     /// x and y of the source, and of the receiver.
     pub fn in_plan(&self) -> [[f64; 2]; 2] {
         [0, 3].map(|x| [self.values[x], self.values[x + 1]])
+    }
+
+    pub fn ray(&self) -> Ray {
+        Ray::from_positions(&self.values[..6])
     }
 
     pub fn horizontal_length(&self) -> f64 {

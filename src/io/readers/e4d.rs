@@ -2,6 +2,7 @@
 
 use super::blocks::{Block, Indexed, body, first_width, stated_count};
 use super::table::{Numbers, to_number};
+use crate::support::sorting::Sort;
 use crate::support::{Result, refuse};
 use std::path::Path;
 
@@ -48,7 +49,7 @@ pub fn parse<'a>(text: &'a str, path: &Path) -> Result<Indexed<'a>> {
         sensors.push((id?, [x?, y?, z?], line));
         Ok(())
     })?;
-    sensors.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sensors.order_by(|a, b| a.0.total_cmp(&b.0));
     if let Some([(id, _, first), (.., second)]) = sensors.windows(2).find(|pair| pair[0].0 == pair[1].0) {
         refuse!(
             "{}:{second}: the sensor {id} is also on line {first}; give each its own number",

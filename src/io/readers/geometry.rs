@@ -1,4 +1,4 @@
-//! From the sensors' places as a file gives them to those in one vertical section.
+//! From the sensors' places as a file gives them to those in the grid: in one vertical section, or in space.
 
 use super::Vertical;
 use super::columns::Row;
@@ -6,11 +6,10 @@ use super::conventions::{Notes, Table};
 use super::deviation;
 use super::headings::Role;
 use super::panels::{self, Panel};
-use super::plane::{Plane, is_constant};
+use super::plane::{IN_3D, Plane, is_constant};
 use super::settings::Reading;
 use super::table::at_line;
 use crate::support::{Result, refuse};
-use std::collections::HashSet;
 use std::path::Path;
 
 /// What a file holds besides the survey that is taken from it.
@@ -19,21 +18,27 @@ pub struct Overview {
     /// Rows.
     pub dropped: usize,
     pub panels: Vec<Panel>,
-    /// How many sources and receivers a survey of several panels has. Its rays then have their true depths, lengths and
-    /// angles, but not their places.
-    pub sensors_in_space: Option<[usize; 2]>,
     pub has_elevations: bool,
+    /// Unless the config says so. One mistyped y is enough, so a later error should repeat this.
+    pub why_3d: Option<String>,
 }
 
 impl Reading {
-    /// Leaves each row with its place along the section in x, and with its depth in z. Returns what the file's z was.
+    /// Leaves each row with its depth in z, and in 2-D with its place along the section in x and with no y. Returns
+    /// what the file's z was.
     pub(super) fn place_sensors(
         &self,
         table: &mut Table,
         path: &Path,
         notes: &mut Notes,
     ) -> Result<(Vertical, Overview)> {
-        if has_vertical_in_y(&table.rows) {
+        if self.grid.is_some_and(|grid| grid.is_3d()) {
+            let has_y = table.layout.has(Role::Sy) || !self.holes.deviations.is_empty();
+            notes.add((!has_y).then(|| "it has no y, so all sensors stand at y = 0 in the 3-D grid".into()));
+            notes.add(has_vertical_in_y(&table.rows).then(|| {
+                "its z is all zero, so the survey is horizontal in the 3-D grid; if y is the vertical, remove grid.ny".into()
+            }));
+        } else if has_vertical_in_y(&table.rows) {
             notes.push("its z is all zero, so y is taken as the vertical".into());
             for row in &mut table.rows {
                 row.values.swap(1, 2);
@@ -54,17 +59,35 @@ impl Reading {
                 .for_each(|row| [row.values[2], row.values[5]] = [0.0 - row.values[2], 0.0 - row.values[5]]);
         }
         deviation::apply(&self.holes, table.layout.has(Role::Sy), rows, path, notes)?;
-        let overview = self.flatten(rows, path, notes)?;
+        // A row that is dropped anyway should not make the survey 3-D.
+        let may_become_3d = self.grid.is_none() && self.panel.is_none() && self.max_angle.is_some();
+        if may_become_3d && Plane::fit(rows).is_some_and(|plane| plane.objection(rows).is_some()) {
+            self.drop_steep(rows, path, notes)?;
+        }
+        let overview = self.settle_dimensions(rows, path, notes)?;
+        self.drop_steep(rows, path, notes)?;
         Ok((vertical, Overview { has_elevations: vertical == Vertical::Elevation, ..overview }))
     }
 
-    fn flatten(&self, rows: &mut Vec<Row>, path: &Path, notes: &mut Notes) -> Result<Overview> {
-        let mut plane = Plane::fit(rows);
+    fn drop_steep(&self, rows: &mut Vec<Row>, path: &Path, notes: &mut Notes) -> Result<()> {
+        let Some(limit) = self.max_angle else { return Ok(()) };
+        let steep = rows.extract_if(.., |row| row.ray().angle() > limit + 1e-9);
+        notes.count_dropped(
+            &steep.map(|row| row.line).collect::<Vec<_>>(),
+            &format!("steeper than data.max_angle, {limit} degrees"),
+        );
+        require_picks(rows, path, notes)
+    }
+
+    /// Keeps the rows of any `data.panel`, and brings them into a section unless the run is 3-D.
+    fn settle_dimensions(&self, rows: &mut Vec<Row>, path: &Path, notes: &mut Notes) -> Result<Overview> {
+        let (mut plane, is_3d) = (Plane::fit(rows), self.grid.map(|grid| grid.is_3d()));
         let (panels, of_row) = match plane.as_ref().filter(|plane| !plane.holds_all()) {
             None => (vec![Panel::of(rows)], Vec::new()),
-            Some(plane) => {
-                panels::find(rows).filter(|(all, _)| all.len() > 1).ok_or_else(|| plane.not_planar(path))?
-            }
+            Some(plane) => match panels::find(rows) {
+                None if is_3d == Some(false) => return Err(plane.not_planar(path)),
+                found => found.unwrap_or_default(),
+            },
         };
         let listed = || {
             let lines =
@@ -72,6 +95,12 @@ impl Reading {
             lines.collect::<String>() + if panels.len() > 12 { "\n  and more" } else { "" }
         };
         match self.panel {
+            Some(_) if panels.is_empty() => {
+                refuse!(
+                    "{}: its sensors stand in no few holes, so it has no panels; remove data.panel",
+                    path.display()
+                )
+            }
             Some(number) if number > panels.len() => {
                 refuse!(
                     "{}: data.panel is {number}, but its panels are only these; choose one of them{}",
@@ -79,35 +108,52 @@ impl Reading {
                     listed()
                 )
             }
-            _ if panels.len() == 1 => {}
+            _ if panels.len() <= 1 => {}
             Some(number) => {
                 let mut of_row = of_row.iter();
                 let others = rows.extract_if(.., |_| of_row.next() != Some(&(number - 1)));
                 notes.count_dropped(&others.map(|row| row.line).collect::<Vec<_>>(), "of other panels");
                 plane = Plane::fit(rows);
             }
-            None if self.allows_several_panels => {
-                return Ok(Overview { sensors_in_space: Some(unfold(rows)), panels, ..Overview::default() });
-            }
-            None => refuse!(
-                "{}: the survey is not planar, but has {} panels; choose one, as with data.panel = 1{}",
+            None if is_3d == Some(false) => refuse!(
+                "{}: the survey is not planar, but has {} panels; choose one, as with data.panel = 1, or {IN_3D}{}",
                 path.display(),
                 panels.len(),
                 listed()
             ),
+            None => {}
         }
+        let objection = plane.as_ref().filter(|_| is_3d.is_none()).and_then(|plane| plane.objection(rows));
+        let why_3d =
+            objection.map(|reason| format!("the survey is not planar, so its grid is 3-D: {reason}"));
+        notes.add(why_3d.clone());
         match plane {
+            _ if is_3d == Some(true) || why_3d.is_some() => {}
             Some(plane) if !plane.holds_all() => return Err(plane.not_planar(path)),
             Some(plane) => plane.project(rows, path, notes)?,
-            None if is_constant(rows, 1) => {}
             None => {
-                rows.iter_mut()
-                    .for_each(|row| [row.values[0], row.values[3]] = [row.values[1], row.values[4]]);
-                notes.push("the holes lie apart along y, so the grid's x is the file's y".into());
+                let x = if is_constant(rows, 1) { 0 } else { 1 };
+                notes.add(
+                    (x == 1).then(|| "the holes lie apart along y, so the grid's x is the file's y".into()),
+                );
+                for Row { values, .. } in rows {
+                    [values[0], values[1], values[3], values[4]] = [values[x], 0.0, values[3 + x], 0.0];
+                }
             }
         }
-        Ok(Overview { panels, ..Overview::default() })
+        Ok(Overview { panels, why_3d, ..Overview::default() })
     }
+}
+
+pub(super) fn require_picks(rows: &[Row], path: &Path, notes: &Notes) -> Result<()> {
+    if rows.is_empty() {
+        refuse!(
+            "{}: no pick is left: {}; check the file and the keys of [data]",
+            path.display(),
+            notes.all.join("; ")
+        );
+    }
+    Ok(())
 }
 
 /// Programs for sections often write x, y and a z of zero. A flat line on the surface has that z too, but no holes.
@@ -118,13 +164,4 @@ fn has_vertical_in_y(rows: &[Row]) -> bool {
     };
     rows.iter().all(|row| row.values[2] == 0.0 && row.values[5] == 0.0)
         && Plane::fit(rows).is_some_and(|plane| !plane.holds_all() || is_a_hole(0) || is_a_hole(3))
-}
-
-/// Turns each ray into one plane about its source, which keeps its length and its angle. Returns how many sources and
-/// receivers there were.
-fn unfold(rows: &mut [Row]) -> [usize; 2] {
-    let key = |row: &Row, x: usize| [0, 1, 2].map(|axis| (row.values[x + axis] + 0.0).to_bits());
-    let counts = [0, 3].map(|x| rows.iter().map(|row| key(row, x)).collect::<HashSet<_>>().len());
-    rows.iter_mut().for_each(|row| [row.values[0], row.values[3]] = [0.0, row.horizontal_length()]);
-    counts
 }

@@ -135,14 +135,14 @@ impl Lattice {
         Ok(Self { axes, values, stated, usual: Vertical::Depth })
     }
 
-    /// For each cell along an axis, the node before its centre and the share of the way to the next. `None` if the cells
+    /// For each cell along one of its two axes, the node before its centre and the share of the way to the next. `None` if the cells
     /// reach more than a node's spacing and a cell past the nodes.
     fn locate(&self, grid: &Grid, axis: usize, sign: f64) -> Option<Vec<(usize, f64)>> {
-        let nodes = &self.axes[axis];
+        let (nodes, of_grid) = (&self.axes[axis], grid.listed([0, 1, 2])[axis]);
         let (first, last) = (nodes[0], nodes[nodes.len() - 1]);
         let margin = (last - first) / (nodes.len() - 1).max(1) as f64 + grid.cell;
         let locate = |cell: usize| {
-            let centre = sign * (grid.origin[axis] + (cell as f64 + 0.5) * grid.cell);
+            let centre = sign * (grid.origin[of_grid] + (cell as f64 + 0.5) * grid.cell);
             let node = nodes.partition_point(|&own| own <= centre).saturating_sub(1);
             let share = nodes.get(node + 1).map_or(0.0, |next| (centre - nodes[node]) / (next - nodes[node]));
             let snapped = if share < ON_NODE {
@@ -154,7 +154,7 @@ impl Lattice {
             };
             (first - margin..=last + margin).contains(&centre).then_some(snapped)
         };
-        (0..grid.counts()[axis]).map(locate).collect()
+        (0..grid.counts()[of_grid]).map(locate).collect()
     }
 
     /// The values must be velocities by now. Between nodes, the slowness is linear.
@@ -163,7 +163,7 @@ impl Lattice {
             .into_iter()
             .filter(|(way, _)| self.stated.is_none_or(|own| own == *way));
         // Near the surface, a thin section fits both ways within the margin. The nearer fit wins.
-        let [top, bottom] = grid.extents()[1];
+        let [top, bottom] = grid.extents()[2];
         let misfit = |sign: f64| {
             (sign * (top + bottom) - self.axes[1][0] - self.axes[1][self.axes[1].len() - 1]).abs()
         };

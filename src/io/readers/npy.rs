@@ -1,52 +1,80 @@
-//! A NumPy array of numbers.
+//! A NumPy array of numbers, in the format that `numpy.lib.format` describes.
 
+use crate::geophysics::Grid;
 use crate::support::{Error, Result, refuse};
-use ndarray::ArrayD;
-use ndarray_npy::npy::header::Header;
-use ndarray_npy::{ReadNpyExt, ReadableElement};
+use serde::Deserialize;
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 /// NumPy writes 128 bytes for a plain array.
 const LONGEST_HEADER: usize = 1024;
 
-/// The values in rows from the top, if the array has `shape` apart from axes of length one.
-pub fn parse(bytes: &[u8], shape: [usize; 2]) -> Result<Vec<f64>> {
+#[derive(Deserialize)]
+struct Header {
+    descr: String,
+    fortran_order: bool,
+    shape: Vec<usize>,
+}
+
+/// The header is a Python dict, which a few replacements turn into JSON. The values follow it.
+fn split(bytes: &[u8]) -> Option<(Header, &[u8])> {
+    let (start, length) = match *bytes.get(MAGIC.len()..)? {
+        [1, _, low, high, ..] => (10, u16::from_le_bytes([low, high])),
+        [2 | 3, _, low, high, 0, 0, ..] => (12, u16::from_le_bytes([low, high])),
+        _ => return None,
+    };
+    let (header, values) = bytes[start..].split_at_checked(usize::from(length))?;
+    let mut text: String = str::from_utf8(header).ok()?.split_whitespace().collect();
+    let replacements =
+        [("'", "\""), ("(", "["), (")", "]"), (",]", "]"), (",}", "}"), ("True", "true"), ("False", "false")];
+    replacements.into_iter().for_each(|(python, json)| text = text.replace(python, json));
+    (header.len() <= LONGEST_HEADER).then_some((serde_json::from_str(&text).ok()?, values))
+}
+
+/// The values in the order of the grid's cells, if the array has its shape apart from axes of length one.
+pub fn parse(bytes: &[u8], grid: &Grid) -> Result<Vec<f64>> {
     let damaged = || {
         Error::input(
             "this is not a whole NumPy array of plain numbers; save it again with numpy.save(name, grid.astype(float))",
         )
     };
-    let (start, length) = match bytes.get(MAGIC.len()..) {
-        Some(&[1, _, low, high, ..]) => (10, u16::from_le_bytes([low, high])),
-        Some(&[_, _, low, high, 0, 0, ..]) => (12, u16::from_le_bytes([low, high])),
-        _ => return Err(damaged()),
-    };
-    // The library believes any length, and its time grows exponentially with nested brackets.
-    let header = bytes[start..]
-        .get(..usize::from(length))
-        .filter(|header| header.len() <= LONGEST_HEADER)
-        .ok_or_else(damaged)?;
-    if header.iter().filter(|byte| b"([{".contains(byte)).count() > 2 || header.contains(&b'\\') {
-        return Err(damaged());
-    }
-    let found = Header::from_reader(&mut &bytes[..]).map_err(|_| damaged())?.shape;
+    let (Header { descr, fortran_order, shape: found }, bytes) = split(bytes).ok_or_else(damaged)?;
     let squeezed = |shape: &[usize]| shape.iter().copied().filter(|&length| length != 1).collect::<Vec<_>>();
-    if squeezed(&found) != squeezed(&shape) {
-        let remedy =
-            if squeezed(&found) == [shape[1], shape[0]] { "transpose it" } else { "correct it or [grid]" };
+    if squeezed(&found) != squeezed(&grid.shape()) {
+        let remedy = if squeezed(&found) == grid.listed(grid.counts()) {
+            "transpose it"
+        } else {
+            "correct it or [grid]"
+        };
+        let layers = grid.ny.map(|ny| format!("layers of ny = {ny} ")).unwrap_or_default();
         refuse!(
-            "its shape is {found:?}, but the grid has nz = {} rows of nx = {} values; {remedy}",
-            shape[0],
-            shape[1]
+            "its shape is {found:?}, but the grid has nz = {} {layers}rows of nx = {} values; {remedy}",
+            grid.nz,
+            grid.nx
         );
     }
-    let floats = read::<f64>(bytes, |x| x).or_else(|| read::<f32>(bytes, f64::from));
-    floats
-        .or_else(|| read::<i64>(bytes, |x| x as f64))
-        .or_else(|| read::<i32>(bytes, f64::from))
-        .ok_or_else(damaged)
+    let values = numbers(&descr, bytes).filter(|values| values.len() == grid.cells()).ok_or_else(damaged)?;
+    let [_, ny, nz] = grid.counts();
+    let by_columns = |[x, y, z]: [usize; 3]| values[(x * ny + y) * nz + z];
+    Ok(if fortran_order {
+        (0..grid.cells()).map(|cell| by_columns(grid.place(cell))).collect()
+    } else {
+        values
+    })
 }
 
-fn read<T: ReadableElement + Copy>(bytes: &[u8], widen: fn(T) -> f64) -> Option<Vec<f64>> {
-    Some(ArrayD::<T>::read_npy(bytes).ok()?.iter().copied().map(widen).collect())
+/// `kind` is a byte order, a letter and a size, such as `<f8`.
+fn numbers(kind: &str, bytes: &[u8]) -> Option<Vec<f64>> {
+    macro_rules! read {
+        ($($name:literal $number:ty),*) => {
+            match kind.split_at_checked(1)? {
+                $((order @ ("<" | ">"), $name) => {
+                    let decode = if order == "<" { <$number>::from_le_bytes } else { <$number>::from_be_bytes };
+                    let (words, rest) = bytes.as_chunks();
+                    rest.is_empty().then(|| words.iter().map(|&word| decode(word) as f64).collect())
+                })*
+                _ => None,
+            }
+        };
+    }
+    read!("f8" f64, "f4" f32, "i8" i64, "i4" i32)
 }

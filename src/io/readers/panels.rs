@@ -2,6 +2,7 @@
 
 use super::columns::{Row, distance};
 use super::plane::Plane;
+use crate::geophysics::Ray;
 use crate::support::linear::range_of;
 use serde::Serialize;
 use std::collections::HashMap;
@@ -52,6 +53,19 @@ impl std::fmt::Display for Panel {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let [[x, y], [to_x, to_y]] = self.ends;
         write!(formatter, "{} picks, from ({x:.2}, {y:.2}) to ({to_x:.2}, {to_y:.2})", self.picks)
+    }
+}
+
+/// Those of a survey in space, and each ray's. There are none if the sensors stand in no few holes.
+pub fn panels_of(rays: &[Ray]) -> (Vec<Panel>, Vec<usize>) {
+    let row = |Ray { source, receiver }: &Ray| Row {
+        line: 0,
+        values: [source.x, source.y, source.z, receiver.x, receiver.y, receiver.z, 0.0, 0.0],
+    };
+    let rows: Vec<_> = rays.iter().map(row).collect();
+    match Plane::fit(&rows).is_none_or(|plane| plane.holds_all()) {
+        true => (vec![Panel::of(&rows)], vec![0; rows.len()]),
+        false => find(&rows).unwrap_or_default(),
     }
 }
 

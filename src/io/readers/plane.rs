@@ -12,6 +12,9 @@ const TOLERANCE: f64 = 0.05;
 /// A shorter ray may lose more of its length: from these shares on it gets a warning, and is refused.
 const SHORTENING: [f64; 2] = [0.01, 0.1];
 
+/// The remedy for a survey that no section holds.
+pub const IN_3D: &str = "invert it in 3-D: give [grid] an ny, or leave [grid] out";
+
 pub struct Plane {
     /// Map coordinates are large, so sums go from the first sensor.
     first: [f64; 2],
@@ -27,6 +30,11 @@ pub struct Plane {
 
 fn sensors(rows: &[Row]) -> impl Iterator<Item = ([f64; 2], usize)> {
     rows.iter().flat_map(|row| row.in_plan().map(|place| (place, row.line)))
+}
+
+/// In a ray's length, beyond rounding.
+fn loss(row: &Row, projected: &Row) -> f64 {
+    row.length() - projected.length() - 2e-6
 }
 
 /// Whether all sensors have one x, or one y.
@@ -84,7 +92,7 @@ impl Plane {
     pub fn not_planar(&self, path: &Path) -> Error {
         Error::input(format!(
             "{}:{}: the survey is not planar: a sensor here lies {:.2} m off the vertical plane that fits best, and the \
-             limit is {:.2} m, {}% of the width. Check that row, or keep the picks of one pair of holes",
+             limit is {:.2} m, {}% of the width. Check that row, keep the picks of one pair of holes, or {IN_3D}",
             path.display(),
             self.line,
             self.offset,
@@ -93,20 +101,38 @@ impl Plane {
         ))
     }
 
+    /// Why a projection would be refused, if it would.
+    pub fn objection(&self, rows: &[Row]) -> Option<String> {
+        if !self.holds_all() {
+            return Some(format!(
+                "a sensor on line {} lies {:.2} m off the vertical plane that fits best",
+                self.line, self.offset
+            ));
+        }
+        let crossing =
+            rows.iter().find(|row| loss(row, &self.projected(row)) > SHORTENING[1] * row.length())?;
+        Some(format!("the ray on line {} runs across the plane of the others", crossing.line))
+    }
+
+    fn projected(&self, row: &Row) -> Row {
+        // To the micrometre, so that a hole 5 m away lies on the edge of a grid 5 m wide.
+        let [source, receiver] =
+            row.in_plan().map(|place| ((self.along(place) - self.extent[0]) * 1e6).round() / 1e6);
+        let mut row = *row;
+        [row.values[0], row.values[1], row.values[3], row.values[4]] = [source, 0.0, receiver, 0.0];
+        row
+    }
+
     /// Replaces each sensor's x by its place along the plane.
     pub fn project(&self, rows: &mut [Row], path: &Path, notes: &mut Notes) -> Result<()> {
         let mut shortened = Vec::new();
         for row in rows {
-            // To the micrometre, so that a hole 5 m away lies on the edge of a grid 5 m wide.
-            let [source, receiver] =
-                row.in_plan().map(|place| ((self.along(place) - self.extent[0]) * 1e6).round() / 1e6);
-            let whole = row.length();
-            [row.values[0], row.values[1], row.values[3], row.values[4]] = [source, 0.0, receiver, 0.0];
-            let loss = whole - row.length() - 2e-6;
+            let before = std::mem::replace(row, self.projected(row));
+            let (whole, loss) = (before.length(), loss(&before, row));
             if loss > SHORTENING[1] * whole {
                 refuse!(
                     "{}:{}: this ray runs across the survey's plane, where it would be {:.2} m long in place of {whole:.2} m; \
-                     check its positions, or delete the row",
+                     check its positions, delete the row, or {IN_3D}",
                     path.display(),
                     row.line,
                     row.length()

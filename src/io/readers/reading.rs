@@ -4,13 +4,13 @@ use super::checks;
 use super::columns::Row;
 use super::conventions::{Notes, Table};
 use super::formats::{self, Format};
-use super::geometry::Overview;
+use super::geometry::{Overview, require_picks};
 use super::headings::{Role, Vertical};
 use super::intake::Intake;
 use super::settings::{Columns, Reading};
 use super::table::{Delimiter, MAX_BYTES, at_line, each_row, is_comment};
 use super::{e4d, unified, workbook};
-use crate::geophysics::{Point, Ray, Survey, TimeUnit};
+use crate::geophysics::{Grid, Point, Ray, Survey, TimeUnit};
 use crate::support::files::{decode, read_limited};
 use crate::support::text::significant;
 use crate::support::{Result, refuse};
@@ -56,28 +56,10 @@ impl Reading {
     pub fn parse(&self, text: &str, path: &Path) -> Result<SurveyFile> {
         let mut notes = Notes::default();
         let mut table = self.table(text, path, &mut notes)?;
-        let require_picks = |table: &Table, notes: &Notes| match table.rows.len() {
-            0 => refuse!(
-                "{}: no pick is left: {}; check the file and the keys of [data]",
-                path.display(),
-                notes.all.join("; ")
-            ),
-            _ => Ok(()),
-        };
-        require_picks(&table, &notes)?;
+        require_picks(&table.rows, path, &notes)?;
         let (vertical, mut overview) = self.place_sensors(&mut table, path, &mut notes)?;
-        let ray =
-            |Row { values, .. }: &Row| Ray::from_positions([values[0], values[2], values[3], values[5]]);
-        if let Some(limit) = self.max_angle {
-            let steep = table.rows.extract_if(.., |row| ray(row).angle() > limit + 1e-9);
-            notes.count_dropped(
-                &steep.map(|row| row.line).collect::<Vec<_>>(),
-                &format!("steeper than data.max_angle, {limit} degrees"),
-            );
-            require_picks(&table, &notes)?;
-        }
-        let mut survey = Survey { rays: table.rows.iter().map(ray).collect(), ..Survey::default() };
-        if let Some(grid) = self.grid.as_ref().filter(|_| overview.sensors_in_space.is_none()) {
+        let mut survey = Survey { rays: table.rows.iter().map(Row::ray).collect(), ..Survey::default() };
+        if let Some(grid) = &self.grid {
             let is_named = table.layout.vertical()?.is_some();
             checks::require_inside(&survey.rays, &table.rows, grid, vertical, is_named, path)?;
         }
@@ -119,14 +101,25 @@ impl Reading {
     }
 
     /// A table that reads back with the same `data.time_unit` and `data.z`.
-    pub fn to_csv(&self, survey: &Survey) -> String {
-        let mut text = format!("sx,sz,rx,rz,time{}\n", if survey.sigmas.is_empty() { "" } else { ",sigma" });
-        let z = |point: &Point| if self.z == Some(Vertical::Elevation) { 0.0 - point.z } else { point.z };
-        for (index, (Ray { source, receiver }, &time)) in survey.rays.iter().zip(&survey.times).enumerate() {
+    pub fn to_csv(&self, survey: &Survey, grid: &Grid) -> String {
+        let mut text = format!(
+            "{},time{}\n",
+            grid.ray_columns().join(","),
+            if survey.sigmas.is_empty() { "" } else { ",sigma" }
+        );
+        let as_read = |point: Point| {
+            if self.z == Some(Vertical::Elevation) { Point { z: 0.0 - point.z, ..point } } else { point }
+        };
+        for (index, (ray, &time)) in survey.rays.iter().zip(&survey.times).enumerate() {
+            for position in
+                grid.positions(&Ray { source: as_read(ray.source), receiver: as_read(ray.receiver) })
+            {
+                let _ = write!(text, "{position},");
+            }
             let time =
                 if self.unit() == TimeUnit::Nanosecond { format!("{time:.5}") } else { significant(time, 7) };
             let sigma = survey.sigmas.get(index).map(|sigma| format!(",{sigma}")).unwrap_or_default();
-            let _ = writeln!(text, "{},{},{},{},{time}{sigma}", source.x, z(source), receiver.x, z(receiver));
+            let _ = writeln!(text, "{time}{sigma}");
         }
         text
     }

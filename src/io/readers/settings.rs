@@ -31,10 +31,8 @@ pub struct Reading {
     pub needs: Columns,
     /// Whether the config sets the noise, so that a column of errors need not make sense.
     pub has_sigma: bool,
-    /// Every sensor must lie in it.
+    /// Every sensor must lie in it. Without one, the survey is 2-D if it is planar.
     pub grid: Option<Grid>,
-    /// For a look at the file only: see `Overview::sensors_in_space`.
-    pub allows_several_panels: bool,
 }
 
 /// What the config says of the boreholes.

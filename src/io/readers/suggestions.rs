@@ -7,6 +7,7 @@ use super::headings::Role::{self, Rx, Ry, Rz, Sigma, Sx, Sy, Sz, Time};
 use super::table::{is_comment, to_number};
 use crate::geophysics::TimeUnit;
 use crate::support::linear::{mean, range_of};
+use crate::support::sorting::Sort;
 
 const MAX_SAMPLE: usize = 2000;
 const MAX_WIDTH: usize = 30;
@@ -36,7 +37,7 @@ pub fn suggest(head: &Head, text: &str, format: Format) -> Option<String> {
         .into_iter()
         .filter_map(|order| Some((spread(&order, &sample)?, order)))
         .collect();
-    fitting.sort_by(|a, b| a.0.total_cmp(&b.0));
+    fitting.order_by(|a, b| a.0.total_cmp(&b.0));
     let (least, mut order) = fitting.first()?.clone();
     if fitting.iter().any(|(spread, other)| *other != order && *spread <= MARGIN * least) {
         return None;

@@ -1,5 +1,5 @@
 //! A GRID file: velocities or slownesses, as a table or a NumPy array of `nz` rows of `nx` from the top down, or at
-//! places of their own.
+//! places of their own. In 3-D it is a NumPy array of the shape (nz, ny, nx).
 
 use super::headings::{metres_in, name_and_unit};
 use super::lattice::{Lattice, is_surfer};
@@ -87,13 +87,20 @@ impl GridReading {
     pub fn parse(&self, bytes: &[u8], path: &Path, notes: &mut Vec<String>) -> Result<Vec<f64>> {
         let name = path.display();
         if bytes.starts_with(npy::MAGIC) {
-            let values = npy::parse(bytes, self.grid.shape()).map_err(|error| error.within(&name))?;
+            let values = npy::parse(bytes, &self.grid).map_err(|error| error.within(&name))?;
             let place = |index: usize| {
-                format!("{name}: element [{}, {}]", index / self.grid.nx, index % self.grid.nx)
+                let place: Vec<_> = self.grid.listed(self.grid.place(index)).into_iter().rev().collect();
+                format!("{name}: element {place:?}")
             };
             let mut values: Vec<_> = values.into_iter().zip(0..).collect();
             self.make_velocities(&mut values, false, None, place, notes)?;
             return Ok(values.into_iter().map(|(value, _)| value).collect());
+        }
+        if self.grid.is_3d() {
+            refuse!(
+                "{name}: on a 3-D grid a model is a NumPy array; save it with numpy.save, in the shape (nz, ny, nx) = {:?}",
+                self.grid.shape()
+            );
         }
         if bytes.starts_with(b"DSBB") || bytes.starts_with(b"DSRB") {
             refuse!("{name}: this is one of Surfer's binary grids; save it as a Surfer 6 text grid");
@@ -231,9 +238,4 @@ impl GridReading {
         }
         Ok(())
     }
-}
-
-pub fn velocities_to_csv(velocities: &[f64], grid: &Grid) -> String {
-    let line = |row: &[f64]| row.iter().map(f64::to_string).collect::<Vec<_>>().join(",") + "\n";
-    velocities.chunks(grid.nx).map(line).collect()
 }

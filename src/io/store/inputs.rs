@@ -5,12 +5,17 @@ use crate::geophysics::logs::{EvidenceOfLogs, LoggedFacies};
 use crate::geophysics::prior::Weights;
 use crate::geophysics::tomography::Data;
 use crate::geophysics::variability::Spectrum;
-use crate::geophysics::{AXES, Ray, Survey};
+use crate::geophysics::{Point, Ray, Survey};
 use crate::io::Inputs;
-use crate::io::config::Written;
+use crate::io::config::{Spec, Written};
 use crate::support::Error;
 use hdf5::Group;
 use hdf5::types::VarLenUnicode;
+
+/// How many coordinates a stored point has.
+fn dimensions(spec: &Spec) -> usize {
+    spec.grid().map_or(2, |grid| grid.dimensions())
+}
 
 pub fn write(group: &Group, Inputs { spec, method_reason, data }: &Inputs) -> hdf5::Result<()> {
     let (Written { settings, schedule }, survey) = (spec.clone().into(), &data.survey);
@@ -20,20 +25,20 @@ pub fn write(group: &Group, Inputs { spec, method_reason, data }: &Inputs) -> hd
     dataset(
         group,
         "geometry",
-        &[survey.rays.len(), Ray::COLUMNS.len()],
-        survey.rays.iter().flat_map(Ray::positions),
+        &[survey.rays.len(), 2 * dimensions(spec)],
+        spec.grid().iter().flat_map(|grid| survey.rays.iter().flat_map(|ray| grid.positions(ray))),
     )?;
     list(group, "observed", &survey.times)?;
     list(group, "sigma", &survey.sigmas)?;
     list(group, "generator", &data.weights.generator)?;
     list(group, "modes", &data.weights.modes)?;
     list(group, "true_velocity", &data.true_velocity)?;
-    if !data.logs.is_empty() {
+    if let Some(grid) = spec.grid().filter(|_| !data.logs.is_empty()) {
         dataset(
             group,
             "log_position",
-            &[data.logs.len(), AXES],
-            data.logs.iter().flat_map(|row| row.place.coordinates()),
+            &[data.logs.len(), grid.dimensions()],
+            data.logs.iter().flat_map(|row| grid.listed(row.place.coordinates())),
         )?;
         list(group, "log_facies", data.logs.iter().map(|row| &row.facies))?;
     }
@@ -62,20 +67,20 @@ pub fn write(group: &Group, Inputs { spec, method_reason, data }: &Inputs) -> hd
 pub fn read(group: &Group) -> hdf5::Result<Inputs> {
     let settings = group.dataset("settings")?.read_scalar::<VarLenUnicode>()?.to_string();
     let written = Written { settings, schedule: optional_values(group, "schedule")? };
-    let rays = values(group, "geometry")?.as_chunks().0.iter().copied().map(Ray::from_positions).collect();
+    let spec: Spec = written.try_into().map_err(|error: Error| error.to_string())?;
+    let rays =
+        values(group, "geometry")?.chunks_exact(2 * dimensions(&spec)).map(Ray::from_positions).collect();
     let reason = optional_scalar::<VarLenUnicode>(group, "method_reason")?;
     let (places, facies) = (optional_values(group, "log_position")?, optional_values(group, "log_facies")?);
     let logs = places
-        .as_chunks::<AXES>()
-        .0
-        .iter()
+        .chunks_exact(dimensions(&spec))
         .zip(facies)
-        .map(|(&place, facies)| LoggedFacies { place: place.into(), facies });
+        .map(|(place, facies)| LoggedFacies { place: Point::from_listed(place), facies });
     let of_logs = optional_scalar(group, "log_evidence_of_logs")?
         .zip(optional_scalar(group, "log_evidence_of_logs_sd")?);
     let is_lower_bound = optional_scalar::<u8>(group, "log_evidence_of_logs_is_lower_bound")? == Some(1);
     Ok(Inputs {
-        spec: written.try_into().map_err(|error: Error| error.to_string())?,
+        spec,
         method_reason: reason.map_or("the run began with it".into(), |reason| reason.to_string()),
         data: Data {
             survey: Survey { rays, times: values(group, "observed")?, sigmas: values(group, "sigma")? },

@@ -19,6 +19,12 @@ pub fn prefetch(_value: &f32) {
 
 pub trait Vector: Copy {
     const LANES: usize;
+    /// An array of `LANES` floats.
+    type Floats: AsRef<[f32]> + AsMut<[f32]> + 'static;
+    /// Indexing these needs fewer checks of bounds than slicing the floats.
+    fn arrays(floats: &mut [f32]) -> &mut [Self::Floats];
+    /// Runs a part of a kernel as a function of its own. The time to compile one grows faster than its length.
+    fn call(kernel: impl Kernel);
     fn splat(value: f32) -> Self;
     /// Reads the first `LANES` values.
     fn load(from: &[f32]) -> Self;
@@ -26,6 +32,8 @@ pub trait Vector: Copy {
     fn store(self, to: &mut [f32]);
     fn add(self, other: Self) -> Self;
     fn sub(self, other: Self) -> Self;
+    fn mul(self, other: Self) -> Self;
+    fn div(self, other: Self) -> Self;
     /// `self * factor + term`, rounded once.
     fn mul_add(self, factor: Self, term: Self) -> Self;
     /// `term - self * factor`, rounded once.
@@ -39,6 +47,13 @@ pub trait Vector: Copy {
     fn less_bits(self, other: Self) -> u32;
     /// `self` where it is below `bound`, and `otherwise` elsewhere.
     fn if_below(self, bound: Self, otherwise: Self) -> Self;
+
+    /// Of vectors with eight lanes.
+    fn transposed(rows: [Self; 8]) -> [Self; 8] {
+        let mut square = [[0.0; 8]; 8];
+        rows.iter().zip(&mut square).for_each(|(row, values)| row.store(values));
+        std::array::from_fn(|column| Self::load(&square.map(|values| values[column])))
+    }
 }
 
 /// Code that is compiled once for each instruction set. `run`, and all that it calls, must be
@@ -129,6 +144,15 @@ impl VectorPath {
             InstructionSet::Portable => portable::run::<8>(kernel),
             #[cfg(test)]
             InstructionSet::PortableWide => portable::run::<16>(kernel),
+        }
+    }
+
+    /// As `run` on the path of `eight_lanes`, with no code compiled for sixteen.
+    pub fn run_in_eight_lanes(self, kernel: impl Kernel) {
+        match self.eight_lanes().0 {
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx2 => x86::run_avx2(kernel),
+            _ => portable::run::<8>(kernel),
         }
     }
 }

@@ -2,21 +2,22 @@
 
 use super::{Kernel, Vector};
 
-/// Without `FMA`, the instruction, a fused multiply-add is a library call a lane.
 #[derive(Clone, Copy)]
-pub struct Portable<const N: usize, const FMA: bool>([f32; N]);
+pub struct Portable<const N: usize>([f32; N]);
 
 pub fn run<const N: usize>(kernel: impl Kernel) {
     #[cfg(target_arch = "x86_64")]
-    super::x86::run_with_any_fma::<Portable<N, true>, Portable<N, false>>(kernel);
-    #[cfg(not(target_arch = "x86_64"))]
-    kernel.run::<Portable<N, true>>();
+    if !super::x86::has_fma() {
+        return OutOfLine::<N>::call(kernel);
+    }
+    Portable::<N>::call(kernel)
 }
 
-/// Defines a method whose result in each lane is an expression of that lane's operands.
+/// Defines a method whose result in each lane is an expression of that lane's operands. It is not forced in line, so that its
+/// loop is unrolled once, and not again in each of thousands of places.
 macro_rules! lanewise {
     ($name:ident($first:ident $(, $rest:ident)*) => $value:expr) => {
-        #[inline(always)]
+        #[inline]
         fn $name(mut self $(, $rest: Self)*) -> Self {
             for lane in 0..N {
                 let $first = self.0[lane];
@@ -28,19 +29,22 @@ macro_rules! lanewise {
     };
 }
 
-/// Out of line, since so many calls in line are slow to compile.
-#[inline(never)]
-fn mul_add_by_calls<const N: usize>(a: [f32; N], b: [f32; N], c: [f32; N]) -> [f32; N] {
-    std::array::from_fn(|lane| a[lane].mul_add(b[lane], c[lane]))
-}
-
-impl<const N: usize, const FMA: bool> Portable<N, FMA> {
-    lanewise!(negated(a) => -a);
-    lanewise!(mul_add_in_line(a, b, c) => a.mul_add(b, c));
-}
-
-impl<const N: usize, const FMA: bool> Vector for Portable<N, FMA> {
+impl<const N: usize> Vector for Portable<N> {
     const LANES: usize = N;
+    type Floats = [f32; N];
+
+    #[inline(always)]
+    fn arrays(floats: &mut [f32]) -> &mut [Self::Floats] {
+        floats.as_chunks_mut().0
+    }
+
+    #[inline(never)]
+    fn call(kernel: impl Kernel) {
+        #[cfg(target_arch = "x86_64")]
+        super::x86::run_with_fma::<Self>(kernel);
+        #[cfg(not(target_arch = "x86_64"))]
+        kernel.run::<Self>();
+    }
 
     #[inline(always)]
     fn splat(value: f32) -> Self {
@@ -59,28 +63,18 @@ impl<const N: usize, const FMA: bool> Vector for Portable<N, FMA> {
         to[..N].copy_from_slice(&self.0);
     }
 
-    #[inline(always)]
-    fn mul_add(self, factor: Self, term: Self) -> Self {
-        if FMA {
-            self.mul_add_in_line(factor, term)
-        } else {
-            Self(mul_add_by_calls(self.0, factor.0, term.0))
-        }
-    }
-
-    #[inline(always)]
-    fn neg_mul_add(self, factor: Self, term: Self) -> Self {
-        self.negated().mul_add(factor, term)
-    }
-
+    lanewise!(mul_add(a, b, c) => a.mul_add(b, c));
+    lanewise!(neg_mul_add(a, b, c) => (-a).mul_add(b, c));
     lanewise!(add(a, b) => a + b);
     lanewise!(sub(a, b) => a - b);
+    lanewise!(mul(a, b) => a * b);
+    lanewise!(div(a, b) => a / b);
     lanewise!(sqrt(a) => a.sqrt());
     lanewise!(min(a, b) => if a < b { a } else { b });
     lanewise!(max(a, b) => if a > b { a } else { b });
     lanewise!(if_below(a, bound, otherwise) => if a < bound { a } else { otherwise });
 
-    #[inline(always)]
+    #[inline]
     fn less_bits(self, other: Self) -> u32 {
         let mut bits = 0;
         for lane in 0..N {
@@ -88,6 +82,62 @@ impl<const N: usize, const FMA: bool> Vector for Portable<N, FMA> {
         }
         bits
     }
+}
+
+/// For x86 processors without the FMA instruction. There each multiply-add is a library call a lane anyway, and
+/// with all else in line the kernels would be slow to compile.
+#[cfg(any(test, target_arch = "x86_64"))]
+#[derive(Clone, Copy)]
+struct OutOfLine<const N: usize>(Portable<N>);
+
+#[cfg(any(test, target_arch = "x86_64"))]
+macro_rules! out_of_line {
+    ($($name:ident($($operand:ident),*)),*) => {
+        $(#[inline(never)]
+        fn $name(self $(, $operand: Self)*) -> Self {
+            Self(self.0.$name($($operand.0),*))
+        })*
+    };
+}
+
+#[cfg(any(test, target_arch = "x86_64"))]
+impl<const N: usize> Vector for OutOfLine<N> {
+    const LANES: usize = N;
+    type Floats = [f32; N];
+
+    #[inline(always)]
+    fn arrays(floats: &mut [f32]) -> &mut [Self::Floats] {
+        floats.as_chunks_mut().0
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn call(kernel: impl Kernel) {
+        kernel.run::<Self>();
+    }
+
+    #[inline(never)]
+    fn splat(value: f32) -> Self {
+        Self(Portable::splat(value))
+    }
+
+    #[inline(never)]
+    fn load(from: &[f32]) -> Self {
+        Self(Portable::load(from))
+    }
+
+    #[inline(never)]
+    fn store(self, to: &mut [f32]) {
+        self.0.store(to);
+    }
+
+    #[inline(never)]
+    fn less_bits(self, other: Self) -> u32 {
+        self.0.less_bits(other.0)
+    }
+
+    out_of_line!(add(b), sub(b), mul(b), div(b), sqrt(), min(b), max(b));
+    out_of_line!(mul_add(b, c), neg_mul_add(b, c), if_below(b, c));
 }
 
 #[test]
@@ -99,6 +149,6 @@ fn a_multiply_add_rounds_once_with_and_without_the_instruction() {
         a.neg_mul_add(b, one).store(&mut lanes);
         assert_eq!(lanes, [f32::EPSILON * f32::EPSILON; 8]);
     }
-    check::<Portable<8, true>>();
-    check::<Portable<8, false>>();
+    check::<Portable<8>>();
+    check::<OutOfLine<8>>();
 }

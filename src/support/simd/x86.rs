@@ -6,7 +6,7 @@ use super::{Kernel, Vector};
 use std::arch::x86_64::*;
 
 pub fn has_avx2() -> bool {
-    is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") && is_x86_feature_detected!("bmi1")
+    is_x86_feature_detected!("avx2") && has_fma() && is_x86_feature_detected!("bmi1")
 }
 
 pub fn has_avx512() -> bool {
@@ -14,37 +14,28 @@ pub fn has_avx512() -> bool {
 }
 
 pub fn run_avx512(kernel: impl Kernel) {
-    #[target_feature(enable = "avx512f,avx2,fma,bmi1")]
-    fn enter(kernel: impl Kernel) {
-        kernel.run::<Avx512>();
-    }
     assert!(has_avx512());
-    // SAFETY: the features were detected just above.
-    unsafe { enter(kernel) }
+    Avx512::call(kernel)
 }
 
 pub fn run_avx2(kernel: impl Kernel) {
-    #[target_feature(enable = "avx2,fma,bmi1")]
-    fn enter(kernel: impl Kernel) {
-        kernel.run::<Avx2>();
-    }
     assert!(has_avx2());
-    // SAFETY: the features were detected just above.
-    unsafe { enter(kernel) }
+    Avx2::call(kernel)
 }
 
-/// Without the instruction, each fused multiply-add is a library call: the same bits, far slower.
-pub fn run_with_any_fma<V: Vector, Slow: Vector>(kernel: impl Kernel) {
+pub fn has_fma() -> bool {
+    is_x86_feature_detected!("fma")
+}
+
+pub fn run_with_fma<V: Vector>(kernel: impl Kernel) {
     #[target_feature(enable = "fma")]
+    #[inline(never)]
     fn enter<V: Vector>(kernel: impl Kernel) {
         kernel.run::<V>();
     }
-    if is_x86_feature_detected!("fma") {
-        // SAFETY: the feature was detected just above.
-        unsafe { enter::<V>(kernel) }
-    } else {
-        kernel.run::<Slow>();
-    }
+    assert!(has_fma());
+    // SAFETY: the feature was detected just above.
+    unsafe { enter::<V>(kernel) }
 }
 
 #[derive(Clone, Copy)]
@@ -55,8 +46,26 @@ struct Avx512(__m512);
 
 /// Defines the methods that are one intrinsic each.
 macro_rules! intrinsics {
-    ($lanes:literal, $splat:ident, $load:ident, $store:ident; $($name:ident($($operand:ident),*) = $intrinsic:ident),*) => {
+    ($features:literal, $lanes:literal, $splat:ident, $load:ident, $store:ident;
+     $($name:ident($($operand:ident),*) = $intrinsic:ident),*) => {
         const LANES: usize = $lanes;
+        type Floats = [f32; $lanes];
+
+        #[inline(always)]
+        fn arrays(floats: &mut [f32]) -> &mut [Self::Floats] {
+            floats.as_chunks_mut().0
+        }
+
+        #[inline(always)]
+        fn call(kernel: impl Kernel) {
+            #[target_feature(enable = $features)]
+            #[inline(never)]
+            fn enter<V: Vector>(kernel: impl Kernel) {
+                kernel.run::<V>();
+            }
+            // SAFETY: as in `splat`.
+            unsafe { enter::<Self>(kernel) }
+        }
 
         #[inline(always)]
         fn splat(value: f32) -> Self {
@@ -85,8 +94,9 @@ macro_rules! intrinsics {
 }
 
 impl Vector for Avx2 {
-    intrinsics!(8, _mm256_set1_ps, _mm256_loadu_ps, _mm256_storeu_ps;
-        add(b) = _mm256_add_ps, sub(b) = _mm256_sub_ps, sqrt() = _mm256_sqrt_ps,
+    intrinsics!("avx2,fma,bmi1", 8, _mm256_set1_ps, _mm256_loadu_ps, _mm256_storeu_ps;
+        add(b) = _mm256_add_ps, sub(b) = _mm256_sub_ps, mul(b) = _mm256_mul_ps, div(b) = _mm256_div_ps,
+        sqrt() = _mm256_sqrt_ps,
         mul_add(b, c) = _mm256_fmadd_ps, neg_mul_add(b, c) = _mm256_fnmadd_ps,
         min(b) = _mm256_min_ps, max(b) = _mm256_max_ps);
 
@@ -101,11 +111,33 @@ impl Vector for Avx2 {
         // SAFETY: as in `splat`.
         Self(unsafe { _mm256_blendv_ps(otherwise.0, self.0, _mm256_cmp_ps::<_CMP_LT_OQ>(self.0, bound.0)) })
     }
+
+    #[inline(always)]
+    fn transposed(rows: [Self; 8]) -> [Self; 8] {
+        let (mut pairs, mut fours, mut columns) = (rows, rows, rows);
+        // SAFETY: as in `splat`.
+        unsafe {
+            for at in [0, 2, 4, 6] {
+                pairs[at].0 = _mm256_unpacklo_ps(rows[at].0, rows[at + 1].0);
+                pairs[at + 1].0 = _mm256_unpackhi_ps(rows[at].0, rows[at + 1].0);
+            }
+            for (at, to) in [(0, 0), (1, 2), (4, 4), (5, 6)] {
+                fours[to].0 = _mm256_shuffle_ps::<0x44>(pairs[at].0, pairs[at + 2].0);
+                fours[to + 1].0 = _mm256_shuffle_ps::<0xee>(pairs[at].0, pairs[at + 2].0);
+            }
+            for at in 0..4 {
+                columns[at].0 = _mm256_permute2f128_ps::<0x20>(fours[at].0, fours[at + 4].0);
+                columns[at + 4].0 = _mm256_permute2f128_ps::<0x31>(fours[at].0, fours[at + 4].0);
+            }
+        }
+        columns
+    }
 }
 
 impl Vector for Avx512 {
-    intrinsics!(16, _mm512_set1_ps, _mm512_loadu_ps, _mm512_storeu_ps;
-        add(b) = _mm512_add_ps, sub(b) = _mm512_sub_ps, sqrt() = _mm512_sqrt_ps,
+    intrinsics!("avx512f,avx2,fma,bmi1", 16, _mm512_set1_ps, _mm512_loadu_ps, _mm512_storeu_ps;
+        add(b) = _mm512_add_ps, sub(b) = _mm512_sub_ps, mul(b) = _mm512_mul_ps, div(b) = _mm512_div_ps,
+        sqrt() = _mm512_sqrt_ps,
         mul_add(b, c) = _mm512_fmadd_ps, neg_mul_add(b, c) = _mm512_fnmadd_ps,
         min(b) = _mm512_min_ps, max(b) = _mm512_max_ps);
 

@@ -10,7 +10,7 @@ use crate::app::timing::{self, Cost};
 use crate::geophysics::prior::{self, Metadata};
 use crate::geophysics::{Grid, Scalar, Survey, TimeUnit, variability};
 use crate::io::config::{Document, ModelKind, ModelTraits};
-use crate::io::readers::{Overview, SurveyFile};
+use crate::io::readers::{Columns, Overview, SurveyFile};
 use crate::io::{Linked, Picks, Problem, gather, load};
 use crate::support::text::rough_duration;
 use crate::support::{Result, files, log, refuse};
@@ -117,21 +117,15 @@ impl Report {
                 refuse!("--ranks needs a run to estimate; add a [prior] section to the config");
             }
             // Whatever else the file sets is still checked.
-            let SurveyFile { survey, notes: mut warnings, overview } = load::whole_survey(config)?;
+            let SurveyFile { survey, notes: warnings, overview } = load::survey(config, Columns::Times)?;
             let grid = config.grid(&survey.rays)?;
             let _ = (
-                (config.seed()?, config.forward(grid)?, config.grid_reading(grid)?),
+                (config.seed()?, load::forward(config, &survey, grid)?, config.grid_reading(grid)?),
                 load::sharing(config, &survey)?,
                 config.sampler(ModelTraits::STORED, |_| Ok(Vec::new()))?,
                 config.checkpoint_every()?,
             );
-            if overview.sensors_in_space.is_some() {
-                warnings.push(
-                    "the survey is not planar, and a run takes one panel; choose it, as with data.panel = 1"
-                        .into(),
-                );
-            }
-            let facts = Some(SurveyFacts::new(&survey, &overview, unit));
+            let facts = Some(SurveyFacts::new(&survey, &overview, grid, unit));
             return Ok((Self { survey: facts, warnings, unit, ..Self::default() }, Some((survey, overview))));
         }
         let (inputs, remarks) = gather(config, linked, Picks::Observed)?;
@@ -149,7 +143,8 @@ impl Report {
         let mut report = Self { run: Some(run), warnings: remarks.warnings, unit, ..Self::default() };
         if let Some(model) = problem.tomography() {
             let generator = Some(&inputs.data.weights.generator).filter(|onnx| !onnx.is_empty());
-            report.survey = Some(SurveyFacts::new(&inputs.data.survey, &remarks.picks, unit));
+            report.survey =
+                Some(SurveyFacts::new(&inputs.data.survey, &remarks.picks, model.settings.grid, unit));
             report.tomography = Some(TomographyFacts {
                 grid: model.settings.grid,
                 variability: model.settings.variability.clone().map(|own| variability::Settings {
@@ -242,8 +237,12 @@ impl TomographyFacts {
                     levels => format!("velocities {levels} m/{}", unit.name()),
                 };
                 let (latent, offset) =
-                    (sgan.latent.clone().unwrap_or_default(), sgan.offset.unwrap_or_default());
-                let pixel = sgan.pixel.map(|[x, z]| format!(", pixels of {x} x {z} m")).unwrap_or_default();
+                    (sgan.latent.clone().unwrap_or_default(), sgan.offset.clone().unwrap_or_default());
+                let sides = sgan
+                    .pixel
+                    .as_ref()
+                    .map(|own| own.iter().map(f64::to_string).collect::<Vec<_>>().join(" x "));
+                let pixel = sides.map(|sides| format!(", pixels of {sides} m")).unwrap_or_default();
                 let output = sgan.output.map(|own| format!(", {} output", own.name())).unwrap_or_default();
                 format!("latent {latent:?}, offset {offset:?}{pixel}{output}, {levels}")
             }

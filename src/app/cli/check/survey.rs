@@ -1,6 +1,6 @@
 //! What `asmc check` says of the picks.
 
-use crate::geophysics::{Survey, TimeUnit};
+use crate::geophysics::{Grid, Survey, TimeUnit};
 use crate::io::readers::{Overview, Panel};
 use crate::support::text::significant;
 use serde::Serialize;
@@ -25,18 +25,16 @@ pub struct SurveyFacts {
 }
 
 impl SurveyFacts {
-    pub fn new(survey: &Survey, overview: &Overview, unit: TimeUnit) -> Self {
-        let in_section = || [survey.distinct(|ray| ray.source), survey.distinct(|ray| ray.receiver)];
-        let [sources, receivers] = overview.sensors_in_space.unwrap_or_else(in_section);
+    pub fn new(survey: &Survey, overview: &Overview, grid: Grid, unit: TimeUnit) -> Self {
         Self {
             picks: survey.rays.len(),
-            sources,
-            receivers,
+            sources: survey.distinct(|ray| ray.source),
+            receivers: survey.distinct(|ray| ray.receiver),
             mean_time_ns: survey.mean_time() * unit.in_nanoseconds(),
             mean_velocity: survey.mean_velocity().unwrap_or_default() / unit.in_nanoseconds(),
             hole_distance: survey.hole_distance(),
             depths: survey.depths(),
-            dimensions: if overview.sensors_in_space.is_some() { 3 } else { 2 },
+            dimensions: grid.dimensions(),
             dropped: overview.dropped,
             panels: overview.panels.clone(),
             has_elevations: overview.has_elevations,

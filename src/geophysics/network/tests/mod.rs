@@ -5,8 +5,12 @@ use crate::support::random::Stream;
 use crate::support::testing::{own, read_rows, reference_data};
 use builder::{Builder, integers};
 
-fn load(onnx: &[u8], latent: Option<&[usize]>, cover: [usize; 2]) -> Result<Network> {
-    Network::load(onnx, Request { latent, cover, output: Output::Tanh }, VectorPath::available()[0])
+fn load(onnx: &[u8], latent: Option<&[usize]>, cover: impl AsRef<[usize]>) -> Result<Network> {
+    Network::load(
+        onnx,
+        Request { latent, cover: cover.as_ref(), output: Output::Tanh },
+        VectorPath::available()[0],
+    )
 }
 
 fn largest_difference(a: &[f32], b: &[f32]) -> f32 {
@@ -17,9 +21,12 @@ fn largest_difference(a: &[f32], b: &[f32]) -> f32 {
 /// Every path gives the same bits, within 1e-4 of `expected`, on our own kernels.
 fn assert_image(onnx: &[u8], shape: &[usize], latent: &[f64], expected: &[f32], what: &str) {
     let images = VectorPath::available().into_iter().map(|path| {
-        let network =
-            Network::load(onnx, Request { latent: Some(shape), cover: [1, 1], output: Output::Tanh }, path)
-                .unwrap();
+        let network = Network::load(
+            onnx,
+            Request { latent: Some(shape), cover: &vec![1; shape.len() - 1], output: Output::Tanh },
+            path,
+        )
+        .unwrap();
         assert_eq!(network.library_reason(), None, "{what}");
         // A used workspace must leave no trace.
         let mut workspace = Workspace::default();
@@ -37,10 +44,12 @@ fn assert_image(onnx: &[u8], shape: &[usize], latent: &[f64], expected: &[f32], 
 fn assert_matches_library(onnx: &[u8], shape: &[usize], what: &str) -> ([usize; 2], Vec<f32>) {
     let mut stream = Stream::for_test(7);
     let latent: Vec<f64> = (0..shape.iter().product()).map(|_: usize| stream.between(-1.0, 1.0)).collect();
-    let expected =
-        LibraryNetwork::load(onnx).unwrap().generate(shape, &latent, &LibraryWorkspace::default()).unwrap();
+    let expected = LibraryNetwork::load(onnx, 2)
+        .unwrap()
+        .generate(shape, &latent, &LibraryWorkspace::default())
+        .unwrap();
     assert_image(onnx, shape, &latent, &expected.1, what);
-    (expected.0.image, expected.1)
+    ([expected.0.image[1], expected.0.image[2]], expected.1)
 }
 
 fn assert_full_size(onnx: &[u8], channels: usize, weights: usize) {
@@ -181,20 +190,27 @@ fn both_of_pytorchs_exporters_give_pytorchs_image() {
 #[test]
 fn a_cropped_image_keeps_its_bits_for_less_work() {
     for (name, onnx) in BUILT_IN {
-        let (whole, mut stream) = (load(onnx, None, [70, 50]).unwrap(), Stream::for_test(1));
+        let cover = if name.ends_with("3d") { &[30, 40, 40][..] } else { &[70, 50] };
+        let (whole, mut stream) = (load(onnx, None, cover).unwrap(), Stream::for_test(1));
         let latent: Vec<f64> =
             (0..whole.latent_shape().iter().product()).map(|_| stream.between(-1.0, 1.0)).collect();
-        let (image, [rows, columns]) =
+        let (image, shape) =
             (whole.generate(&latent, &mut Workspace::default()).unwrap().to_vec(), whole.image_shape());
+        // This holds each vector path to the fastest.
+        assert_image(onnx, whole.latent_shape(), &latent, &image, name);
         for _ in 0..20 {
-            let window = [rows, columns]
-                .map(|length| stream.below(length / 2))
-                .map(|start| start..start + 1 + stream.below(25));
-            let (mut part, mut workspace) = (load(onnx, None, [70, 50]).unwrap(), Workspace::default());
-            part.crop(window.clone());
+            let mut along = |&length: &usize| {
+                let start = stream.below(length / 2);
+                start..start + 1 + stream.below(15)
+            };
+            let window: Vec<_> = shape.iter().map(&mut along).collect();
+            let (mut part, mut workspace) = (load(onnx, None, cover).unwrap(), Workspace::default());
+            part.crop(&window);
             let cropped = part.generate(&latent, &mut workspace).unwrap();
-            let mut pixels =
-                window[0].clone().flat_map(|row| window[1].clone().map(move |column| row * columns + column));
+            let extend = |starts: Vec<usize>, (own, length): (&std::ops::Range<usize>, &usize)| {
+                starts.iter().flat_map(|start| own.clone().map(move |place| start * length + place)).collect()
+            };
+            let mut pixels = window.iter().zip(shape).fold(vec![0], extend).into_iter();
             assert!(pixels.all(|pixel| cropped[pixel] == image[pixel]), "{name} {window:?}");
             assert!(part.multiply_adds(&latent) < whole.multiply_adds(&latent));
         }
@@ -204,7 +220,7 @@ fn a_cropped_image_keeps_its_bits_for_less_work() {
 #[test]
 fn the_built_in_generators_match_the_library_at_other_sizes() {
     let latents = [[1, 2, 4], [2, 3, 7], [3, 2, 4], [2, 2, 6], [3, 8, 6]];
-    for (index, (name, onnx)) in BUILT_IN.into_iter().enumerate() {
+    for (index, (name, onnx)) in BUILT_IN.into_iter().enumerate().take(latents.len()) {
         assert_eq!(
             assert_matches_library(onnx, &latents[index], name).0,
             if index < 3 { [33, 97] } else { [32, 96] }

@@ -24,9 +24,10 @@ pub struct Settings {
     pub latent: Option<Vec<usize>>,
     /// A run stores it only if it is not uniform.
     pub latent_distribution: Option<Distribution>,
-    pub offset: Option<[usize; 2]>,
-    /// Along x and z, unless it is the grid's cell.
-    pub pixel: Option<[f64; 2]>,
+    /// In the order of the image's axes, which is z first.
+    pub offset: Option<Vec<usize>>,
+    /// Along the grid's own axes, which is x first, unless it is the grid's cell.
+    pub pixel: Option<Vec<f64>>,
     /// Just one of the next three is given.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub velocities: Vec<Scalar>,
@@ -71,11 +72,19 @@ impl Settings {
         if self.velocity_range.is_some() { 0 } else { self.levels().len() }
     }
 
-    /// The rows and columns of pixels that the grid covers.
-    pub fn window(&self, grid: Grid) -> [usize; 2] {
-        let [width, height] = self.pixel.unwrap_or([grid.cell; 2]);
-        [(grid.nz, height), (grid.nx, width)]
+    /// The sides of a pixel, in the order of the image's axes.
+    fn pixel_sides(&self, grid: Grid) -> Vec<f64> {
+        self.pixel
+            .as_ref()
+            .map_or(vec![grid.cell; grid.dimensions()], |own| own.iter().rev().copied().collect())
+    }
+
+    /// The shape of the pixels that the grid covers.
+    pub fn window(&self, grid: Grid) -> Vec<usize> {
+        let sides = grid.shape().into_iter().zip(self.pixel_sides(grid));
+        sides
             .map(|(cells, pixel)| (cells as f64 * grid.cell / pixel - 1e-6).ceil().max(1.0) as usize)
+            .collect()
     }
 
     /// The velocity at each level. `None` unless all are possible.
@@ -123,39 +132,38 @@ pub struct Sgan {
     grid: Grid,
     /// With the defaults filled in.
     settings: Settings,
-    offset: [usize; 2],
     latents: usize,
-    /// The image's row at the centre of each row of cells, and likewise its columns, unless pixels are cells.
-    centres: Option<[Vec<usize>; 2]>,
+    /// For each row of cells, where the image's row at its centre starts.
+    row_starts: Vec<usize>,
+    /// Likewise each cell's column in that row.
+    columns: Vec<usize>,
 }
 
 impl Sgan {
     pub fn new(onnx: &[u8], settings: &Settings, grid: Grid, path: VectorPath) -> Result<Self> {
-        let ([top, left], [rows, columns]) = (settings.offset.unwrap_or_default(), settings.window(grid));
-        let cover = [top + rows, left + columns];
+        let (window, shape, axes) = (settings.window(grid), grid.shape(), 0..grid.dimensions());
+        let cover: Vec<_> = axes
+            .clone()
+            .map(|axis| window[axis] + settings.offset.as_ref().map_or(0, |own| own[axis]))
+            .collect();
         let output = settings.output.unwrap_or_default();
         let mut network =
-            Network::load(onnx, Request { latent: settings.latent.as_deref(), cover, output }, path)?;
-        let (latent, image) = (network.latent_shape(), network.image_shape());
-        if image[0] < cover[0] || image[1] < cover[1] {
-            let pixel = [(grid.nz, image[0]), (grid.nx, image[1])]
-                .map(|(cells, pixels)| cells as f64 * grid.cell / pixels as f64);
-            let others = match (&settings.latent, settings.offset) {
+            Network::load(onnx, Request { latent: settings.latent.as_deref(), cover: &cover, output }, path)?;
+        let (latent, image) = (network.latent_shape(), network.image_shape().to_vec());
+        if image.iter().zip(&cover).any(|(has, needs)| has < needs) {
+            let pixel =
+                axes.map(|axis| shape[axis] as f64 * grid.cell / image[axis] as f64).fold(0.0, f64::max);
+            let others = match (&settings.latent, &settings.offset) {
                 (None, None) => "this generator has that one size, so use a smaller grid",
                 _ => "raise prior.latent, or lower the grid's size or any prior.offset",
             };
             let stretched = format!(
                 ", or stretch its image and its bodies with prior.pixel = {}",
-                significant(1.005 * pixel[0].max(pixel[1]), 3)
+                significant(1.005 * pixel, 3)
             );
             let remedy = others.to_owned() + if settings.offset.is_none() { &stretched } else { "" };
-            refuse!(
-                "a latent of {latent:?} gives an image of {} rows and {} columns, but the grid needs {} and {}; {remedy}",
-                image[0],
-                image[1],
-                cover[0],
-                cover[1]
-            );
+            let (has, needs) = (describe(&image), describe(&cover));
+            refuse!("a latent of {latent:?} gives an image of {has}, but the grid needs {needs}; {remedy}");
         }
         if let Some(classes) = network.classes().filter(|&classes| classes != settings.facies()) {
             refuse!(
@@ -168,54 +176,53 @@ impl Sgan {
                 "a latent of {latent:?} has more than {MAX_PARAMETERS} values; use a coarser grid, or a larger prior.pixel"
             );
         }
-        let offset =
-            settings.offset.unwrap_or([(image[0] - rows).div_ceil(2), (image[1] - columns).div_ceil(2)]);
+        let centred = || axes.clone().map(|axis| (image[axis] - window[axis]).div_ceil(2)).collect();
+        let offset: Vec<usize> = settings.offset.clone().unwrap_or_else(centred);
         let distribution = settings.latent_distribution.or(Metadata::read(onnx)?.distribution);
         let settings = Settings {
             output: settings.output.filter(|&own| own != network::Output::Tanh),
             latent: Some(latent.to_vec()),
             latent_distribution: distribution.filter(|&distribution| distribution != Distribution::Uniform),
-            offset: Some(offset),
+            offset: Some(offset.clone()),
             ..settings.clone()
         };
-        network.crop([offset[0]..offset[0] + rows, offset[1]..offset[1] + columns]);
-        let along = |cells: usize, pixel: f64, first: usize, count: usize| {
-            (0..cells)
-                .map(|cell| {
-                    first + (((cell as f64 + 0.5) * grid.cell / pixel + 1e-6) as usize).min(count - 1)
-                })
-                .collect()
+        network.crop(&Vec::from_iter(axes.clone().map(|axis| offset[axis]..offset[axis] + window[axis])));
+        let sides = settings.pixel_sides(grid);
+        let centres = |axis: usize| {
+            let pixel = |cell| ((cell as f64 + 0.5) * grid.cell / sides[axis] + 1e-6) as usize;
+            Vec::from_iter((0..shape[axis]).map(|cell| offset[axis] + pixel(cell).min(window[axis] - 1)))
         };
-        let centres = settings.pixel.map(|[width, height]| {
-            [along(grid.nz, height, offset[0], rows), along(grid.nx, width, offset[1], columns)]
-        });
-        Ok(Self { network, grid, settings, offset, latents, centres })
+        let (mut row_starts, last) = (vec![0], axes.end - 1);
+        for axis in 0..last {
+            let (own, step) = (centres(axis), image[axis + 1..].iter().product::<usize>());
+            row_starts = row_starts
+                .iter()
+                .flat_map(|start| own.iter().map(move |pixel| start + pixel * step))
+                .collect();
+        }
+        let columns = centres(last);
+        Ok(Self { network, grid, settings, latents, row_starts, columns })
     }
 
     /// The image's value in each cell, row by row.
     fn crop<'a>(
         &self,
         values: &[f64],
-        network: &'a mut network::Workspace,
-        resampled: &'a mut Vec<f32>,
-    ) -> Result<impl Iterator<Item = &'a [f32]> + Clone + use<'a>> {
+        network: &mut network::Workspace,
+        cells: &'a mut Vec<f32>,
+    ) -> Result<&'a [f32]> {
         let image = self.network.generate(&values[..self.latents], network)?;
-        if image.iter().fold(false, |any, value| any | value.is_nan()) {
+        cells.clear();
+        for row in self.row_starts.iter().map(|&start| &image[start..]) {
+            match self.settings.pixel {
+                None => cells.extend_from_slice(&row[self.columns[0]..][..self.grid.nx]),
+                Some(_) => cells.extend(self.columns.iter().map(|&column| row[column])),
+            }
+        }
+        if cells.iter().fold(false, |any, value| any | value.is_nan()) {
             return Err(Error::failure("the generator's image holds NaN"));
         }
-        let ([top, left], Grid { nx, nz, .. }, width) =
-            (self.offset, self.grid, self.network.image_shape()[1]);
-        let (cells, stride) = match &self.centres {
-            None => (&image[top * width + left..], width),
-            Some([rows, columns]) => {
-                resampled.clear();
-                rows.iter().for_each(|row| {
-                    resampled.extend(columns.iter().map(|column| image[row * width + column]))
-                });
-                (&resampled[..], nx)
-            }
-        };
-        Ok(cells.chunks(stride).take(nz).map(move |row| &row[..nx]))
+        Ok(cells)
     }
 
     /// Each cell's velocity, with the image's range of -1 to 1 mapped linearly on to `first` to `last`.
@@ -225,9 +232,15 @@ impl Sgan {
         [first, last, ..]: [f64; MAX_FACIES],
         workspace: &'a mut Workspace,
     ) -> Result<impl Iterator<Item = f64> + use<'a>> {
-        let cells = self.crop(values, &mut workspace.network, &mut workspace.field)?.flatten();
+        let cells = self.crop(values, &mut workspace.network, &mut workspace.field)?.iter();
         Ok(cells.map(move |value| first + 0.5 * (last - first) * (1.0 + f64::from(value.clamp(-1.0, 1.0)))))
     }
+}
+
+/// An image's shape in words.
+fn describe(shape: &[usize]) -> String {
+    let layers = if let [layers, _, _] = shape { format!("{layers} layers, ") } else { String::new() };
+    format!("{layers}{} rows and {} columns", shape[shape.len() - 2], shape[shape.len() - 1])
 }
 
 impl Prior for Sgan {
@@ -275,9 +288,11 @@ impl Prior for Sgan {
         workspace.facies.clear();
         workspace.facies.resize(self.grid.cells(), 0);
         for cut in (1..count).map(|part| 2.0 * part as f32 / count as f32 - 1.0) {
-            for (facies, row) in workspace.facies.chunks_exact_mut(self.grid.nx).zip(crop.clone()) {
-                facies.iter_mut().zip(row).for_each(|(facies, &value)| *facies += u8::from(value >= cut));
-            }
+            workspace
+                .facies
+                .iter_mut()
+                .zip(crop)
+                .for_each(|(facies, &value)| *facies += u8::from(value >= cut));
         }
         Ok(&workspace.facies)
     }

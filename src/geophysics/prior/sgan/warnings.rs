@@ -19,7 +19,7 @@ impl Sgan {
         for index in 0..TRIAL_DRAWS {
             let (values, parts) =
                 (inference::draw(&parameters, &mut Stream::new(0, Purpose::Draw, 0, index)), is_met.len());
-            for &value in self.crop(&values, &mut workspace.network, &mut workspace.field)?.flatten() {
+            for &value in self.crop(&values, &mut workspace.network, &mut workspace.field)? {
                 is_met[((0.5 * (value + 1.0) * parts as f32) as usize).min(parts - 1)] = true;
                 range = [range[0].min(value), range[1].max(value)];
             }
@@ -43,7 +43,7 @@ impl Sgan {
     }
 
     pub(super) fn resized_latent(&self) -> Option<String> {
-        self.network.native_latent.map(|native| {
+        self.network.native_latent.as_ref().map(|native| {
             format!(
                 "it seems made for a latent of {native:?}, and gets one of {:?} to fit the grid. A spatial GAN takes any size, and \
                  for one, state that size in prior.latent. A DCGAN has only its own, so for one, set prior.latent = {native:?}",

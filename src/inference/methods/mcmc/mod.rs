@@ -49,6 +49,18 @@ impl Settings {
         let filled = (stages as usize).div_ceil(self.stages_per_draw()).max(1);
         (filled as f64 * self.burn_in) as usize..filled
     }
+
+    /// The `draws` of `shorter` chains after this many stages, as these chains would store them. Each place gets the latest
+    /// state that was stored by its own stage, so none stands twice.
+    pub fn thinned(&self, shorter: &Self, draws: &[Particle], stages: u64) -> Vec<Particle> {
+        let [head, last] = [shorter, self].map(|own| own.kept_draws(stages).end - 1);
+        let source = |place: usize| match place < last {
+            true => (place + 1) * self.stages_per_draw() / shorter.stages_per_draw() - 1,
+            false => head,
+        };
+        let chains = draws.chunks(shorter.stored_draws());
+        chains.flat_map(|chain| (0..self.stored_draws()).map(|place| chain[source(place)].clone())).collect()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -61,7 +73,7 @@ pub struct State {
 pub struct Mcmc<'a> {
     settings: &'a Settings,
     state: State,
-    /// Chain by chain. Those not yet made are copies of the chain's first prior draw.
+    /// Chain by chain. Those not yet made are copies of an earlier state.
     draws: Vec<Particle>,
 }
 

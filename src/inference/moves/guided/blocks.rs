@@ -8,7 +8,7 @@ use crate::support::random::Stream;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Extent {
     All,
-    /// These shares of its rows and of its columns, and at least one of each, in all channels.
+    /// These shares of its height and of each width, and at least one place of each, in all channels.
     Window([f64; 2]),
     /// Up to this many parameters, wherever they are.
     Scattered(usize),
@@ -28,18 +28,21 @@ impl Extent {
                 return restricted;
             }
         };
-        let [channels, rows, columns] = model.lattice();
-        let latents = channels * rows * columns;
+        let [channels, rows, breadth, columns] = model.lattice();
+        let latents = channels * rows * breadth * columns;
         let moves_others = latents == 0 || latents < step_sizes.len() && stream.below(6) == 0;
-        let [own_rows, own_columns] = [(rows, height), (columns, width)].map(|(count, share)| {
+        let mut window = |count: usize, share: f64| {
             let length = ((share * count as f64).round() as usize).max(1);
             let first = stream.below((count + 1).saturating_sub(length));
             first..first + length
-        });
+        };
+        let (own_rows, own_columns) = (window(rows, height), window(columns, width));
+        let own_breadth = if breadth > 1 { window(breadth, width) } else { 0..1 };
         let is_inside = |index: usize| match index < latents {
             true => {
                 !moves_others
-                    && own_rows.contains(&(index / columns % rows))
+                    && own_rows.contains(&(index / (breadth * columns) % rows))
+                    && own_breadth.contains(&(index / columns % breadth))
                     && own_columns.contains(&(index % columns))
             }
             false => moves_others,

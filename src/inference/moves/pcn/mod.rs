@@ -9,6 +9,7 @@ mod fit;
 use super::{Context, Kind, Move, Proposal, Source};
 use crate::inference::{Block, Parameter};
 use crate::support::linear::dot;
+use crate::support::sorting::Sort;
 use fit::{Gaussian, block_start};
 
 pub const KIND: Kind = Kind {
@@ -39,7 +40,7 @@ impl Move for Pcn<'_> {
 impl<'a> Pcn<'a> {
     fn new(context: &Context<'_, 'a>) -> Self {
         let mut order: Vec<_> = context.priors.iter().enumerate().collect();
-        order.sort_by_key(|(_, prior)| prior.block != Block::Noise);
+        order.order_by_key(|(_, prior)| prior.block != Block::Noise);
         let middle = context.size / 2;
         let halves = context.block.clone().map(|slot| usize::from(slot >= middle)).zip(context.particles);
         let [first, second] = fit::each_half(context.comm, &order, halves, context.size);

@@ -10,6 +10,9 @@ use std::path::Path;
 /// What a curve of facies is called, in upper case.
 const FACIES: [&str; 5] = ["FACIES", "FAC", "LITH", "LITHO", "LITHOLOGY"];
 
+/// Each of the hole's coordinates, and what a header calls it.
+const PLACES: [(&str, [&str; 2]); 2] = [("x", ["X", "XCOORD"]), ("y", ["Y", "YCOORD"])];
+
 struct Item<'a> {
     line: usize,
     /// The letter after the `~`, in upper case.
@@ -92,19 +95,25 @@ pub(super) fn parse(
     let place = facies_curve(&curves, reading.curve.as_deref()).map_err(at_line(path, depth.line))?;
     let with_unit = stated("STRT").filter(|_| depth.unit.is_empty()).unwrap_or(depth);
     let scale = metres(with_unit).map_err(at_line(path, with_unit.line))?;
-    let own_x =
-        ["X", "XCOORD"].into_iter().filter_map(stated).find_map(|item| Some((item, to_number(item.value)?)));
-    let x = match (reading.x, own_x) {
-        (Some(x), _) => x,
-        (None, Some((item, x))) => {
-            notes.push(format!("the hole's x is taken from line {}; set logs.x to settle it", item.line));
-            x * metres(item).map_err(at_line(path, item.line))?
-        }
-        _ => refuse!(
-            "{}: it does not say where its hole is; under [logs], give that in the grid's x, as in x = 0.0",
-            path.display()
-        ),
-    };
+    let mut hole = [0.0; 2];
+    for (axis, (name, mnemonics)) in PLACES.into_iter().enumerate().take(reading.grid.dimensions() - 1) {
+        let own =
+            mnemonics.into_iter().filter_map(stated).find_map(|item| Some((item, to_number(item.value)?)));
+        hole[axis] = match (reading.hole[axis], own) {
+            (Some(set), _) => set,
+            (None, Some((item, value))) => {
+                notes.push(format!(
+                    "the hole's {name} is taken from line {}; set logs.{name} to settle it",
+                    item.line
+                ));
+                value * metres(item).map_err(at_line(path, item.line))?
+            }
+            _ => refuse!(
+                "{}: it does not say where its hole is; under [logs], give that in the grid's {name}, as in {name} = 0.0",
+                path.display()
+            ),
+        };
+    }
     let null = stated("NULL").and_then(|item| to_number(item.value));
     let is_wrapped = stated("WRAP").is_some_and(|item| item.value.eq_ignore_ascii_case("yes"));
 
@@ -127,7 +136,7 @@ pub(super) fn parse(
             let z = scale * numbers.parse(cells[0]).map_err(at_line(path, line))?;
             samples.push(Entry {
                 line,
-                x,
+                hole,
                 top: z,
                 bottom: z,
                 facies: reading.facies_of(cells[place]).map_err(at_line(path, line))?,

@@ -11,11 +11,12 @@ use super::table::{MAX_BYTES, MAX_ROWS, at_line, filled_lines, to_number};
 use crate::geophysics::logs::LoggedFacies;
 use crate::geophysics::{Grid, Point};
 use crate::support::files::read_text;
+use crate::support::sorting::Sort;
 use crate::support::{Result, refuse};
 use std::collections::BTreeMap;
 use std::path::Path;
 
-/// How to read a file. `codes`, `x` and `curve` are keys of `[logs]`.
+/// How to read a file. `codes` and `curve` are keys of `[logs]`.
 #[derive(Clone)]
 pub struct LogReading {
     pub grid: Grid,
@@ -23,7 +24,8 @@ pub struct LogReading {
     pub facies: usize,
     /// What the file calls each facies; empty if it counts them from zero.
     pub codes: Vec<String>,
-    pub x: Option<f64>,
+    /// `logs.x` and `logs.y`.
+    pub hole: [Option<f64>; 2],
     pub curve: Option<String>,
     /// That of the picks, which holds unless the file names its own.
     pub z: Option<Vertical>,
@@ -32,10 +34,17 @@ pub struct LogReading {
 /// What a line says. Only an interval has a `bottom` that is not its `top`.
 struct Entry {
     line: usize,
-    x: f64,
+    /// x and y.
+    hole: [f64; 2],
     top: f64,
     bottom: f64,
     facies: u8,
+}
+
+impl Entry {
+    fn at(&self, z: f64) -> Point {
+        Point { x: self.hole[0], y: self.hole[1], z }
+    }
 }
 
 enum Entries {
@@ -100,20 +109,21 @@ impl LogReading {
         }
     }
 
-    fn point(&self, &Entry { x, top: z, facies, .. }: &Entry) -> Result<LoggedFacies> {
-        let place = Point { x, z };
+    fn point(&self, entry: &Entry) -> Result<LoggedFacies> {
+        let place @ Point { x, y, z } = entry.at(entry.top);
         if !self.grid.contains(place) {
+            let y = self.grid.ny.map(|_| format!("y = {y}, ")).unwrap_or_default();
             refuse!(
-                "the log at x = {x}, depth {z} lies outside the grid of {}; correct it, delete it, or enlarge the grid",
+                "the log at x = {x}, {y}depth {z} lies outside the grid of {}; correct it, delete it, or enlarge the grid",
                 self.grid
             );
         }
-        Ok(LoggedFacies { place, facies })
+        Ok(LoggedFacies { place, facies: entry.facies })
     }
 
-    /// The depth of the centre of a row of cells, free of rounding.
+    /// The depth of the centre of a row of cells.
     fn centre(&self, row: usize) -> f64 {
-        ((self.grid.origin[1] + (row as f64 + 0.5) * self.grid.cell) * 1e9).round() / 1e9
+        self.grid.centre([0, 0, row]).z
     }
 
     /// An interval makes a row for each cell whose centre it holds, from its top to just above its bottom.
@@ -123,9 +133,14 @@ impl LogReading {
         path: &Path,
         notes: &mut Vec<String>,
     ) -> Result<Vec<LoggedFacies>> {
-        intervals.sort_by(|a, b| a.x.total_cmp(&b.x).then(a.top.total_cmp(&b.top)));
+        intervals.order_by(|a, b| {
+            a.hole[0]
+                .total_cmp(&b.hole[0])
+                .then(a.hole[1].total_cmp(&b.hole[1]))
+                .then(a.top.total_cmp(&b.top))
+        });
         if let Some([above, below]) =
-            intervals.array_windows().find(|[a, b]| a.x == b.x && b.top < a.bottom - 1e-9)
+            intervals.array_windows().find(|[a, b]| a.hole == b.hole && b.top < a.bottom - 1e-9)
         {
             refuse!(
                 "{}:{}: this interval overlaps that on line {}; correct one of them",
@@ -134,23 +149,25 @@ impl LogReading {
                 above.line
             );
         }
-        let ([_, [top, bottom]], mut rows, mut thin, mut cut) =
+        let ([_, _, [top, bottom]], mut rows, mut thin, mut cut) =
             (self.grid.extents(), Vec::new(), Vec::new(), Vec::new());
         for interval in &intervals {
             let inside = Entry { top: interval.top.max(top.min(interval.bottom)), ..*interval };
             self.point(&inside).map_err(at_line(path, interval.line))?;
             let first_below = |z: f64| {
-                ((self.grid.locate(Point { x: 0.0, z }).z - 0.5 - 1e-6).ceil() as usize).min(self.grid.nz)
+                ((self.grid.locate(interval.at(z)).z - 0.5 - 1e-6).ceil() as usize).min(self.grid.nz)
             };
             let cells = first_below(interval.top)..first_below(interval.bottom);
             cut.extend(
                 (interval.top < top - 1e-9 || interval.bottom > bottom + 1e-9).then_some(interval.line),
             );
             thin.extend(cells.is_empty().then_some(interval.line));
-            rows.extend(cells.map(|row| LoggedFacies {
-                place: Point { x: interval.x, z: self.centre(row) },
-                facies: interval.facies,
-            }));
+            rows.extend(
+                cells.map(|row| LoggedFacies {
+                    place: interval.at(self.centre(row)),
+                    facies: interval.facies,
+                }),
+            );
             if rows.len() > MAX_ROWS {
                 refuse!(
                     "{}: its intervals cover more than {MAX_ROWS} cells, which is the limit; use larger cells",
@@ -177,13 +194,13 @@ impl LogReading {
     ) -> Result<Vec<LoggedFacies>> {
         let (mut by_cell, mut outside) = (BTreeMap::<usize, LoggedFacies>::new(), Vec::new());
         for sample in samples {
-            let row = LoggedFacies { place: Point { x: sample.x, z: sample.top }, facies: sample.facies };
+            let row = LoggedFacies { place: sample.at(sample.top), facies: sample.facies };
             if !self.grid.contains(row.place) {
                 outside.push(sample.line);
                 continue;
             }
             let cell = self.grid.cell_at(row.place);
-            let (kept, centre) = (by_cell.entry(cell).or_insert(row), self.centre(cell / self.grid.nx));
+            let (kept, centre) = (by_cell.entry(cell).or_insert(row), self.centre(self.grid.place(cell)[2]));
             // Of two that are equally near, the deeper counts, whichever way the file runs.
             if (row.place.z - centre - 1e-7).abs() < (kept.place.z - centre - 1e-7).abs() {
                 *kept = row;

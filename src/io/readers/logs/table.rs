@@ -1,4 +1,4 @@
-//! A table of points (x, z, facies) or of intervals (x, top, bottom, facies).
+//! A table of points (x, z, facies) or of intervals (x, top, bottom, facies). On a 3-D grid it also has y.
 
 use super::super::Vertical;
 use super::super::headings::{metres_in, name_and_unit};
@@ -8,9 +8,9 @@ use crate::support::{Result, refuse};
 use std::path::Path;
 
 const FACIES: &[&str] = &["facies"];
-/// What the columns for x, z, top and bottom may be called.
-const LENGTHS: [&[&str]; 4] =
-    [&["x"], &["z", "depth", "elevation", "elev"], &["top", "from"], &["bottom", "base", "to"]];
+/// What the columns for x, z, top, bottom and y may be called.
+const LENGTHS: [&[&str]; 5] =
+    [&["x"], &["z", "depth", "elevation", "elev"], &["top", "from"], &["bottom", "base", "to"], &["y"]];
 
 /// A column of lengths.
 #[derive(Clone, Copy)]
@@ -25,7 +25,7 @@ struct Header {
     width: usize,
     facies: usize,
     /// In the order of `LENGTHS`.
-    lengths: [Option<Column>; 4],
+    lengths: [Option<Column>; 5],
 }
 
 pub(super) fn parse(reading: &LogReading, text: &str, path: &Path) -> Result<Entries> {
@@ -66,39 +66,49 @@ impl Header {
                 (place, _) => Ok(place),
             }
         };
-        let mut lengths = [None; 4];
-        for (column, names) in lengths.iter_mut().zip(LENGTHS) {
+        let mut lengths = [None; 5];
+        for (column, names) in lengths.iter_mut().zip(LENGTHS).take(2 + reading.grid.dimensions()) {
             let Some(place) = find(names)? else { continue };
             let (name, unit) = &headings[place];
             let Some(metres) = metres_in(unit) else {
                 refuse!("the column {name} is in {unit:?}; convert it to m")
             };
             let is_elevation = name.starts_with("elev")
-                || reading.z == Some(Vertical::Elevation) && name != "depth" && name != "x";
+                || reading.z == Some(Vertical::Elevation) && !["depth", "x", "y"].contains(&name.as_str());
             *column = Some(Column { place, factor: if is_elevation { -metres } else { metres } });
         }
-        match (lengths.map(|column| column.is_some()), reading.x) {
-            ([false, ..], None) => {
-                refuse!("no column is named x; add one, or under [logs] give the hole's place, as in x = 0.0")
+        let [x, z, top, bottom, y] = lengths.map(|column| column.is_some());
+        for ((name, is_column), set) in
+            [("x", x), ("y", y)].into_iter().zip(reading.hole).take(reading.grid.dimensions() - 1)
+        {
+            match (is_column, set) {
+                (false, None) => {
+                    refuse!(
+                        "no column is named {name}; add one, or under [logs] give the hole's place, as in {name} = 0.0"
+                    )
+                }
+                (true, Some(_)) => {
+                    refuse!("it has a column {name}, and logs.{name} is set too; remove one of them")
+                }
+                _ => {}
             }
-            ([true, ..], Some(_)) => refuse!("it has a column x, and logs.x is set too; remove one of them"),
-            ([_, true, false, false] | [_, false, true, true], _) => {}
-            _ => {
-                refuse!("it must have either a column z, or both top and bottom; rename or remove the others")
-            }
+        }
+        if !matches!([z, top, bottom], [true, false, false] | [false, true, true]) {
+            refuse!("it must have either a column z, or both top and bottom; rename or remove the others")
         }
         Ok(Self { delimiter, width: headings.len(), facies: find(FACIES)?.unwrap_or_default(), lengths })
     }
 
     fn entry(&self, reading: &LogReading, line: usize, text: &str, numbers: &mut Numbers) -> Result<Entry> {
         let cells = self.delimiter.split_row(text, self.width)?;
-        let mut values = [None; 4];
+        let mut values = [None; 5];
         for ((value, column), names) in values.iter_mut().zip(self.lengths).zip(LENGTHS) {
             let Some(Column { place, factor }) = column else { continue };
             *value = Some(factor * numbers.at(&cells, place, names[0])? + 0.0);
         }
-        let [x, z, top, bottom] = values;
-        let [x, top, bottom] = [x.or(reading.x), top.or(z), bottom.or(z)].map(Option::unwrap_or_default);
+        let [x, z, top, bottom, y] = values;
+        let [x, y, top, bottom] = [x.or(reading.hole[0]), y.or(reading.hole[1]), top.or(z), bottom.or(z)]
+            .map(Option::unwrap_or_default);
         if z.is_none() && bottom <= top {
             refuse!(
                 "this interval's bottom is not below its top; correct it, or set data.z if both are elevations"
@@ -106,7 +116,7 @@ impl Header {
         }
         match cell(&cells, self.facies) {
             "" => refuse!("this row has no facies; fill it in or delete the row"),
-            code => Ok(Entry { line, x, top, bottom, facies: reading.facies_of(code)? }),
+            code => Ok(Entry { line, hole: [x, y], top, bottom, facies: reading.facies_of(code)? }),
         }
     }
 }

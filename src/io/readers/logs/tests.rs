@@ -5,13 +5,46 @@ const LAS: &str = "# A comment\n~Version\nVERS. 2.0 : CWLS\nWRAP. NO :\n~Well\nN
                    ~Curve\nDEPT.M : depth\nGR  .API : gamma\nFACIES. : code\n~A DEPT GR FACIES\n";
 
 fn reading(x: Option<f64>) -> LogReading {
-    let grid = Grid { nx: 4, nz: 4, cell: 0.5, origin: [0.0, 1.0] };
-    LogReading { grid, facies: 2, codes: Vec::new(), x, curve: None, z: None }
+    let grid = Grid { nx: 4, ny: None, nz: 4, cell: 0.5, origin: [0.0, 0.0, 1.0] };
+    LogReading { grid, facies: 2, codes: Vec::new(), hole: [x, None], curve: None, z: None }
 }
 
 fn read(reading: &LogReading, text: &str) -> Result<(Vec<(usize, u8)>, String)> {
     let (rows, notes) = reading.parse(text, Path::new("l"))?;
     Ok((rows.iter().map(|row| (reading.grid.cell_at(row.place), row.facies)).collect(), notes.join("\n")))
+}
+
+#[test]
+fn in_3d_a_hole_needs_its_y_from_a_column_a_header_or_the_config() {
+    let in_3d = |hole| {
+        let section = reading(None);
+        LogReading { grid: Grid { ny: Some(3), ..section.grid }, hole, ..section }
+    };
+    let (own, set) = (in_3d([None; 2]), in_3d([Some(0.5), Some(1.2)]));
+    let samples = "1.25 7 0\n1.75 7 1\n";
+    for (reading, text) in [
+        (&own, "x,y,z,facies\n0.5,1.2,1.25,0\n0.5,1.2,1.75,1".to_owned()),
+        (&own, "y (cm),x,top,bottom,facies\n120,0.5,1,1.5,0\n120,0.5,1.5,2,1".to_owned()),
+        (&set, "depth,facies\n1.25,0\n1.75,1".to_owned()),
+        (&set, LAS.to_owned() + samples),
+        (&own, LAS.replace("NULL.", "XCOORD.M 0.5 :\nYCOORD.M 1.2 :\nNULL.") + samples),
+    ] {
+        assert_eq!(read(reading, &text).unwrap().0, [(9, 0), (21, 1)], "{text}");
+    }
+    // Two holes at one x do not overlap.
+    assert_eq!(read(&own, "x,y,top,bottom,facies\n0,0,1,1.5,0\n0,1,1,1.5,1").unwrap().0, [(0, 0), (8, 1)]);
+    for (reading, text, cause) in [
+        (&own, POINTS.to_owned(), "l:1: no column is named y"),
+        (
+            &own,
+            "x,y,z,facies\n0.5,1.6,1.25,0".to_owned(),
+            "l:2: the log at x = 0.5, y = 1.6, depth 1.25 lies outside",
+        ),
+        (&in_3d([Some(0.5), None]), LAS.to_owned() + samples, "as in y = 0.0"),
+    ] {
+        let message = read(reading, &text).unwrap_err().to_string();
+        assert!(message.contains(cause), "{message}");
+    }
 }
 
 #[test]

@@ -95,7 +95,7 @@ fn units_and_errors_are_read_wherever_they_stand() {
     ] {
         let survey = plain(&format!("{head}\n0,100,5,100,5.0D-02,2")).survey;
         assert_eq!(
-            (survey.rays[0].positions(), survey.times, survey.sigmas),
+            (in_section(&survey.rays[0]), survey.times, survey.sigmas),
             ([0.0, 1.0, 5.0, 1.0], vec![50.0], vec![1.0]),
             "{head}"
         );
@@ -128,7 +128,7 @@ fn places_are_read_from_whatever_the_file_has() {
             "src_east,src_north,src_height,rec_east,rec_north,rec_height,t\n7e5,6e6,-1,699996,6000003,-1,50\n7e5,6e6,-3,699996,6000003,-3,50",
         ),
     ] {
-        let positions: Vec<_> = read(reading, text).survey.rays.iter().map(Ray::positions).collect();
+        let positions: Vec<_> = read(reading, text).survey.rays.iter().map(in_section).collect();
         assert_eq!(positions, [[0.0, 1.0, 5.0, 1.0], [0.0, 3.0, 5.0, 3.0]], "{text}");
     }
     // Holes so deep that they would pass for a line on the surface, and such a line.
@@ -142,7 +142,7 @@ fn places_are_read_from_whatever_the_file_has() {
 #[test]
 fn numbered_sensors_are_found_by_their_numbers() {
     let text = "3   electrodes\n30 5 0 -1 0\n10 0 0 -1 0\n20 0 0 -3 1\n\n2 data\n1 10 30 0.0025 1e-4 7\n2 20 30 0.0027 1e-4 7\n";
-    assert_eq!(plain(text).survey.rays[1].positions(), [0.0, 3.0, 5.0, 1.0]);
+    assert_eq!(in_section(&plain(text).survey.rays[1]), [0.0, 3.0, 5.0, 1.0]);
     for (old, new, message) in [
         ("2 20 30", "2 2 30", "p:8: there is no sensor 2"),
         ("20 0 0", "10 0 0", "p:4: the sensor 10 is also on line 3"),
@@ -180,12 +180,18 @@ fn panels_are_found_wherever_the_holes_stand() {
             let length = (0..3).map(|axis| (s[axis] - r[axis]).powi(2)).sum::<f64>().sqrt();
             text += &format!("{},{},{},{},{},{},{}\n", s[0], s[1], s[2], r[0], r[1], r[2], 10.0 * length);
         }
-        let whole = read(&Reading { allows_several_panels: true, ..Reading::default() }, &text);
+        let whole = plain(&text);
         assert_eq!(whole.overview.panels.iter().map(|panel| panel.picks).collect::<Vec<_>>(), [50, 50, 25]);
-        assert_eq!(whole.overview.sensors_in_space, Some([15, 20]));
+        assert_eq!(
+            [whole.survey.distinct(|ray| ray.source), whole.survey.distinct(|ray| ray.receiver)],
+            [15, 20]
+        );
+        let grid = Grid::covering(&whole.survey.rays, None);
+        assert!(grid.is_3d() && (6000..=100_000).contains(&grid.cells()), "{grid}");
+        assert!(whole.survey.rays.iter().all(|ray| grid.contains(ray.source) && grid.contains(ray.receiver)));
+        assert_eq!(panels_of(&whole.survey.rays).0.len(), 3);
         for (panel, picks) in [(None, 125), (Some(1), 50), (Some(2), 50), (Some(3), 25)] {
-            let survey =
-                read(&Reading { panel, allows_several_panels: true, ..Reading::default() }, &text).survey;
+            let survey = read(&Reading { panel, ..Reading::default() }, &text).survey;
             assert!(survey.rays.len() == picks && (survey.mean_velocity().unwrap() - 0.1).abs() < 1e-5);
         }
     }
@@ -216,7 +222,7 @@ fn a_geotom_file_has_elevations_below_any_title() {
             .unwrap()
             .survey;
         assert_eq!(
-            (survey.rays[0].positions(), survey.times),
+            (in_section(&survey.rays[0]), survey.times),
             ([0.0, -98.0, 5.0, -96.0].map(|own| own * metres), vec![2.5e6]),
             "{title}"
         );
@@ -284,7 +290,7 @@ fn a_deviation_table_moves_the_sensors_of_its_hole() {
         (reading(Some(4.0), Some(30.0), Hole::Receiver), depths),
         (reading(None, None, Hole::At(collar)), &on_a_map),
     ] {
-        let positions: Vec<_> = read(&reading, text).survey.rays.iter().flat_map(Ray::positions).collect();
+        let positions: Vec<_> = read(&reading, text).survey.rays.iter().flat_map(in_section).collect();
         assert!(
             rms_difference(&positions, &[0.0, 1.0, 7.0, 3.5, 0.0, 2.0, 10.0, 7.5]) < 2e-6,
             "{positions:?}"

@@ -42,7 +42,7 @@ fn every_format_gives_the_same_survey_and_reports_what_it_did() {
     for (name, expected) in SAMPLES {
         let SurveyFile { survey, notes, .. } =
             reading_for(name).parse(&sample(name), Path::new(name)).unwrap();
-        let positions: Vec<_> = survey.rays.iter().map(Ray::positions).collect();
+        let positions: Vec<_> = survey.rays.iter().map(in_section).collect();
         assert_eq!(positions, [[0.0, 1.0, 5.0, 1.0], [0.0, 1.0, 5.0, 3.0], [0.0, 2.5, 5.0, 3.0]], "{name}");
         assert!(rms_difference(&survey.times, &[40.0, 42.5, 39.0]) < 1e-12, "{name}");
         assert!(
@@ -116,9 +116,10 @@ fn deviated_holes_are_projected_and_crossing_panels_are_refused() {
                 .abs()
                 < 1e-3)
         );
-        assert!(
-            refusal(&Reading::default(), "p", &survey(0.5)).contains("not planar: a sensor here lies 1.0")
-        );
+        let in_section = Reading { grid: Some(GRID), ..Reading::default() };
+        assert!(refusal(&in_section, "p", &survey(0.5)).contains("not planar: a sensor here lies 1.0"));
+        let in_space = Reading::default().parse(&survey(0.5), Path::new("p")).unwrap();
+        assert!(in_space.notes[0].contains("its grid is 3-D") && in_space.survey.rays[0].source.y > 6e6);
     }
 }
 
@@ -163,7 +164,7 @@ fn what_a_header_states_holds_however_the_file_is_read() {
     let feet = "sx [ft],source elevation [ft],rx [ft],receiver elevation [ft],pick (us),Deviation\n0,-10,10,-10,0.04,3";
     let columns = Some(["sx", "sz", "rx", "rz", "time", "skip"].map(Heading::parse).to_vec());
     let SurveyFile { survey, .. } = read(Reading { columns, ..Reading::default() }, feet);
-    assert_eq!((survey.rays[0].positions(), survey.times), ([0.0, 3.048, 3.048, 3.048], vec![40.0]));
+    assert_eq!((in_section(&survey.rays[0]), survey.times), ([0.0, 3.048, 3.048, 3.048], vec![40.0]));
     assert!(read(Reading::default(), &feet.replace("pick", "t")).survey.sigmas.is_empty());
     let depths = sample("topography.dat").replacen("x y z", "x y depth", 1).replace(" -", " ");
     assert_eq!(read(Reading::default(), &depths).survey.rays, picks(&sample("clean.csv")).unwrap().rays);

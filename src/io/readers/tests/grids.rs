@@ -2,7 +2,7 @@
 
 use super::*;
 
-const WIDE: Grid = Grid { nx: 4, nz: 3, cell: 2.0, origin: [10.0, 1.0] };
+const WIDE: Grid = Grid { nx: 4, ny: None, nz: 3, cell: 2.0, origin: [10.0, 0.0, 1.0] };
 
 fn read(text: &str, unit: TimeUnit, quantity: Option<Quantity>) -> Result<(Vec<f64>, String)> {
     let mut notes = Vec::new();

@@ -10,8 +10,13 @@ use crate::support::testing::{own, rms_difference};
 use ndarray_npy::WriteNpyExt;
 use std::path::Path;
 
-const GRID: Grid = Grid { nx: 3, nz: 2, cell: 2.0, origin: [0.0, 0.0] };
+const GRID: Grid = Grid { nx: 3, ny: None, nz: 2, cell: 2.0, origin: [0.0; 3] };
 const CLEAN: &str = "sx,sz,rx,rz,time\n0.1,0.5,5.9,1,70.25\n0.1,1.5,5.9,4,80\n";
+
+fn in_section(&Ray { source, receiver }: &Ray) -> [f64; 4] {
+    assert_eq!([source.y, receiver.y], [0.0; 2]);
+    [source.x, source.z, receiver.x, receiver.z]
+}
 
 fn picks(text: &str) -> Result<Survey> {
     Ok(Reading { grid: Some(GRID), ..Reading::default() }.parse(text, Path::new("p.csv"))?.survey)
@@ -29,7 +34,10 @@ fn velocities(bytes: impl AsRef<[u8]>) -> Result<Vec<f64>> {
 fn picks_are_read_however_they_were_saved() {
     let clean = picks(CLEAN).unwrap();
     assert_eq!(clean.times, [70.25, 80.0]);
-    assert_eq!(clean.rays[1], Ray { source: Point { x: 0.1, z: 1.5 }, receiver: Point { x: 5.9, z: 4.0 } });
+    assert_eq!(
+        clean.rays[1],
+        Ray { source: Point { x: 0.1, y: 0.0, z: 1.5 }, receiver: Point { x: 5.9, y: 0.0, z: 4.0 } }
+    );
     for text in [
         "Survey 3, north\n\nSX;SZ;RX;RZ;Time (ns)\n0,1;0,5;5,9;1;70,25\n;;;;\n0,1;1,5;5,9;4;80;\n",
         "# sx sz rx rz time\n  0.1  0.5 5.9 1 7.025e1\n# a comment\n0.1 1.5 5.9 4 80",
@@ -43,7 +51,7 @@ fn picks_are_read_however_they_were_saved() {
         &format!("# z is positive down; sx and rx in m\nRadar: depth of Tx and Rx\n{CLEAN}"),
         "sx,sz,rx,rz,t,time\n0.1,0.5,5.9,1,a,70.25\n0.1,1.5,5.9,4,b,80\n",
         "# sx sz rx rz time\n0.1,0.5,5.9,1,70.25\n0.1,1.5,5.9,4,80\n",
-        &Reading::default().to_csv(&clean),
+        &Reading::default().to_csv(&clean, &GRID),
     ] {
         assert_eq!(picks(text).unwrap(), clean, "{text}");
     }
@@ -88,7 +96,7 @@ fn bad_picks_name_the_line_and_the_cause() {
 fn velocity_tables_are_read_or_refused() {
     let expected = [0.1, 0.2, 0.05, 0.08, 0.07, 0.06];
     for text in [
-        &velocities_to_csv(&expected, &GRID),
+        &crate::io::grid_files::to_csv(&expected, &GRID),
         "True model\n0,1;0,2;0,05\n\n0,08;0,07;0,06;",
         "0.1 0.2 0.05\n0.08 0.07 6e-2",
     ] {
@@ -110,7 +118,7 @@ fn the_default_grid_covers_the_sensors() {
     let mut stream = Stream::for_test(1);
     for _ in 0..500 {
         let size = 10f64.powf(stream.between(0.0, 4.0));
-        let mut point = || Point { x: stream.between(-size, size), z: stream.between(-size, size) };
+        let mut point = || Point { x: stream.between(-size, size), y: 0.0, z: stream.between(-size, size) };
         let rays = [(); 5].map(|()| Ray { source: point(), receiver: point() });
         let grid = Grid::covering(&rays, None);
         assert!((100..=255).contains(&grid.nx.max(grid.nz)), "{grid}");
@@ -142,6 +150,24 @@ fn numpy_arrays_are_read_in_either_order_or_refused() {
     ] {
         let message = velocities(bytes).unwrap_err().to_string();
         assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn volumes_agree_with_another_librarys_reader_and_writer() {
+    use ndarray_npy::ReadNpyExt;
+    let mut stream = Stream::for_test(1);
+    for _ in 0..50 {
+        let [nx, ny, nz] = [(); 3].map(|()| 1 + stream.below(12));
+        let grid = Grid { nx, ny: Some(ny), nz, cell: 1.0, origin: [0.0; 3] };
+        let volume = ndarray::Array3::from_shape_fn((nz, ny, nx), |_| stream.below(1000) as f64);
+        let (values, by_columns) = (volume.as_slice().unwrap(), volume.t().as_standard_layout().into_owned());
+        for bytes in [npy(volume.view()), npy(by_columns.t()), npy(by_columns.t().mapv(|x| x as i32))] {
+            assert_eq!(super::npy::parse(&bytes, &grid).unwrap(), values);
+        }
+        let ours = crate::io::grid_files::to_npy(&grid.shape(), values);
+        assert_eq!(ndarray::Array3::<f64>::read_npy(&ours[..]).unwrap(), volume);
+        assert_eq!((ours.len() - 8 * values.len()) % 64, 0);
     }
 }
 

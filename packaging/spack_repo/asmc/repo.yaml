@@ -1,0 +1,3 @@
+repo:
+  namespace: asmc
+  api: v2.0
