@@ -85,7 +85,7 @@ pub fn is_first() -> bool {
 pub fn unused_allocation() -> Option<String> {
     let (count, name) = first_number(&["SLURM_NTASKS", "SLURM_JOB_NUM_NODES"])?;
     (count > 1 && declared_tasks().is_none() && !needs_mpi()).then(|| {
-        let remedy = if cfg!(feature = "mpi") {
+        let remedy = if super::HAS_MPI {
             "start it with srun or mpirun"
         } else {
             "this asmc is built without MPI, so ask for one task with many --cpus-per-task"

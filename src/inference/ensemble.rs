@@ -69,6 +69,7 @@ impl<'a> Ensemble<'a> {
             log_likelihood: 0.0,
             log_weight: -libm::log(self.size() as f64),
             eve: slot as u64,
+            chain: None,
         };
         self.block().map(particle).collect()
     }

@@ -25,7 +25,7 @@ pub use model::{
     require_legal,
 };
 pub use parameter::{Block, Family, MAX_PARAMETERS, Parameter, draw};
-pub use particle::{Moments, Particle};
+pub use particle::{Moments, Particle, ProposalChain};
 pub use record::{Progress, Record, last_round};
 pub use sampler::Sampler;
 pub use traces::{Trace, traced_slots};

@@ -13,6 +13,29 @@ pub struct Particle {
     pub log_weight: f64,
     /// The slot of its first ancestor. Resampling keeps the order, so these never fall from slot to slot.
     pub eve: u64,
+    /// Only while an importance round makes its draws.
+    pub chain: Option<Box<ProposalChain>>,
+}
+
+/// The Markov chain that makes a particle's importance draws, and what it has drawn so far.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ProposalChain {
+    pub point: Vec<f64>,
+    pub draws: u64,
+    /// The log of the sum of their weights.
+    pub log_weights: f64,
+}
+
+impl ProposalChain {
+    /// A new one begins where the particle stands.
+    pub fn take_from(particle: &mut Particle) -> Self {
+        let new = || Self { point: particle.point.clone(), draws: 0, log_weights: f64::NEG_INFINITY };
+        particle.chain.take().map_or_else(new, |chain| *chain)
+    }
+
+    pub fn log_mean_weight(&self) -> f64 {
+        self.log_weights - libm::log(self.draws as f64)
+    }
 }
 
 impl Particle {

@@ -1,6 +1,6 @@
 //! A method at work on an ensemble.
 
-use super::methods::{Method, Settings, Snapshot};
+use super::methods::{Method, Settings, Snapshot, WorkLeft};
 use super::worker::Halt;
 use super::{Ensemble, Progress, Record};
 use crate::support::{Error, Result};
@@ -22,8 +22,8 @@ impl<'a> Sampler<'a> {
         Halt::unless_interrupted(self.method.advance(&mut self.ensemble, &mut self.progress, most))
     }
 
-    pub fn stages_left(&self) -> Option<u64> {
-        self.method.stages_left(&self.progress)
+    pub fn work_left(&self) -> Option<WorkLeft> {
+        self.method.work_left(&self.progress)
     }
 
     pub fn estimate(&self) -> Snapshot {

@@ -46,6 +46,10 @@ impl<'a> Worker<'a> {
         Self { evaluator, batch_size, interrupt, outcomes, evaluations, accepted, model_time }
     }
 
+    pub fn stop_if_interrupted(&self) -> Result<(), Halt> {
+        if (self.interrupt)() { Err(Halt::Interrupted) } else { Ok(()) }
+    }
+
     /// Leaves what it finds in `outcomes`.
     pub fn evaluate(
         &mut self,
@@ -56,9 +60,7 @@ impl<'a> Worker<'a> {
         self.outcomes.log_likelihoods.clear();
         self.outcomes.residuals = with_residuals.then(Vec::new);
         for (points, bounds) in points.chunks(self.batch_size).zip(bounds.chunks(self.batch_size)) {
-            if (self.interrupt)() {
-                return Err(Halt::Interrupted);
-            }
+            self.stop_if_interrupted()?;
             let start = Instant::now();
             let outcome = (self.evaluator)(points, bounds, &mut self.outcomes, self.interrupt);
             self.model_time += start.elapsed();

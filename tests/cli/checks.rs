@@ -112,7 +112,8 @@ fn guided_frozen_rounds_and_their_upper_bound_have_the_same_bits_on_any_layout()
     without_sampler(&scratch, "channels.toml");
     let model = "channels.toml --set noise.sigma=12";
     scratch.asmc(&format!("simulate {model} --seed 5 --out truth")).exits(0);
-    let sampler = "--set sampler.particles=12 --set sampler.populations=3 --set sampler.min_increment=0.25 --set sampler.max_evaluations=600";
+    let sampler = "--set sampler.particles=12 --set sampler.populations=3 --set sampler.min_increment=0.25 --set sampler.max_evaluations=600 \
+        --set sampler.importance_sampling=false";
     let run = |folder: &str| {
         format!("run {model} {sampler} --set data.file=truth/picks.csv --resume --out {folder}")
     };
@@ -144,6 +145,37 @@ fn guided_frozen_rounds_and_their_upper_bound_have_the_same_bits_on_any_layout()
     assert!(scratch.asmc("bound one").exits(0).out.contains("upper bound on log Z"));
     scratch.asmc("run target.toml --out paper").exits(0);
     scratch.asmc("bound paper").exits(2).says("no frozen round");
+}
+
+#[test]
+fn importance_rounds_have_the_same_bits_on_any_layout_and_resume_among_their_draws() {
+    let scratch = Scratch::new();
+    let sampler = "surrogate = true\ncheck = true\nparticles = 20\nmax_increment = 0.025\ntarget_error = 1e-3\nmax_evaluations = 6000";
+    scratch.write("c.toml", format!("[target]\nname = \"normal\"\ndimensions = 2\n[sampler]\n{sampler}"));
+    scratch.asmc("run c.toml --out one --threads 1").exits(0);
+    let summary = scratch.summary("one");
+    let rounds = summary["rounds"].as_array().unwrap();
+    assert!(
+        rounds.len() > 3 && rounds[1..].iter().all(|round| round["importance_sampling"] == true),
+        "{summary}"
+    );
+    assert!(scratch.read("one/report.html").contains("2 (importance sampling)"));
+
+    // These stop on the surrogate, and then twice among the draws of one round.
+    let stages = scratch.floats("one/result.h5", "rounds/stages");
+    for (ranks, stages) in [(2, stages[0] + 5.0), (3, stages[1] - 7.0), (1, 1.0)] {
+        scratch
+            .on_ranks(ranks, &format!("run c.toml --out resumed --resume --stop-after {stages}"))
+            .exits(75);
+        scratch.asmc("report resumed").exits(0);
+    }
+    assert_eq!(scratch.floats("resumed/checkpoint.h5", "particles/chain").len(), 20 * 4);
+    Outcome::of(scratch.command(600, 2, "resume resumed").env("ASMC_VECTOR_PATH", "portable")).exits(0);
+    scratch.assert_same_result("one", "resumed");
+
+    scratch.asmc("run c.toml --out annealed --set sampler.importance_sampling=false").exits(0);
+    assert_eq!(scratch.summary("annealed")["rounds"][1]["importance_sampling"], false);
+    scratch.asmc("check target.toml --set sampler.importance_sampling=false").exits(0).says("no use for");
 }
 
 #[test]

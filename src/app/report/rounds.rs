@@ -31,7 +31,12 @@ pub fn add(page: &mut Page, Contents { inputs, state, .. }: &Contents) -> Result
             [(place, centre - 2.0 * error), (place, centre + 2.0 * error)],
         ));
         lines.push(Line::new(Stroke::Dots, colour, [(place, centre)]));
-        let name = format!("{}{}", index + 1, if round.is_pilot { " (pilot)" } else { "" });
+        let kind = match (round.is_pilot, round.is_importance_round) {
+            (true, _) => " (pilot)",
+            (_, true) => " (importance sampling)",
+            _ => "",
+        };
+        let name = format!("{}{kind}", index + 1);
         let counts = [name, round.steps.to_string(), round.evaluations.to_string()];
         rows.push(counts.into_iter().chain([centre, error].map(hundredths)).collect());
     }

@@ -75,8 +75,8 @@ impl<'a> Job<'a> {
         let transfer = Transfer::new(&self.sampler.ensemble, &stored_method);
         let mut load = |table| self.meter.io(self.comm, || transfer.load(table, reader.as_ref()));
         let (mut draws, finished_draws) = (load(Table::Draws)?, load(Table::FinishedDraws)?);
-        if let (Settings::Mcmc(longer), Settings::Mcmc(shorter), Some(_)) =
-            (&self.inputs.spec.method, &stored_method, stored_iterations)
+        if let (Settings::Mcmc(longer), Settings::Mcmc(shorter)) = (&self.inputs.spec.method, &stored_method)
+            && shorter.iterations < longer.iterations
         {
             draws = longer.thinned(shorter, &draws, state.progress.stage);
         }
@@ -177,7 +177,7 @@ impl<'a> Job<'a> {
             self.stages += records.len() as u64;
             if let (Some(root), Some(display)) = (&mut self.root, &mut display) {
                 root.records.extend(records);
-                display.show(&self.sampler.progress, &root.records, self.sampler.stages_left());
+                display.show(&self.sampler.progress, &root.records, self.sampler.work_left());
             }
         }
         if comm.is_root() && self.stages == 0 && !self.is_finished() && stop.is_urgent() {

@@ -1,6 +1,6 @@
 //! Progress on standard error: a bar on a terminal, timed lines in a log, or lines for the Python module's bar.
 
-use crate::inference::methods::Settings;
+use crate::inference::methods::{Settings, WorkLeft};
 use crate::inference::tempering::stages_left;
 use crate::inference::{Progress, Record, last_round};
 use crate::support::linear::mean;
@@ -36,7 +36,7 @@ impl<'a> ProgressDisplay<'a> {
         Self { settings, dimensions, bar, start: Instant::now(), first, next_line: Duration::ZERO }
     }
 
-    pub fn show(&mut self, progress: &Progress, records: &[Record], planned: Option<u64>) {
+    pub fn show(&mut self, progress: &Progress, records: &[Record], planned: Option<WorkLeft>) {
         let elapsed = self.start.elapsed();
         let is_early = self.bar.is_none() && elapsed < self.next_line && !self.settings.is_finished(progress);
         // Between two rounds there is nothing to go by.
@@ -52,7 +52,7 @@ impl<'a> ProgressDisplay<'a> {
         let increment = (progress.alpha - alpha_before) / recent.len() as f64;
         let acceptance = mean(recent.iter().map(|record| record.acceptance));
         let stages_left = match (self.settings, planned) {
-            (_, Some(stages)) => stages as f64,
+            (_, Some(work)) => work.stages as f64,
             (Settings::Asmc(asmc), _) => {
                 stages_left(&asmc.schedule, self.dimensions, progress.alpha, increment)
             }
@@ -60,6 +60,8 @@ impl<'a> ProgressDisplay<'a> {
         };
         let rate = (progress.evaluations - self.first.evaluations) as f64 / elapsed.as_secs_f64();
         let seconds_left = stages_left * elapsed.as_secs_f64() / (progress.stage - self.first.stage) as f64;
+        let of_draws = planned.filter(|_| rate > 0.0).map_or(0.0, |work| work.draws as f64 / rate);
+        let seconds_left = seconds_left.max(of_draws);
         let (log_evidence, percent) = (hundredths(progress.log_evidence), 100.0 * acceptance);
         let state = match (self.settings, recent[recent.len() - 1].r_hat) {
             (Settings::BruteForce(_), _) => format!("log Z {log_evidence}"),

@@ -33,7 +33,19 @@ pub fn effective_draws(contents: &Contents) -> Option<f64> {
 pub fn doubt_about_error(contents: &Contents) -> Option<String> {
     let (settings, survivors) = (&contents.inputs.spec.method, contents.records.last()?.eve_survivors);
     let collapsed = |remedy: &str| {
-        let least_ess = contents.records.iter().map(|record| record.ess).fold(1.0, f64::min);
+        // The first draws of an importance round leave the weights uneven, and the later ones even them out.
+        let rounds = contents.records.split_inclusive(|record| record.alpha == 1.0);
+        let finished = contents.state.asmc().map_or(&[][..], |own| &own.rounds.all);
+        let is_under_way = contents
+            .state
+            .asmc()
+            .and_then(|own| own.plan.as_ref())
+            .is_some_and(|plan| plan.importance.is_some());
+        let lasting = rounds.enumerate().flat_map(|(index, records)| {
+            let has_draws = finished.get(index).map_or(is_under_way, |round| round.is_importance_round);
+            records.iter().filter(move |record| !has_draws || record.resampled || record.alpha == 1.0)
+        });
+        let least_ess = lasting.map(|record| record.ess).fold(1.0, f64::min);
         let effective = least_ess * settings.particles() as f64;
         (least_ess < 0.25 && effective < FEW_ANCESTORS as f64).then(|| format!(
             "the weights collapsed on to {effective:.1} effective particles, so the error of log Z may be far too small; {remedy}"

@@ -13,6 +13,7 @@ pub struct RoundFigures {
     pub log_evidence: f64,
     pub log_evidence_sd: f64,
     pub pilot: bool,
+    pub importance_sampling: bool,
 }
 
 /// Of the finished rounds.
@@ -25,6 +26,7 @@ pub fn figures(contents: &Contents) -> Vec<RoundFigures> {
             log_evidence: own.log_evidence(),
             log_evidence_sd: own.log_evidence_sd(),
             pilot: own.is_pilot,
+            importance_sampling: own.is_importance_round,
         })
         .collect()
 }

@@ -1,12 +1,17 @@
 //! The transposed-convolution kernel. Each input that is not zero adds its multiple of a tile of weights
 //! to sums in registers; ReLU leaves more than half of the inputs zero.
+//!
+//! Loading the weights is what limits it. So where there are registers enough, a few pixels share each load. They go
+//! through the channels that any of them needs, and the zeros among those change no sum.
 
 use super::layout::BLOCK;
-use super::tiling::{Tile, TiledConvolution};
+use super::tiling::{Pixel, Tile, TiledConvolution};
 use crate::support::simd::{Kernel, Vector, prefetch};
 
 /// Floats for each pixel: eight cache lines.
 const PREFETCH: usize = 128;
+/// The pixels that share a load, with sixteen lanes.
+const SHARING: usize = 2;
 
 pub struct Scatter<'a> {
     pub layer: &'a TiledConvolution,
@@ -14,7 +19,8 @@ pub struct Scatter<'a> {
     pub relu: bool,
     /// A value for each channel, to be added to every input pixel.
     pub shift: Option<&'a [f32]>,
-    pub input: &'a [f32],
+    /// What does not count is set to zero.
+    pub input: &'a mut [f32],
     pub output: &'a mut [f32],
     /// Scratch: for each pixel, which channels of the current block count.
     pub active: &'a mut [u64],
@@ -39,16 +45,29 @@ impl Kernel for Scatter<'_> {
                     Some(next) => (next, first_channel),
                     None => (&layer.tiles[0], first_channel + BLOCK),
                 };
-                let upcoming = &next.weights[channel * 8 * next.destinations.len()..];
+                let work = TileWork {
+                    pixels: &layer.windows[tile.window].pixels,
+                    destinations: &tile.destinations,
+                    weights: tile.weights_of(first_channel..first_channel + BLOCK),
+                    upcoming: next.weights_of(channel..layer.input.channels.clamp(channel, channel + BLOCK)),
+                    shift: self.shift.map(|shift| &shift[first_channel..]),
+                    input: &self.input[first_channel..],
+                    active: self.active,
+                    output: self.output,
+                };
                 macro_rules! with_registers {
-                    ($($count:literal)*) => {
+                    ($pixels:expr; $($count:literal)*) => {
                         match tile.destinations.len() * 8 / V::LANES {
-                            $($count if $count * V::LANES <= 80 => self.scatter::<V, $count>(tile, first_channel, upcoming),)*
-                            _ => unreachable!("tiles hold up to 80 floats"),
+                            $($count => V::call(InRegisters::<$count, $pixels>(work)),)*
+                            _ => unreachable!("a tile has one of the sizes that tiling lists"),
                         }
                     };
                 }
-                with_registers!(1 2 3 4 5 6 7 8 9 10);
+                if const { V::LANES == 16 } {
+                    with_registers!(SHARING; 1 2 4 5)
+                } else {
+                    with_registers!(1; 1 2 4 8 10)
+                }
             }
         }
     }
@@ -62,81 +81,87 @@ impl Scatter<'_> {
         let zero = V::splat(0.0);
         for (active, row) in self.active.chunks_exact_mut(layout.columns).zip(layout.all_rows()) {
             for (column, active) in active.iter_mut().enumerate() {
-                let values = &self.input[row.start + column * layout.channels + first_channel..][..BLOCK];
+                let values = &mut self.input[row.start + column * layout.channels + first_channel..][..BLOCK];
                 let mut bits = 0;
                 for part in 0..BLOCK / V::LANES {
                     if part * V::LANES >= channels {
                         break;
                     }
                     let vector = V::load(&values[part * V::LANES..]);
-                    let negative = if self.relu { 0 } else { vector.less_bits(zero) };
-                    bits |= u64::from(zero.less_bits(vector) | negative) << (part * V::LANES);
+                    let (positive, negative) =
+                        (vector.max(zero), if self.relu { zero } else { vector.min(zero) });
+                    bits |= u64::from(negative.less_bits(positive)) << (part * V::LANES);
+                    if const { V::LANES == 16 } {
+                        positive.add(negative).store(&mut values[part * V::LANES..]);
+                    }
                 }
                 *active = bits & (u64::MAX >> (BLOCK - channels));
             }
         }
     }
+}
 
-    /// The `upcoming` weights are fetched meanwhile, since a network's do not fit the caches.
+/// One tile's, for one block of channels.
+struct TileWork<'a> {
+    pixels: &'a [Pixel],
+    destinations: &'a [u32],
+    weights: &'a [f32],
+    /// The next weights are fetched meanwhile, since a network's do not fit the caches.
+    upcoming: &'a [f32],
+    shift: Option<&'a [f32]>,
+    input: &'a [f32],
+    active: &'a [u64],
+    output: &'a mut [f32],
+}
+
+/// With `K` vectors of sums for each of `P` pixels.
+struct InRegisters<'a, const K: usize, const P: usize>(TileWork<'a>);
+
+impl<const K: usize, const P: usize> Kernel for InRegisters<'_, K, P> {
     #[inline(always)]
-    fn scatter<V: Vector, const K: usize>(&mut self, tile: &Tile, first_channel: usize, upcoming: &[f32]) {
-        let layout = self.layer.input;
-        let ([layer_step, row_step, column_step], [layers, rows, columns]) = (self.layer.steps, &tile.window);
-        let width = K * V::LANES;
-        let weights = &tile.weights[first_channel * width..][..BLOCK * width];
-        let mut destinations = [0; K];
+    fn run<V: Vector>(self) {
+        let TileWork { pixels, weights, upcoming, shift, input, active, output, .. } = self.0;
+        let (width, mut destinations) = (K * V::LANES, [0; K]);
         for (k, destination) in destinations.iter_mut().enumerate() {
-            *destination = tile.destinations[k * V::LANES / 8] as usize;
+            *destination = self.0.destinations[k * V::LANES / 8] as usize;
         }
-        let is_one_run = destinations.windows(2).all(|pair| pair[1] == pair[0] + V::LANES);
+        let (weights, is_one_run) =
+            (&weights[..BLOCK * width], destinations.windows(2).all(|pair| pair[1] == pair[0] + V::LANES));
         // The shift is the same for all pixels, so its share of the sums is found once.
-        let mut shared = [V::splat(0.0); K];
-        if let Some(shift) = self.shift {
-            for (&value, weights) in shift[first_channel..].iter().zip(weights.chunks_exact(width)) {
-                accumulate(&mut shared, value, weights);
-            }
+        let mut shared = [[V::splat(0.0); K]];
+        for (&value, weights) in shift.unwrap_or_default().iter().zip(weights.chunks_exact(width)) {
+            accumulate(&mut shared, [value], weights);
         }
-        let mut upcoming = upcoming[..upcoming.len().min(layout.channels.min(BLOCK) * width)]
-            .as_chunks::<PREFETCH>()
-            .0
-            .iter();
-        // A load that partly overlaps the last store stalls, so close neighbours take turns.
-        let (turns, is_shifted) = (8usize.div_ceil(column_step), self.shift.is_some());
-        for (layer, row) in layers.clone().flat_map(|layer| rows.clone().map(move |row| (layer, row))) {
-            let active = &self.active[(layer * layout.rows + row) * layout.columns..][..columns.end];
-            let input = &self.input[layout.pixel([layer, row, 0]) + first_channel..];
-            let output = &mut self.output[layer * layer_step + row * row_step..];
-            for turn in 0..turns {
-                // Turns go by the column itself, so that a crop does not reorder any sum.
-                let mut column = columns.start + (turn + turns - columns.start % turns) % turns;
-                while let Some(&(mut bits)) = active.get(column) {
-                    if let Some(floats) = upcoming.next() {
-                        floats.as_chunks::<16>().0.iter().for_each(|line| prefetch(&line[0]));
+        let mut upcoming = upcoming.as_chunks::<PREFETCH>().0.chunks(P);
+        for group in pixels.chunks(P) {
+            for floats in upcoming.next().unwrap_or_default() {
+                floats.as_chunks::<16>().0.iter().for_each(|line| prefetch(&line[0]));
+            }
+            let (mut bits, mut values, mut sums) = (0, [&[0.0; BLOCK][..]; P], [shared[0]; P]);
+            for (place, values) in values.iter_mut().enumerate() {
+                let pixel = group[place.min(group.len() - 1)];
+                (bits, *values) =
+                    (bits | active[pixel.index as usize], &input[pixel.input as usize..][..BLOCK]);
+            }
+            while bits != 0 {
+                let (channel, mut factors) = (bits.trailing_zeros() as usize, [0.0; P]);
+                for (factor, values) in factors.iter_mut().zip(values) {
+                    *factor = values[channel];
+                }
+                accumulate(&mut sums, factors, &weights[channel * width..][..width]);
+                bits &= bits - 1;
+            }
+            for (place, sums) in sums.into_iter().enumerate() {
+                let Some(first) = group.get(place).map(|pixel| pixel.output as usize) else { break };
+                if is_one_run {
+                    let run = &mut output[first + destinations[0]..][..width];
+                    for (k, sum) in sums.into_iter().enumerate() {
+                        add_to(sum, &mut run[k * V::LANES..]);
                     }
-                    let (values, mut sums) =
-                        (&input[column * layout.channels..][..BLOCK], [V::splat(0.0); K]);
-                    while bits != 0 {
-                        let channel = bits.trailing_zeros() as usize;
-                        accumulate(&mut sums, values[channel], &weights[channel * width..][..width]);
-                        bits &= bits - 1;
+                } else {
+                    for k in 0..K {
+                        add_to(sums[k], &mut output[first + destinations[k]..]);
                     }
-                    if is_shifted {
-                        for k in 0..K {
-                            sums[k] = sums[k].add(shared[k]);
-                        }
-                    }
-                    let first = column * column_step;
-                    if is_one_run {
-                        let run = &mut output[first + destinations[0]..][..width];
-                        for (k, sum) in sums.into_iter().enumerate() {
-                            add_to(sum, &mut run[k * V::LANES..]);
-                        }
-                    } else {
-                        for k in 0..K {
-                            add_to(sums[k], &mut output[first + destinations[k]..]);
-                        }
-                    }
-                    column += turns;
                 }
             }
         }
@@ -149,19 +174,25 @@ fn add_to<V: Vector>(sum: V, place: &mut [f32]) {
 }
 
 #[inline(always)]
-fn accumulate<V: Vector, const K: usize>(sums: &mut [V; K], value: f32, weights: &[f32]) {
-    let value = V::splat(value);
-    for (k, sum) in sums.iter_mut().enumerate() {
-        *sum = value.mul_add(V::load(&weights[k * V::LANES..]), *sum);
+fn accumulate<V: Vector, const K: usize, const P: usize>(
+    sums: &mut [[V; K]; P],
+    factors: [f32; P],
+    weights: &[f32],
+) {
+    for k in 0..K {
+        let weights = V::load(&weights[k * V::LANES..]);
+        for (sums, factor) in sums.iter_mut().zip(factors) {
+            sums[k] = V::splat(factor).mul_add(weights, sums[k]);
+        }
     }
 }
 
+/// Those on inputs that are not zero.
 fn multiply_adds(layer: &TiledConvolution, active: &[u64]) -> u64 {
     let of_tile = |tile: &Tile| {
-        let ([layers, rows, columns], input) = (&tile.window, layer.input);
-        let rows = layers.clone().flat_map(|layer| rows.clone().map(move |row| layer * input.rows + row));
-        let pixels = rows.flat_map(|row| columns.clone().map(move |column| row * input.columns + column));
-        tile.filled as u64 * pixels.map(|pixel| u64::from(active[pixel].count_ones())).sum::<u64>()
+        let pixels = layer.windows[tile.window].pixels.iter();
+        tile.filled as u64
+            * pixels.map(|pixel| u64::from(active[pixel.index as usize].count_ones())).sum::<u64>()
     };
     layer.tiles.iter().map(of_tile).sum()
 }

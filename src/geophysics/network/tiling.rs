@@ -10,15 +10,15 @@ use crate::support::simd::AlignedBuffer;
 use crate::support::{Result, refuse};
 use std::ops::Range;
 
-/// Ten AVX2 registers; a block of channels then has 20 kB of weights, which stay in the first cache.
-const MAX_TILE: usize = 80;
+/// In floats. The largest is ten AVX2 registers; a block of channels then has 20 kB of weights, which stay in the first cache.
+const TILE_SIZES: [usize; 5] = [80, 64, 32, 16, 8];
 const MAX_FLOATS: usize = 1 << 27;
 
 pub struct Tile {
     /// Where each run of eight floats goes, counted from the pixel's first output.
     pub destinations: Vec<u32>,
-    /// The layers, rows and columns of the input that reach the wanted part of the image.
-    pub window: [Range<usize>; 3],
+    /// Which of its layer's.
+    pub window: usize,
     /// Along each axis, the least and the greatest distance from a pixel's first output.
     shifts: [[usize; 2]; 3],
     /// How many of its places hold a weight and not padding.
@@ -27,15 +27,33 @@ pub struct Tile {
     pub weights: AlignedBuffer,
 }
 
+/// The input pixels that reach the wanted part of the image through some tiles.
+pub struct Window {
+    /// Layers, rows and columns.
+    ranges: [Range<usize>; 3],
+    /// In the order of their work.
+    pub pixels: Vec<Pixel>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Pixel {
+    /// Among all input pixels.
+    pub index: u32,
+    /// Of its first channel, and of its first output.
+    pub input: u32,
+    pub output: u32,
+}
+
 pub struct TiledConvolution {
     pub input: Layout,
     pub output: Layout,
     axes: [Axis; 3],
     pub tiles: Vec<Tile>,
+    pub windows: Vec<Window>,
     /// One output row of bias.
     pub bias_row: Vec<f32>,
     /// How far the output moves for one input layer, row and column.
-    pub steps: [usize; 3],
+    steps: [usize; 3],
     /// Whether every piece has sixteen floats and starts on a cache line.
     pub wide: bool,
 }
@@ -57,16 +75,18 @@ impl TiledConvolution {
             .filter(|(_, floats)| floats.clone().any(|float| float < row_length && is_tap(float)))
             .collect();
         // A tile within one tap skips the most pixels at the border.
-        let tile_length = if channels.is_multiple_of(64) { 64 } else { MAX_TILE };
-        let per_tile = pieces.len().div_ceil(pieces.len().div_ceil(tile_length / length));
+        let is_in_64s = channels.is_multiple_of(64) || row_length.is_power_of_two();
+        let (sizes, mut rest) = (&TILE_SIZES[usize::from(is_in_64s)..], &pieces[..]);
+        let tiles = std::iter::from_fn(|| {
+            let size = sizes.iter().find(|&&size| size <= rest.len() * length)?;
+            Some(Tile::new(convolution, rest.split_off(..size / length)?, input, output))
+        });
         let mut layer = Self {
             input,
             output,
             axes: convolution.axes,
-            tiles: pieces
-                .chunks(per_tile)
-                .map(|pieces| Tile::new(convolution, pieces, input, output))
-                .collect(),
+            tiles: tiles.collect(),
+            windows: Vec::new(),
             bias_row: convolution.bias.repeat(output.row_pitch / channels),
             steps: [
                 deep.stride * output.layer_pitch,
@@ -86,10 +106,34 @@ impl TiledConvolution {
             let last = (pad_before + end).saturating_sub(least).div_ceil(stride);
             (pad_before + start).saturating_sub(most).div_ceil(stride)..last.min(self.input.shape()[axis])
         };
+        self.windows.clear();
         for tile in &mut self.tiles {
-            tile.window = [0, 1, 2].map(|axis| reaching(axis, tile.shifts[axis]));
+            let ranges = [0, 1, 2].map(|axis| reaching(axis, tile.shifts[axis]));
+            tile.window = self.windows.iter().position(|own| own.ranges == ranges).unwrap_or_else(|| {
+                self.windows.push(Window::new(ranges, self.input, self.steps));
+                self.windows.len() - 1
+            });
         }
         [0, 1, 2].map(|axis| reaching(axis, [0, self.axes[axis].reach() - 1]))
+    }
+}
+
+impl Window {
+    /// Neighbours along a row take turns. A load that partly overlaps the last store would stall. And after a stride of two,
+    /// pixels two apart have much the same zeros. Turns go by the column itself, so that a crop does not reorder any sum.
+    fn new(ranges: [Range<usize>; 3], input: Layout, steps: [usize; 3]) -> Self {
+        let ([layers, rows, columns], turns, mut pixels) =
+            (&ranges, 8usize.div_ceil(steps[2]).max(2), Vec::new());
+        for (layer, row) in layers.clone().flat_map(|layer| rows.clone().map(move |row| (layer, row))) {
+            for turn in 0..turns {
+                pixels.extend(columns.clone().filter(|column| column % turns == turn).map(|column| Pixel {
+                    index: ((layer * input.rows + row) * input.columns + column) as u32,
+                    input: input.pixel([layer, row, column]) as u32,
+                    output: (layer * steps[0] + row * steps[1] + column * steps[2]) as u32,
+                }));
+            }
+        }
+        Self { ranges, pixels }
     }
 }
 
@@ -111,6 +155,11 @@ pub fn output_layout(convolution: &Convolution, input: Layout) -> Result<Layout>
 }
 
 impl Tile {
+    pub fn weights_of(&self, channels: Range<usize>) -> &[f32] {
+        let width = 8 * self.destinations.len();
+        &self.weights[channels.start * width..channels.end * width]
+    }
+
     fn new(convolution: &Convolution, pieces: &[Piece], input: Layout, output: Layout) -> Self {
         let [deep, down, across] = convolution.axes;
         let channels = convolution.outputs;
@@ -142,7 +191,7 @@ impl Tile {
         };
         Self {
             destinations: places.iter().step_by(8).map(destination).collect(),
-            window: Default::default(),
+            window: 0,
             shifts,
             filled,
             weights,

@@ -27,12 +27,19 @@ pub trait Method {
     fn restore(&mut self, snapshot: Snapshot) -> Option<()>;
 
     /// In the round under way, where the run has planned them itself.
-    fn stages_left(&self, _: &Progress) -> Option<u64> {
+    fn work_left(&self, _: &Progress) -> Option<WorkLeft> {
         None
     }
 
     /// Takes a finished run further, if its settings now allow that.
     fn extend(&mut self, _: &Ensemble, _: &mut Progress) {}
+}
+
+#[derive(Clone, Copy)]
+pub struct WorkLeft {
+    pub stages: u64,
+    /// Those of an importance round, whose few last stages hold all its evaluations.
+    pub draws: u64,
 }
 
 /// A run's answer so far, which is also all that a checkpoint needs.

@@ -42,7 +42,7 @@ fn exact_draws(model: &Skewed, seed: u64) -> Vec<Particle> {
         let [a, c] = [3.0f64, 2.0].map(|rate| -(stream.uniform() * (-rate).exp_m1()).ln_1p() / rate);
         let point = vec![a, 1.0 + stream.normal(), c.exp()];
         let log_likelihood = model.log_likelihood(&point, &mut ()).unwrap();
-        Particle { point, log_likelihood, log_weight: -(PARTICLES as f64).ln(), eve }
+        Particle { point, log_likelihood, log_weight: -(PARTICLES as f64).ln(), eve, chain: None }
     };
     (0..PARTICLES as u64).map(&mut draw).collect()
 }

@@ -10,13 +10,13 @@ use crate::support::testing::mean_and_sd;
 use std::f64::consts::PI;
 
 /// Z over the exact one, for each population of the first frozen round.
-fn ratios(runs: &[Run], log_evidence: f64) -> Vec<f64> {
+pub fn ratios(runs: &[Run], log_evidence: f64) -> Vec<f64> {
     let populations = runs.iter().flat_map(|run| &rounds(run).all[1].populations);
     populations.map(|own| (own.log_evidence - log_evidence).exp()).collect()
 }
 
 /// Its budget ends with the first frozen round.
-fn with_one_frozen_round(model: &impl BatchModel, case: Case, seed: u64) -> Run {
+pub fn with_one_frozen_round(model: &impl BatchModel, case: Case, seed: u64) -> Run {
     let pilot = run(model, case.checked(1), seed).state.progress.evaluations;
     run(model, case.checked(3 * pilot as usize), seed)
 }
@@ -94,6 +94,7 @@ fn rounds_whose_particles_hardly_moved_do_not_converge_by_agreeing() {
                 effort: 1.0,
                 closing_variance,
                 is_pilot,
+                is_importance_round: false,
                 populations,
             });
         }

@@ -3,6 +3,7 @@ mod evidence;
 mod faults;
 mod frozen;
 mod guided;
+mod importance;
 mod populations;
 mod ranks;
 mod rounds;
@@ -33,6 +34,7 @@ struct Case {
     kind: &'static Kind,
     scale: f64,
     surrogate: bool,
+    importance_sampling: bool,
     populations: usize,
     rule: Option<Rule>,
     iterations: usize,
@@ -51,6 +53,7 @@ fn case(particles: usize, steps: usize, cess: f64) -> Case {
         kind,
         scale,
         surrogate,
+        importance_sampling: false,
         populations,
         rule,
         iterations: 3000,
@@ -65,9 +68,20 @@ impl Case {
     }
 
     fn asmc(self) -> Settings {
-        let (Self { particles, populations, schedule, ess, surrogate, rule, .. }, mutation) =
-            (self, self.mutation());
-        Settings::Asmc(asmc::Settings { particles, populations, schedule, ess, mutation, surrogate, rule })
+        let (
+            Self { particles, populations, schedule, ess, surrogate, importance_sampling, rule, .. },
+            mutation,
+        ) = (self, self.mutation());
+        Settings::Asmc(asmc::Settings {
+            particles,
+            populations,
+            schedule,
+            ess,
+            mutation,
+            surrogate,
+            importance_sampling,
+            rule,
+        })
     }
 
     fn ais(self) -> Settings {

@@ -15,7 +15,7 @@ fn population(comm: &Comm, stream: &mut Stream) -> (Vec<Particle>, Partition) {
     let particle = |(slot, eve)| {
         let is_dead = survivor.map_or(slot > 0 && stream.below(5) == 0, |survivor| slot != survivor);
         let log_weight = if is_dead { f64::NEG_INFINITY } else { spread * stream.normal() };
-        Particle { point: vec![slot as f64], log_likelihood: -(slot as f64), log_weight, eve }
+        Particle { point: vec![slot as f64], log_likelihood: -(slot as f64), log_weight, eve, chain: None }
     };
     let particles = eves.into_iter().enumerate().map(particle).collect();
     let mut cuts: Vec<usize> = (1..comm.size()).map(|_| stream.below(count + 1)).chain([0, count]).collect();
@@ -60,6 +60,7 @@ fn a_lone_survivor_travels_once_to_each_rank() {
             log_likelihood: 0.0,
             log_weight: if slot == 4321 { 0.0 } else { -1000.0 },
             eve: slot as u64,
+            chain: None,
         };
         let own: Vec<_> = partition.block(comm.rank()).map(particle).collect();
         let (count, weights) = (own.len(), IntegerWeights::new(comm, &own));
@@ -110,6 +111,7 @@ fn a_run_has_the_same_bits_on_any_layout() {
             assert_same(case);
         }
         assert_same(Case { populations: 3, ..case(31, 2, 0.9) }.checked(5000));
+        assert_same(importance::sampled(31, 3, 0.8).checked(1500));
     });
 }
 

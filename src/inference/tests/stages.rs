@@ -81,7 +81,7 @@ fn every_proposal_moves_and_stays_in_bounds() {
 fn the_archive_is_a_bounded_uniform_sample_of_the_history() {
     let mut archive = Archive::from_prior(&[Parameter::normal("x", 0.0, 1.0)], 1);
     for update in 1..=1000 {
-        let particle = Particle { point: vec![update as f64], log_likelihood: 0.0, log_weight: 0.0, eve: 0 };
+        let particle = Particle { point: vec![update as f64], ..Particle::default() };
         archive.update(&Comm::alone(), &vec![particle; 40], 0..40, 40, Stream::for_test(update));
     }
     assert_eq!(archive.states.len(), 2000);
@@ -95,7 +95,9 @@ fn an_interrupted_stage_leaves_no_trace_and_a_snapshot_holds_the_whole_state() {
     let plain = Case { ess: 0.9, iterations: 200, ..case(30, 10, 0.9) };
     let baselines = [Case::ais, Case::mcmc, Case::brute_force].map(|method| Case { method, ..plain });
     let checked = Case { populations: 3, ..case(30, 1, 0.8) }.checked(3000);
-    for case in [plain, rounds, checked].into_iter().chain(baselines) {
+    for case in
+        [plain, rounds, checked, importance::sampled(30, 3, 0.5).checked(2000)].into_iter().chain(baselines)
+    {
         let patience = AtomicIsize::new(0);
         let interrupt_twice = |sampler: &mut Sampler| {
             let before = sampler.estimate();
@@ -125,7 +127,11 @@ fn evaluations_are_counted_as_they_happen() {
         calls.fetch_add(1, Relaxed);
         slope(x)
     });
-    for case in [case(30, 3, 0.9), guided::guided(30, 3, 0.8).in_rounds(1e-6, 3000)] {
+    for case in [
+        case(30, 3, 0.9),
+        guided::guided(30, 3, 0.8).in_rounds(1e-6, 3000),
+        importance::sampled(30, 3, 0.8).checked(3000),
+    ] {
         assert_eq!(run(&model, case, 1).state.progress.evaluations, calls.swap(0, Relaxed) as u64);
     }
 }

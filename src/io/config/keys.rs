@@ -52,7 +52,10 @@ pub const ALL: &[(&str, &[&str])] = &[
     ("target", &["name", "dimensions", "rate"]),
     ("sampler", &["method", "particles", "steps", "cess", "ess", "proposal", "scale"]),
     ("sampler", &["min_acceptance", "scale_decrease", "min_increment", "max_increment"]),
-    ("sampler", &["surrogate", "populations", "check", "target_error", "max_evaluations"]),
+    (
+        "sampler",
+        &["surrogate", "importance_sampling", "populations", "check", "target_error", "max_evaluations"],
+    ),
     ("sampler", &["stages", "power", "schedule", "iterations", "burn_in", "draws"]),
     ("checkpoint", &["every"]),
 ];

@@ -115,6 +115,9 @@ impl Document {
             ess: self.number("sampler.ess", SHARE)?.unwrap_or(0.5),
             mutation,
             surrogate,
+            importance_sampling: self
+                .get("sampler.importance_sampling", "true or false", toml::Value::as_bool)?
+                .unwrap_or(true),
             rule: self.rule(check, surrogate, particles)?,
         };
         let (mut schedule, mcmc) = (self.fixed_schedule(is_fitted)?, self.mcmc(particles, mutation)?);
@@ -243,6 +246,9 @@ impl Document {
         let keys: Vec<_> = keys::all().filter(|key| self.has(key) && is_unheeded(key)).collect();
         let qualifier = match settings {
             _ if heeded.contains_key("schedule") => " with a schedule",
+            Settings::Asmc(_) if keys == ["sampler.importance_sampling"] => {
+                " without both a surrogate and a pilot"
+            }
             Settings::Asmc(_) if keys.iter().any(|key| key == "sampler.max_evaluations") => {
                 " with neither check nor target_error"
             }
@@ -263,13 +269,16 @@ fn heeded_keys(settings: &Settings) -> Table {
         table.extend(toml! { min_acceptance = min_acceptance scale_decrease = scale_decrease });
     }
     match *settings {
-        Settings::Asmc(asmc::Settings { populations, schedule, ess, surrogate, rule, .. }) => {
+        Settings::Asmc(ref own @ asmc::Settings { populations, schedule, ess, surrogate, rule, .. }) => {
             let AdaptiveSchedule { cess, min_increment, max_increment } = schedule;
             table.extend(
                 toml! { cess = cess ess = ess min_increment = min_increment max_increment = max_increment },
             );
             table.extend(toml! { surrogate = surrogate populations = (whole(populations)) });
             table.extend(toml! { check = (rule.is_some_and(|rule| rule.check)) });
+            if surrogate && own.has_pilot() {
+                table.extend(toml! { importance_sampling = (own.importance_sampling) });
+            }
             if let Some(Rule { target_error, max_evaluations, .. }) = rule {
                 table.extend(target_error.into_iter().flat_map(|error| toml! { target_error = error }));
                 table.extend(toml! { max_evaluations = (whole(max_evaluations)) });
@@ -289,8 +298,10 @@ fn heeded_keys(settings: &Settings) -> Table {
 
 /// The section as a run stores it. The paper's method names none of the keys that go beyond it.
 pub fn sampler_table(settings: &Settings) -> Table {
-    let (mut table, papers) =
-        (heeded_keys(settings), toml! { method = "asmc" surrogate = false populations = 1 check = false });
+    let (mut table, papers) = (
+        heeded_keys(settings),
+        toml! { method = "asmc" surrogate = false populations = 1 check = false importance_sampling = true },
+    );
     table.retain(|key, value| papers.get(key) != Some(value));
     table
 }

@@ -2,7 +2,7 @@
 
 use super::datasets::{attribute, list, scalar, values};
 use super::surrogate;
-use crate::inference::methods::asmc::{Plan, Segment};
+use crate::inference::methods::asmc::{ImportancePlan, Plan, Segment};
 use crate::inference::moves::archive::Archive;
 use crate::inference::moves::guided::{GuidedKernel, Score};
 use crate::inference::moves::mutation::Mutation;
@@ -26,11 +26,42 @@ fn read_ragged<T: H5Type>(group: &Group, name: &str) -> hdf5::Result<impl FnMut(
     Ok(move || all.by_ref().take(lengths.next().unwrap_or(0) as usize).collect())
 }
 
-pub fn write(file: &File, Plan { segments, alphas, resamples, steps, surrogate }: &Plan) -> hdf5::Result<()> {
+fn write_schedule(group: &Group, alphas: &[f64], resamples: &[bool]) -> hdf5::Result<()> {
+    list(group, "alpha", alphas)?;
+    list(group, "resamples", &resamples.iter().copied().map(u8::from).collect::<Vec<_>>())
+}
+
+fn read_resamples(group: &Group) -> hdf5::Result<Vec<bool>> {
+    Ok(values::<u8>(group, "resamples")?.into_iter().map(|flag| flag != 0).collect())
+}
+
+fn write_importance(group: &Group, plan: &ImportancePlan) -> hdf5::Result<()> {
+    write_schedule(group, &plan.alphas, &plan.resamples)?;
+    attribute(group, "trajectories", plan.trajectories)?;
+    attribute(group, "sampling_stages", plan.sampling_stages)?;
+    attribute(group, "draws", plan.draws)?;
+    attribute(group, "spreads", plan.spreads)
+}
+
+fn read_importance(group: Group) -> hdf5::Result<ImportancePlan> {
+    Ok(ImportancePlan {
+        alphas: values(&group, "alpha")?,
+        resamples: read_resamples(&group)?,
+        trajectories: scalar(&group, "trajectories")?,
+        sampling_stages: scalar(&group, "sampling_stages")?,
+        draws: scalar(&group, "draws")?,
+        spreads: scalar(&group, "spreads")?,
+    })
+}
+
+pub fn write(
+    file: &File,
+    Plan { segments, alphas, resamples, steps, surrogate, importance }: &Plan,
+) -> hdf5::Result<()> {
     let group = file.create_group("plan")?;
     attribute(&group, "steps", *steps)?;
-    list(&group, "alpha", alphas)?;
-    list(&group, "resamples", &resamples.iter().copied().map(u8::from).collect::<Vec<_>>())?;
+    write_schedule(&group, alphas, resamples)?;
+    importance.iter().try_for_each(|own| write_importance(&group.create_group("importance")?, own))?;
     surrogate
         .iter()
         .try_for_each(|surrogate| surrogate::write(&group.create_group("surrogate")?, surrogate))?;
@@ -77,7 +108,8 @@ pub fn read(group: Group, dimensions: usize) -> hdf5::Result<Plan> {
             .map(segment)
             .collect(),
         alphas: values(&group, "alpha")?,
-        resamples: values::<u8>(&group, "resamples")?.into_iter().map(|flag| flag != 0).collect(),
+        resamples: read_resamples(&group)?,
+        importance: group.group("importance").ok().map(read_importance).transpose()?,
         steps: scalar(&group, "steps")?,
         surrogate: group.group("surrogate").ok().as_ref().map(surrogate::read).transpose()?,
     })

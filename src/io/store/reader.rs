@@ -3,7 +3,7 @@
 use super::datasets::{cause, optional_scalar, optional_values, scalar, values, without_locks};
 use super::{Contents, FORMAT_VERSION, Table, Usage, checksum, state, stored_numbers};
 use crate::geophysics::tomography::{Fit, Posterior};
-use crate::inference::{Block, Moments, Particle, Record, Trace};
+use crate::inference::{Block, Moments, Particle, ProposalChain, Record, Trace};
 use crate::support::{Error, Result, refuse};
 use hdf5::types::VarLenUnicode;
 use hdf5::{File, Group};
@@ -136,7 +136,9 @@ impl Reader {
         }
         let read = || {
             let group = self.file.group(table.name())?;
-            let latent = group.dataset("latent")?.read_slice_2d::<f64, _>((slots.clone(), ..))?;
+            let rows = |name| group.dataset(name)?.read_slice_2d::<f64, _>((slots.clone(), ..));
+            let (latent, chains) =
+                (rows("latent")?, group.link_exists("chain").then(|| rows("chain")).transpose()?);
             let eve = group.dataset("eve")?.read_slice_1d::<u64, _>(slots.clone())?;
             let column = |name| group.dataset(name)?.read_slice_1d::<f64, _>(slots.clone());
             let (log_likelihood, log_weight) = (column("log_likelihood")?, column("log_weight")?);
@@ -145,11 +147,17 @@ impl Reader {
                 log_likelihood: log_likelihood[index],
                 log_weight: log_weight[index],
                 eve: eve[index],
+                chain: chains.as_ref().and_then(|all| chain(all.row(index).to_vec())),
             };
             Ok((0..slots.len()).map(particle).collect())
         };
         self.explained(read())
     }
+}
+
+fn chain(mut row: Vec<f64>) -> Option<Box<ProposalChain>> {
+    let (log_weights, draws) = (row.pop()?, row.pop()? as u64);
+    Some(Box::new(ProposalChain { point: row, draws, log_weights }))
 }
 
 fn fit(group: Group) -> hdf5::Result<Fit> {

@@ -28,6 +28,12 @@ pub fn write(file: &File, State { steps, under_way, rounds, .. }: &State, sigma_
     lists!(steps, stages, evaluations, sigma_r, effort, closing_variance);
     dataset(&group, "log_evidence", &[all.len()], all.iter().map(Round::log_evidence))?;
     dataset(&group, "log_evidence_sd", &[all.len()], all.iter().map(Round::log_evidence_sd))?;
+    dataset(
+        &group,
+        "importance_sampling",
+        &[all.len()],
+        all.iter().map(|own| u8::from(own.is_importance_round)),
+    )?;
     attribute(&group, "current_steps", *steps)?;
     attribute(&group, "converged", u8::from(*converged))
 }
@@ -57,6 +63,7 @@ pub fn read(file: &File, settings: &Settings, columns: usize, state: &mut State)
         .zip(values(&group, "evaluations")?);
     let errors = values(&group, "sigma_r")?.into_iter().zip(values(&group, "effort")?);
     let mut closing_variances = values(&group, "closing_variance").unwrap_or_default().into_iter();
+    let mut kinds = values::<u8>(&group, "importance_sampling").unwrap_or_default().into_iter();
     for ((((steps, stages), evaluations), (sigma_r, effort)), populations) in
         counts.zip(errors).zip(populations)
     {
@@ -70,6 +77,7 @@ pub fn read(file: &File, settings: &Settings, columns: usize, state: &mut State)
             effort,
             closing_variance,
             is_pilot,
+            is_importance_round: kinds.next() == Some(1),
             populations,
         });
     }
@@ -104,6 +112,7 @@ fn migrate(
             effort,
             closing_variance: 0.0,
             is_pilot: false,
+            is_importance_round: false,
             populations,
         }
     };

@@ -7,8 +7,9 @@ use crate::inference::methods::Settings;
 use crate::inference::{Particle, traced_slots};
 use crate::support::Result;
 use crate::support::files::{Partial, cannot_write};
-use hdf5::File;
+use hdf5::{File, Group};
 use ndarray::{ArrayView1, ArrayView2};
+use std::ops::Range;
 
 pub struct Writer {
     file: File,
@@ -55,7 +56,8 @@ impl Writer {
             };
             column("log_likelihood", |particle| particle.log_likelihood)?;
             column("log_weight", |particle| particle.log_weight)?;
-            column("weight", Particle::weight)
+            column("weight", Particle::weight)?;
+            write_chains(&group, slots.clone(), particles)
         };
         explained(&self.partial, write())
     }
@@ -68,6 +70,23 @@ impl Writer {
         checksum::seal(&partial.0).map_err(|error| cannot_write(&partial.0, error))?;
         Ok(partial)
     }
+}
+
+/// All particles have one, or none has. A row is its point, its number of draws, and the log of the sum of their weights.
+fn write_chains(group: &Group, slots: Range<usize>, particles: &[Particle]) -> hdf5::Result<()> {
+    let mut rows = Vec::new();
+    for chain in particles.iter().flat_map(|own| &own.chain) {
+        rows.extend(&chain.point);
+        rows.extend([chain.draws as f64, chain.log_weights]);
+    }
+    let columns = rows.len() / slots.len();
+    if columns == 0 {
+        return Ok(());
+    }
+    if !group.link_exists("chain") {
+        group.new_dataset::<f64>().shape([group.dataset("eve")?.size(), columns]).create("chain")?;
+    }
+    group.dataset("chain")?.write_slice(ArrayView2::from_shape([slots.len(), columns], &rows)?, (slots, ..))
 }
 
 fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior>) -> hdf5::Result<()> {

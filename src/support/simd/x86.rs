@@ -29,7 +29,6 @@ pub fn has_fma() -> bool {
 
 pub fn run_with_fma<V: Vector>(kernel: impl Kernel) {
     #[target_feature(enable = "fma")]
-    #[inline(never)]
     fn enter<V: Vector>(kernel: impl Kernel) {
         kernel.run::<V>();
     }
@@ -56,10 +55,10 @@ macro_rules! intrinsics {
             floats.as_chunks_mut().0
         }
 
-        #[inline(always)]
+        // The compiler does not heed this attribute on a function with target features.
+        #[inline(never)]
         fn call(kernel: impl Kernel) {
             #[target_feature(enable = $features)]
-            #[inline(never)]
             fn enter<V: Vector>(kernel: impl Kernel) {
                 kernel.run::<V>();
             }

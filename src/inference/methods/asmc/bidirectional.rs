@@ -56,7 +56,7 @@ impl Effort {
         ensemble: &mut Ensemble,
         truth: Option<&[f64]>,
     ) -> Result<Option<Bound>> {
-        let plan = &Plan { steps: self.times_the_steps * plan.steps, ..plan.clone() };
+        let plan = &Plan { steps: self.times_the_steps * plan.steps, importance: None, ..plan.clone() };
         let (first, mut from) = if truth.is_some() { (FIRST_STAGES[0], 1.0) } else { (FIRST_STAGES[1], 0.0) };
         let (mut particles, mut stages): (_, Vec<_>) =
             (ensemble.prior_draws(first), plan.alphas.iter().zip(&plan.resamples).collect());

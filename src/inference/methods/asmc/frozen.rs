@@ -1,6 +1,6 @@
 //! The stages of a frozen round. Nothing in them adapts, so the populations are independent and each one's Z is unbiased.
 
-use super::annealing::{Annealing, Transition};
+use super::annealing::{Annealing, Transition, importance};
 use super::plan::Plan;
 use super::{Asmc, succession};
 use crate::inference::worker::Halt;
@@ -24,22 +24,25 @@ impl Asmc<'_> {
         };
         let (mut fitted, mut evaluations, mut is_refilled) = (None, 0, false);
         if progress.alpha == 0.0 {
-            evaluations = ensemble.evaluate(&mut annealing.particles)?;
-            succession::allow_no_finite_likelihood(ensemble.comm, &mut annealing.particles);
-            is_refilled = annealing.refill(ensemble, number)?;
-            let (length, typical) =
-                ([state.rounds.all[0].stages, state.steps], state.rounds.typical_log_likelihood());
-            fitted = Some(latest.next(settings, ensemble, length, typical, number)?);
+            let (plan, trial_draws) = latest.next(settings, ensemble, &state.rounds, state.steps, number)?;
+            evaluations = trial_draws;
+            if plan.importance.is_some() {
+                importance::predict(&plan, ensemble, &mut annealing.particles);
+            } else {
+                evaluations += ensemble.evaluate(&mut annealing.particles)?;
+                succession::allow_no_finite_likelihood(ensemble.comm, &mut annealing.particles);
+                is_refilled = annealing.refill(ensemble, number)?;
+            }
+            fitted = Some(plan);
         }
         let (plan, first) =
             (fitted.as_ref().unwrap_or(latest), (progress.stage - state.rounds.stages()) as usize);
-        let transition = |(number, index): (u64, usize)| Transition {
-            number,
-            alphas: [index.checked_sub(1).map_or(0.0, |before| plan.alphas[before]), plan.alphas[index]],
-            resamples: plan.resamples[index],
+        let transition = |(number, index): (u64, usize)| {
+            let (from, (to, resamples)) =
+                (index.checked_sub(1).map_or(0.0, |before| plan.stage(before).0), plan.stage(index));
+            Transition { number, alphas: [from, to], resamples }
         };
-        let transitions: Vec<_> =
-            (number..).zip(first..plan.alphas.len()).take(most).map(transition).collect();
+        let transitions: Vec<_> = (number..).zip(first..plan.stages()).take(most).map(transition).collect();
         let stretch = annealing.advance(settings, plan, ensemble, &transitions)?;
 
         // From here on nothing can be interrupted.
@@ -49,6 +52,7 @@ impl Asmc<'_> {
         (self.particles, state.genealogy, state.under_way) =
             (annealing.particles, annealing.genealogy, annealing.log_evidences);
         progress.evaluations += evaluations + stretch.evaluations;
+        latest.importance.iter_mut().for_each(|own| own.spreads += stretch.spread);
         let mut records = Vec::new();
         for (record, seen, kept) in stretch.stages {
             latest.observe(ensemble, seen, &kept);

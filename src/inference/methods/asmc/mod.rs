@@ -10,11 +10,11 @@ mod rounds;
 mod succession;
 
 pub use bidirectional::{Bound, Effort};
-pub use plan::{Plan, Segment};
+pub use plan::{ImportancePlan, Plan, Segment};
 pub use populations::{FinishedPopulation, Gap, MAX_POPULATIONS, widest_gap};
 pub use rounds::{Round, Rounds, Rule};
 
-use super::{Method, MethodState, Snapshot};
+use super::{Method, MethodState, Snapshot, WorkLeft};
 use crate::cluster::Group;
 use crate::inference::evidence::log_mean;
 use crate::inference::genealogy::Genealogy;
@@ -39,6 +39,8 @@ pub struct Settings {
     pub ess: f64,
     pub mutation: mutation::Settings,
     pub surrogate: bool,
+    /// Whether frozen rounds may be importance rounds.
+    pub importance_sampling: bool,
     /// For a run that may have several rounds.
     pub rule: Option<Rule>,
 }
@@ -256,11 +258,11 @@ impl Method for Asmc<'_> {
         Some(())
     }
 
-    fn stages_left(&self, progress: &Progress) -> Option<u64> {
-        let planned = self.state.plan.as_ref()?.alphas.len() as u64;
-        (self.state.rounds.stages() + planned)
-            .checked_sub(progress.stage)
-            .filter(|_| planned > 0 && progress.alpha < 1.0)
+    fn work_left(&self, progress: &Progress) -> Option<WorkLeft> {
+        let plan = self.state.plan.as_ref().filter(|plan| plan.stages() > 0 && progress.alpha < 1.0)?;
+        let stages = (self.state.rounds.stages() + plan.stages() as u64).checked_sub(progress.stage)?;
+        let draws = plan.importance.as_ref().map_or(0, |own| own.draws * own.sampling_stages.min(stages));
+        Some(WorkLeft { stages, draws: draws * self.settings.particles as u64 })
     }
 
     fn extend(&mut self, ensemble: &Ensemble, progress: &mut Progress) {

@@ -39,10 +39,12 @@ pub struct Round {
     pub sigma_r: f64,
     /// With a surrogate, the evaluations over those that were planned; else one.
     pub effort: f64,
-    /// Of a population's log Z, as a frozen round's mixing implies it while the dead zone closes; else zero.
+    /// Of a population's log Z, as a frozen round's mixing implies it while the dead zone closes, or the spread of its
+    /// importance weights; else zero.
     pub closing_variance: f64,
     /// Then it only serves to plan the next, and no round is checked against it.
     pub is_pilot: bool,
+    pub is_importance_round: bool,
     pub populations: Vec<FinishedPopulation>,
 }
 
@@ -107,14 +109,23 @@ impl Rounds {
         &self.all[self.all.partition_point(|round| round.steps < steps)..]
     }
 
-    /// Those, and the round before them if it agrees. They give log Z.
-    pub fn pooled(&self) -> &[Round] {
+    /// Those, and the round before them if it agrees.
+    fn agreeing(&self) -> &[Round] {
         &self.all[self.all.len() - self.longest().len() - usize::from(self.converged)..]
+    }
+
+    /// Those that give log Z. A shorter importance round had a poorer surrogate too, and so would add more error than it
+    /// takes away.
+    pub fn pooled(&self) -> &[Round] {
+        match self.agreeing() {
+            [shorter, ..] if shorter.is_importance_round => self.longest(),
+            all => all,
+        }
     }
 
     /// Each round weighs by its steps.
     pub fn log_evidence(&self) -> f64 {
-        let again = if self.converged { self.longest() } else { &[] };
+        let again = if self.pooled().len() > self.longest().len() { self.longest() } else { &[] };
         log_mean(&[self.pooled(), again].map(log_evidences).concat())
     }
 
@@ -126,7 +137,7 @@ impl Rounds {
     /// The shorter round that agreed does not make it smaller, which leaves room for a lag too small for the check to see.
     pub fn log_evidence_sd(&self) -> f64 {
         let (rounds, effort) = (self.longest(), mean(self.longest().iter().map(|round| round.effort)));
-        let between = error_from_spread(&self.pooled().iter().map(Round::log_evidence).collect::<Vec<_>>());
+        let between = error_from_spread(&self.agreeing().iter().map(Round::log_evidence).collect::<Vec<_>>());
         error(&log_evidences(rounds), self.sigma_r(), effort).max(error_from_mixing(rounds)).max(between)
     }
 
@@ -153,9 +164,12 @@ impl Rounds {
     pub fn wanted(&self, rule: Rule) -> Option<NextRound> {
         let (last, longest) = (self.all.last()?, self.longest());
         if rule.check && !self.converged {
-            return Some(NextRound { steps: 2 * last.steps, evaluations: 2 * last.evaluations });
+            // An importance round makes half the evaluations of one that anneals, as the next may.
+            let factor = if last.is_importance_round { 4 } else { 2 };
+            return Some(NextRound { steps: 2 * last.steps, evaluations: factor * last.evaluations });
         }
-        let is_early = self.pooled().len() < LEAST_ROUNDS || log_evidences(longest).len() < LEAST_POPULATIONS;
+        let is_early =
+            self.agreeing().len() < LEAST_ROUNDS || log_evidences(longest).len() < LEAST_POPULATIONS;
         let evaluations = longest.iter().map(|round| round.evaluations).sum::<u64>() / longest.len() as u64;
         (self.log_evidence_sd() > rule.target_error? || is_early)
             .then_some(NextRound { steps: last.steps, evaluations })

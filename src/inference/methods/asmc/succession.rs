@@ -43,6 +43,7 @@ impl Asmc<'_> {
                 .filter(|_| is_frozen)
                 .map_or(0.0, |plan| plan.closing_variance(self.settings)),
             is_pilot: plan.is_some() && !is_frozen,
+            is_importance_round: plan.as_ref().is_some_and(|plan| plan.importance.is_some()),
             populations: Vec::new(),
         }
     }

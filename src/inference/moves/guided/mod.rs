@@ -5,10 +5,13 @@ pub mod dead_zone;
 mod delayed_acceptance;
 pub mod frozen;
 mod sample;
+mod surrogate_chain;
 mod trajectory;
 mod tuning;
 
 pub use delayed_acceptance::{DelayedAcceptance, GuidedKernel, Lessons};
+pub use sample::Sample;
+pub use surrogate_chain::{LEAST_LOG_LIKELIHOOD, SurrogateChain};
 pub use tuning::{PLAIN, Score, Tuning};
 
 use super::metropolis::Moved;
@@ -17,7 +20,6 @@ use crate::inference::surrogate::{LARGEST, NEW_EXAMPLES, Surrogate, SurrogateTar
 use crate::inference::worker::Halt;
 use crate::inference::{Ensemble, Particle};
 use crate::support::random::{Purpose, Stream};
-use sample::Sample;
 use serde::{Deserialize, Serialize};
 
 /// The most prior draws that the surrogate's directions are fitted to.

@@ -3,6 +3,7 @@
 //! Frozen moves do not depend on the weights. So each particle goes through the whole stretch with no message, and uneven
 //! costs average out. Then each population's group of ranks works out the weights, and one exchange tells all ranks the totals.
 
+pub mod importance;
 mod moves;
 mod weights;
 
@@ -13,7 +14,7 @@ use crate::cluster::{Group, Partition};
 use crate::inference::evidence::log_mean;
 use crate::inference::genealogy::Genealogy;
 use crate::inference::moves::archive::Archive;
-use crate::inference::surrogate::SurrogateTarget;
+use crate::inference::surrogate::{EXAMPLES_OF_A_ROUND, SurrogateTarget};
 use crate::inference::tempering::{Reweighting, Tempering};
 use crate::inference::worker::Halt;
 use crate::inference::{Ensemble, Particle, Record};
@@ -43,6 +44,8 @@ pub(super) struct Transition {
 
 pub(super) struct Stretch {
     pub evaluations: u64,
+    /// Of the log weights of any importance draws.
+    pub spread: f64,
     /// For each stage, with the particles that the plan keeps of it.
     pub stages: Vec<(Record, Observation, Archive)>,
 }
@@ -75,20 +78,51 @@ impl Annealing<'_> {
         ensemble: &mut Ensemble,
         transitions: &[Transition],
     ) -> Result<Stretch, Halt> {
+        let (mut notes, first) = (Notes::new(ensemble), transitions[0]);
         let most = (MOST_HISTORY / ensemble.partition.block(0).len()).clamp(1, MOST_STAGES);
-        let length = 1 + transitions[1..].iter().take(most - 1).take_while(|own| !own.resamples).count();
-        let (transitions, first) = (&transitions[..length], transitions[0]);
-        let target =
-            plan.surrogate.as_ref().map(|own| SurrogateTarget::new(own, ensemble.model, 1.0, ensemble.path));
-
-        let mut notes = Notes::new(ensemble);
-        let log_factors = moves::log_factors(target.as_ref(), &self.particles, first.alphas);
-        for group in self.groups {
-            let (particles, log_factors) =
-                (&mut self.particles[group.own.clone()], &log_factors[group.own.clone()]);
-            notes.begin(group, particles, log_factors, first, self.genealogy)?;
-        }
-        let moved = moves::run(settings, plan, target.as_ref(), ensemble, &mut self.particles, transitions)?;
+        let has_no_draws = |own: &Transition| {
+            plan.importance.as_ref().is_none_or(|importance| own.alphas[0] < importance.proposal_alpha())
+        };
+        let goes_on = |own: &&Transition| !own.resamples && has_no_draws(own);
+        let transitions =
+            &transitions[..1 + transitions[1..].iter().take(most - 1).take_while(goes_on).count()];
+        let mut begin = |particles: &mut [Particle], log_factors: &[f64]| {
+            self.groups.iter().try_for_each(|group| {
+                let own = group.own.clone();
+                notes.begin(group, &mut particles[own.clone()], &log_factors[own], first, self.genealogy)
+            })
+        };
+        let (particles, mut spread) = (&mut self.particles[..], 0.0);
+        let moved = match &plan.importance {
+            None => {
+                let target = plan
+                    .surrogate
+                    .as_ref()
+                    .map(|own| SurrogateTarget::new(own, ensemble.model, 1.0, ensemble.path));
+                begin(particles, &moves::log_factors(target.as_ref(), particles, first.alphas))?;
+                moves::run(settings, plan, target.as_ref(), ensemble, particles, transitions)?
+            }
+            Some(own) if has_no_draws(&first) => {
+                begin(particles, &moves::log_factors(None, particles, first.alphas))?;
+                importance::anneal(plan, own, ensemble, particles, transitions)?
+            }
+            Some(own) => {
+                let counts = [own.draws as usize, EXAMPLES_OF_A_ROUND.div_ceil(own.sampling_stages as usize)];
+                let sampled = importance::sample(
+                    plan,
+                    own.proposal_alpha(),
+                    ensemble,
+                    particles,
+                    counts,
+                    first.number,
+                )?;
+                begin(particles, &sampled.log_factors)?;
+                particles.iter_mut().filter(|_| first.alphas[1] == 1.0).for_each(|own| own.chain = None);
+                spread = sampled.spread;
+                let histories = particles.iter().map(moves::History::at_rest).collect();
+                moves::Outcome { evaluations: sampled.evaluations, stages: vec![sampled.moved], histories }
+            }
+        };
         for group in self.groups {
             notes.follow(
                 group,
@@ -97,7 +131,7 @@ impl Annealing<'_> {
             )?;
         }
 
-        let totals = notes.gather(ensemble.comm, length);
+        let totals = notes.gather(ensemble.comm, transitions.len());
         let stage = |((transition, totals), moved): ((&Transition, Totals), moves::Moved)| {
             let (reweighting, own_gains) = Reweighting::of_populations(&totals.reweightings);
             for (log_evidence, (_, own)) in self.log_evidences.iter_mut().zip(&totals.reweightings) {
@@ -116,7 +150,7 @@ impl Annealing<'_> {
                 mean_log_likelihood: totals.mean_log_likelihood,
                 eve_survivors: self.genealogy.survivors,
                 r_hat: None,
-                guided_share: lessons.guided_share(),
+                guided_share: moved.guided_share,
                 traces: totals.traces,
             };
             (
@@ -126,6 +160,6 @@ impl Annealing<'_> {
             )
         };
         let stages = transitions.iter().zip(totals).zip(moved.stages).map(stage).collect();
-        Ok(Stretch { evaluations: moved.evaluations, stages })
+        Ok(Stretch { evaluations: moved.evaluations, spread, stages })
     }
 }

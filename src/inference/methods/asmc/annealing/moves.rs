@@ -25,9 +25,17 @@ pub struct History {
     points: Vec<([usize; 2], Vec<f64>)>,
 }
 
+impl History {
+    /// For a stage in which it takes no step.
+    pub fn at_rest(particle: &Particle) -> Self {
+        Self { log_likelihoods: vec![particle.log_likelihood], ..Self::default() }
+    }
+}
+
 /// What a stage's steps have done, on all ranks.
 pub struct Moved {
     pub acceptance: f64,
+    pub guided_share: Option<f64>,
     pub lessons: Lessons,
     /// Empty unless a segment ends in the stage.
     pub kept: Archive,
@@ -120,7 +128,12 @@ pub fn run(
         let plain =
             || Lessons { scores: vec![Score { tries, accepted, ..Score::default() }], examples: Vec::new() };
         let lessons = lessons.next().unwrap_or_else(plain);
-        Moved { acceptance: accepted as f64 / tries as f64, lessons, kept: Archive::default() }
+        Moved {
+            acceptance: accepted as f64 / tries as f64,
+            guided_share: lessons.guided_share(),
+            lessons,
+            kept: Archive::default(),
+        }
     };
     let mut stages: Vec<_> = accepted.into_iter().map(moved).collect();
     let points = histories.iter_mut().flat_map(|history| take(&mut history.points)).collect();

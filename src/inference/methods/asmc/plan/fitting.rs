@@ -3,10 +3,11 @@
 use super::{EXAMPLES_OF_A_ROUND, Plan};
 use crate::cluster::threads;
 use crate::inference::Ensemble;
-use crate::inference::methods::asmc::Settings;
+use crate::inference::methods::asmc::{Rounds, Settings};
 use crate::inference::moves::guided::{GuidedKernel, PLAIN, Score, dead_zone, frozen};
 use crate::inference::moves::mutation::Mutation;
 use crate::inference::surrogate::SurrogateTarget;
+use crate::inference::worker::Halt;
 use crate::support::Result;
 use crate::support::random::{Purpose, Stream};
 
@@ -16,26 +17,26 @@ const MANY_STAGES: u64 = 400;
 const LEAST_EFFICIENCY: f64 = 0.03;
 
 impl Plan {
-    /// The plan of the next round, which is as long as the pilot's `stages` with these `steps` in each. `typical` is the
-    /// posterior's log-likelihood, and `number` that of the next stage.
+    /// The plan of the round after these, which is as long as the pilot's stages with these `steps` in each, and the
+    /// evaluations that it took to make. `number` is that of the next stage.
     pub fn next(
         &self,
         settings: &Settings,
-        ensemble: &Ensemble,
-        [stages, steps]: [u64; 2],
-        typical: f64,
+        ensemble: &mut Ensemble,
+        rounds: &Rounds,
+        steps: u64,
         number: u64,
-    ) -> Result<Self> {
-        let mut plan = self.clone();
+    ) -> Result<(Self, u64), Halt> {
+        let (mut plan, stages) = (self.clone(), rounds.all[0].stages);
         if let Some(surrogate) = &mut plan.surrogate {
-            surrogate.train_for_path(ensemble, typical, number)?;
+            surrogate.train_for_path(ensemble, rounds.typical_log_likelihood(), number)?;
             surrogate.thin_examples(surrogate.columns(ensemble.model), EXAMPLES_OF_A_ROUND / 2);
         }
         let (mut efforts, mut kernels) = (Vec::new(), plan.fit_kernels(ensemble, number)?.into_iter());
         for (index, segment) in plan.segments.iter_mut().enumerate() {
             let scores = self.scores_near(index);
             let scale = settings.mutation.corrected_scale(segment.plain.scale, scores[PLAIN]);
-            segment.plain = Mutation { scale, archive: std::mem::take(&mut segment.particles) };
+            segment.plain = Mutation { scale, archive: segment.particles.clone() };
             let mut efficiency = 1.0;
             if let Some((_, kernel)) = kernels.next() {
                 segment.guided = kernel;
@@ -45,14 +46,20 @@ impl Plan {
             // The lag behind alpha is least if the steps go by the barrier times the root of the mixing time. By the
             // gaps between a round and its reverse, this power of the efficiency stands for that root.
             efforts.push((segment.barrier + 1e-3) / libm::pow(efficiency, 0.75));
-            (segment.barrier, segment.scores) = (0.0, vec![Score::default(); scores.len()]);
+        }
+        // The trajectories of an importance round cost about as much as its draws, so it makes half as many evaluations.
+        let evaluations =
+            plan.try_importance_sampling(settings, ensemble, rounds, (stages * steps).div_ceil(2), number)?;
+        for segment in plan.segments.iter_mut().filter(|_| plan.importance.is_none()) {
+            (segment.barrier, segment.particles) = Default::default();
+            segment.scores.fill(Score::default());
         }
         let (mut stages, mut steps) = (stages, steps);
         while steps > settings.mutation.steps as u64 && stages < MANY_STAGES {
             (stages, steps) = (2 * stages, steps / 2);
         }
         (plan.alphas, plan.resamples) = self.schedule(&efforts, stages, settings.ess);
-        Ok(Self { steps, ..plan })
+        Ok((Self { steps, ..plan }, evaluations))
     }
 
     /// The guided moves of each segment, if there is a surrogate. The ranks and threads share the segments.
@@ -81,10 +88,11 @@ impl Plan {
         (0..frozen::VARIANTS.len()).map(sum).collect()
     }
 
-    /// Gives each segment its share of the stages. A stage resamples once particles that never moved would have fallen
+    /// Gives each of the first segments its share of the stages, by its effort. A stage resamples once particles that never moved would have fallen
     /// to this `ess`, so that no population's weights bear on another's.
-    fn schedule(&self, efforts: &[f64], stages: u64, ess: f64) -> (Vec<f64>, Vec<bool>) {
+    pub(super) fn schedule(&self, efforts: &[f64], stages: u64, ess: f64) -> (Vec<f64>, Vec<bool>) {
         let (total, between) = (efforts.iter().sum::<f64>(), (-libm::log(ess)).sqrt());
+        let end = self.segments[efforts.len() - 1].end;
         let (mut index, mut effort, mut barrier, mut resampled_at) = (0, 0.0, 0.0, 0.0);
         let stage = |stage: u64| {
             let wanted = total * stage as f64 / stages as f64;
@@ -99,8 +107,8 @@ impl Plan {
             if resamples {
                 resampled_at = reached;
             }
-            let alpha = (start + share * (segment.end - start)).clamp(f64::MIN_POSITIVE, 1f64.next_down());
-            (if stage == stages { 1.0 } else { alpha }, resamples)
+            let alpha = (start + share * (segment.end - start)).clamp(f64::MIN_POSITIVE, end.next_down());
+            (if stage == stages { end } else { alpha }, resamples)
         };
         (1..=stages).map(stage).unzip()
     }

@@ -2,6 +2,9 @@
 //! The plan only takes notes, to which the next one is fitted.
 
 mod fitting;
+mod importance;
+
+pub use importance::ImportancePlan;
 
 use super::Settings;
 use crate::inference::moves::archive::Archive;
@@ -48,6 +51,8 @@ pub struct Plan {
     pub steps: u64,
     /// For all alphas. A round only adds to its examples.
     pub surrogate: Option<Surrogate>,
+    /// An importance round follows this in place of the alphas and steps above, which then serve only for bounds.
+    pub importance: Option<ImportancePlan>,
 }
 
 /// What a stage has shown.
@@ -102,12 +107,30 @@ impl Plan {
         self.add_barrier([first, 1.0], CLOSING_BARRIER * CLOSING_SEGMENTS as f64);
     }
 
+    /// Of the round; none during the pilot.
+    pub fn stages(&self) -> usize {
+        self.importance.as_ref().map_or(self.alphas.len(), ImportancePlan::stages)
+    }
+
+    /// The alpha at the end of a stage of the round, and whether it resamples.
+    pub fn stage(&self, index: usize) -> (f64, bool) {
+        match &self.importance {
+            Some(own) => (own.alpha(index), own.resamples.get(index) == Some(&true)),
+            None => (self.alphas[index], self.resamples[index]),
+        }
+    }
+
     pub fn ends_a_segment(&self, [from, to]: [f64; 2]) -> bool {
         self.segments.iter().any(|segment| from < segment.end && segment.end <= to)
     }
 
     /// Notes a stage of a frozen round. The segments that end in it get these of its particles.
     pub fn observe(&mut self, ensemble: &Ensemble, seen: Observation, kept: &Archive) {
+        self.keep_examples(ensemble, &seen.lessons.examples);
+        // An importance round shows nothing of the moves, so the pilot's notes stay.
+        if self.importance.is_some() {
+            return;
+        }
         let [from, to] = seen.alphas;
         self.add_barrier(seen.alphas, seen.barrier);
         let index = self.index_of(to);
@@ -117,7 +140,6 @@ impl Plan {
         for segment in self.segments.iter_mut().filter(|segment| from < segment.end && segment.end <= to) {
             segment.particles.clone_from(kept);
         }
-        self.keep_examples(ensemble, &seen.lessons.examples);
     }
 
     fn add_barrier(&mut self, [from, to]: [f64; 2], barrier: f64) {
@@ -151,6 +173,9 @@ impl Plan {
     /// The variance that closing the dead zone should have added to a population's log Z, by how far the particles moved
     /// meanwhile. Populations that all miss the rare peaks of the roughness agree with each other, but cannot hide this.
     pub fn closing_variance(&self, settings: &Settings) -> f64 {
+        if let Some(own) = &self.importance {
+            return own.variance(settings.particles as f64 / settings.populations as f64);
+        }
         let closing = || {
             self.segments
                 .iter()

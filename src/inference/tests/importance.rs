@@ -1,0 +1,78 @@
+//! Importance rounds, and when a run takes them.
+
+use super::evidence::assert_mean;
+use super::frozen::{ratios, with_one_frozen_round};
+use super::guided::{Rippled, guided};
+use super::rounds::rounds;
+use super::*;
+
+pub fn sampled(particles: usize, populations: usize, cess: f64) -> Case {
+    Case { populations, importance_sampling: true, ..guided(particles, 1, cess) }
+}
+
+fn kinds(run: &Run) -> Vec<bool> {
+    rounds(run).all.iter().map(|round| round.is_importance_round).collect()
+}
+
+#[test]
+fn an_importance_round_is_unbiased_and_its_particles_are_the_posterior() {
+    // The surrogate cannot learn the ripples, nor the fifth of the square that has no likelihood.
+    let along = |x: f64| -30.0 * (x - 0.4) * (x - 0.4) + (2000.0 * x).sin();
+    let is_allowed = |y: f64| (997.0 * y).fract() > 0.2;
+    let model =
+        on_square(|x: &[f64]| if is_allowed(x[1]) { along(x[0]) - 8.0 * x[1] } else { f64::NEG_INFINITY });
+    let integral = |value: &dyn Fn(f64) -> f64| {
+        (0..1_000_000).map(|step| value((f64::from(step) + 0.5) * 1e-6)).sum::<f64>() / 1e6
+    };
+    let down = |y: f64| if is_allowed(y) { (-8.0 * y).exp() } else { 0.0 };
+    let masses = [integral(&|x| along(x).exp()), integral(&down)];
+    let runs: Vec<_> =
+        (0..12).map(|seed| with_one_frozen_round(&model, sampled(200, 100, 0.8), seed)).collect();
+    assert!(runs.iter().all(|run| kinds(run)[..2] == [false, true]));
+    assert_mean(&ratios(&runs, (masses[0] * masses[1]).ln()), 1.0, 0.03, "Z of two particles");
+    let ripple = integral(&|x| along(x).exp() * (2000.0 * x).sin()) / masses[0];
+    assert_mean(&each(&runs, |run| run.mean(|x| (2000.0 * x[0]).sin())), ripple, 0.04, "the ripples");
+    let depth = integral(&|y| y * down(y)) / masses[1];
+    assert_mean(&each(&runs, |run| run.mean(|x| x[1])), depth, 0.008, "the slope");
+    assert!(runs.iter().all(|run| run.mean(|x| f64::from(u8::from(!is_allowed(x[1])))) == 0.0));
+}
+
+#[test]
+fn importance_rounds_converge_on_a_known_evidence_with_an_inferred_noise_level() {
+    let model = Rippled::new(0.3, Some([1.0, 3.0]));
+    let sigmas = (0..40).map(|step| 3f64.powf((f64::from(step) + 0.5) / 40.0));
+    let exact = (sigmas.map(|sigma| model.evidence(sigma)).sum::<f64>() / 40.0).ln();
+    for run in runs(&model, sampled(96, 8, 0.9).checked(200_000), 3) {
+        let (miss, error) = (run.log_evidence() - exact, run.state.log_evidence_sd);
+        println!("{:?}: {miss:.3} +/- {error:.3}", kinds(&run));
+        // Student's t with seven degrees of freedom passes 5.4 once in a thousand.
+        assert!(rounds(&run).converged && kinds(&run)[1..3] == [true; 2] && miss.abs() < 5.4 * error);
+        assert!(run.draws.iter().all(|draw| draw.chain.is_none()));
+    }
+}
+
+#[test]
+fn a_likelihood_that_is_too_rough_gets_the_rounds_that_anneal() {
+    let (model, case) = (Rippled::new(3.0, None), sampled(64, 8, 0.8));
+    let [tried, untried] = [true, false]
+        .map(|importance_sampling| with_one_frozen_round(&model, Case { importance_sampling, ..case }, 1));
+    assert_eq!(kinds(&tried), [false; 2]);
+    assert_eq!((tried.log_evidence(), tried.draws), (untried.log_evidence(), untried.draws));
+}
+
+#[test]
+fn a_round_that_ends_far_below_the_pilot_is_followed_by_ones_that_anneal() {
+    let raise_the_pilot = |sampler: &mut Sampler| {
+        let mut snapshot = sampler.estimate();
+        let methods::MethodState::Asmc(state) = &mut snapshot.state.method else { panic!() };
+        let pilot = state.rounds.all.iter_mut().take(1).flat_map(|round| &mut round.populations);
+        pilot.for_each(|population| population.log_evidence = 10.0);
+        sampler.restore(snapshot).unwrap();
+    };
+    let (model, case) = (on_square(slope), sampled(64, 8, 0.8).checked(20_000));
+    let run = run_with((&Comm::alone(), 1), &model, case, 1, &|| false, raise_the_pilot).unwrap();
+    assert_eq!(kinds(&run)[..3], [false, true, false]);
+    assert!(
+        rounds(&run).converged && (run.log_evidence() + 1000f64.ln()).abs() < 5.4 * run.state.log_evidence_sd
+    );
+}
