@@ -58,6 +58,14 @@ fn a_version_3_run_resumes_in_a_frozen_round_with_its_stored_plan() {
 }
 
 #[test]
+fn a_version_3_run_resumes_among_the_draws_of_an_importance_round() {
+    let scratch = with_checkpoint(3, "importance.h5");
+    scratch.asmc("resume r").exits(0).says("resuming after stage 41");
+    // As its release ended it.
+    assert_eq!(number(&scratch.summary("r"), "log_evidence"), -2.5650004688384924);
+}
+
+#[test]
 fn a_version_3_run_in_3d_resumes_to_the_end_that_its_release_gave_it() {
     let scratch = with_checkpoint(3, "volume.h5");
     scratch.asmc("resume r").exits(0).says("resuming after stage 2");
