@@ -169,7 +169,7 @@ fn importance_rounds_have_the_same_bits_on_any_layout_and_resume_among_their_dra
             .exits(75);
         scratch.asmc("report resumed").exits(0);
     }
-    assert_eq!(scratch.floats("resumed/checkpoint.h5", "particles/chain").len(), 20 * 4);
+    assert_eq!(scratch.floats("resumed/checkpoint.h5", "particles/chain").len(), 40 * 4);
     Outcome::of(scratch.command(600, 2, "resume resumed").env("ASMC_VECTOR_PATH", "portable")).exits(0);
     scratch.assert_same_result("one", "resumed");
 

@@ -157,7 +157,7 @@ impl Reader {
 
 fn chain(mut row: Vec<f64>) -> Option<Box<ProposalChain>> {
     let (log_weights, draws) = (row.pop()?, row.pop()? as u64);
-    Some(Box::new(ProposalChain { point: row, draws, log_weights }))
+    (draws > 0).then(|| Box::new(ProposalChain { point: row, draws, log_weights }))
 }
 
 fn fit(group: Group) -> hdf5::Result<Fit> {

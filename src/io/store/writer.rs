@@ -72,16 +72,16 @@ impl Writer {
     }
 }
 
-/// All particles have one, or none has. A row is its point, its number of draws, and the log of the sum of their weights.
+/// A row is a chain's point, its number of draws, and the log of the sum of their weights. It is zero for a particle with none.
 fn write_chains(group: &Group, slots: Range<usize>, particles: &[Particle]) -> hdf5::Result<()> {
-    let mut rows = Vec::new();
-    for chain in particles.iter().flat_map(|own| &own.chain) {
-        rows.extend(&chain.point);
-        rows.extend([chain.draws as f64, chain.log_weights]);
-    }
-    let columns = rows.len() / slots.len();
-    if columns == 0 {
+    if particles.iter().all(|own| own.chain.is_none()) {
         return Ok(());
+    }
+    let columns = particles[0].point.len() + 2;
+    let mut rows = vec![0.0; slots.len() * columns];
+    for (row, particle) in rows.chunks_mut(columns).zip(particles) {
+        let Some(chain) = &particle.chain else { continue };
+        row.copy_from_slice(&[&chain.point[..], &[chain.draws as f64, chain.log_weights]].concat());
     }
     if !group.link_exists("chain") {
         group.new_dataset::<f64>().shape([group.dataset("eve")?.size(), columns]).create("chain")?;

@@ -24,7 +24,8 @@ impl Asmc<'_> {
         };
         let (mut fitted, mut evaluations, mut is_refilled) = (None, 0, false);
         if progress.alpha == 0.0 {
-            let (plan, trial_draws) = latest.next(settings, ensemble, &state.rounds, state.steps, number)?;
+            let (plan, trial_draws) =
+                latest.next(settings, ensemble, &state.rounds, state.steps, number, importance::trial)?;
             evaluations = trial_draws;
             if plan.importance.is_some() {
                 importance::predict(&plan, ensemble, &mut annealing.particles);

@@ -7,7 +7,7 @@
 use super::Transition;
 use super::moves::{History, Moved, Outcome};
 use crate::inference::evidence::log_add;
-use crate::inference::methods::asmc::plan::{ImportancePlan, Plan};
+use crate::inference::methods::asmc::plan::{ImportancePlan, Plan, Segment};
 use crate::inference::moves::Proposal;
 use crate::inference::moves::archive::Archive;
 use crate::inference::moves::guided::{LEAST_LOG_LIKELIHOOD, Lessons, Sample, SurrogateChain};
@@ -26,6 +26,8 @@ const BATCH: usize = 32;
 const TRAJECTORIES: usize = 2;
 /// A likelihood of zero counts as this far below the surrogate's. So a particle whose first draws have no weight can gain some.
 const LARGEST_SHORTFALL: f64 = 1e6;
+/// Those that measure the spread before the first round: about so many in all, and at most so many for a particle.
+const TRIAL_DRAWS: [usize; 2] = [512, 4];
 /// The most log weights that a spread is taken from.
 const SPREAD_DRAWS: usize = 2048;
 /// In sds, from the median of a normal distribution to its ninth decile.
@@ -104,6 +106,22 @@ fn moved(accepted: u64, tries: u64, examples: Vec<f32>) -> Moved {
         lessons,
         kept: Archive::default(),
     }
+}
+
+/// A few draws from the pilot's particles at the end of this segment, before the stage with this `number`. Gives their
+/// spread, and the evaluations.
+pub fn trial(
+    plan: &Plan,
+    segment: &Segment,
+    ensemble: &mut Ensemble,
+    number: u64,
+) -> Result<(f64, u64), Halt> {
+    let points = &segment.particles.states;
+    let start = |slot: usize| Particle { point: points[slot % points.len()].clone(), ..Particle::default() };
+    let mut particles: Vec<_> = ensemble.block().map(start).collect();
+    let draws = TRIAL_DRAWS[0].div_ceil(ensemble.size()).min(TRIAL_DRAWS[1]);
+    let trial = sample(plan, segment.end, ensemble, &mut particles, [draws, 0], !number)?;
+    Ok((trial.spread, trial.evaluations))
 }
 
 /// What a stage of draws has found.

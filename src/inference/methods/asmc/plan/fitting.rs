@@ -1,6 +1,6 @@
 //! Fits a round's plan to what the round before has seen (after Syed, Bouchard-Côté, Chern and Doucet 2024).
 
-use super::{EXAMPLES_OF_A_ROUND, Plan};
+use super::{EXAMPLES_OF_A_ROUND, Plan, Segment};
 use crate::cluster::threads;
 use crate::inference::Ensemble;
 use crate::inference::methods::asmc::{Rounds, Settings};
@@ -16,6 +16,9 @@ const MANY_STAGES: u64 = 400;
 /// A segment gets at most the steps that this efficiency asks for.
 const LEAST_EFFICIENCY: f64 = 0.03;
 
+/// Makes a few importance draws at a segment's end. Gives the spread of their log weights, and the evaluations.
+type Trial = fn(&Plan, &Segment, &mut Ensemble, u64) -> Result<(f64, u64), Halt>;
+
 impl Plan {
     /// The plan of the round after these, which is as long as the pilot's stages with these `steps` in each, and the
     /// evaluations that it took to make. `number` is that of the next stage.
@@ -26,6 +29,7 @@ impl Plan {
         rounds: &Rounds,
         steps: u64,
         number: u64,
+        trial: Trial,
     ) -> Result<(Self, u64), Halt> {
         let (mut plan, stages) = (self.clone(), rounds.all[0].stages);
         if let Some(surrogate) = &mut plan.surrogate {
@@ -49,7 +53,9 @@ impl Plan {
         }
         // The trajectories of an importance round cost about as much as its draws, so it makes half as many evaluations.
         let evaluations =
-            plan.try_importance_sampling(settings, ensemble, rounds, (stages * steps).div_ceil(2), number)?;
+            plan.try_importance_sampling(settings, rounds, (stages * steps).div_ceil(2), |plan, segment| {
+                trial(plan, segment, ensemble, number)
+            })?;
         for segment in plan.segments.iter_mut().filter(|_| plan.importance.is_none()) {
             (segment.barrier, segment.particles) = Default::default();
             segment.scores.fill(Score::default());

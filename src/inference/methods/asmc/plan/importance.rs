@@ -1,11 +1,9 @@
 //! The plan of an importance round: a frozen round that anneals on the surrogate alone, and then corrects that by
 //! importance sampling. Where the surrogate is good, it gives a far smaller error for its evaluations.
 
-use super::Plan;
-use crate::inference::methods::asmc::annealing::importance;
+use super::{Plan, Segment};
 use crate::inference::methods::asmc::{Rounds, Settings};
 use crate::inference::worker::Halt;
-use crate::inference::{Ensemble, Particle};
 use serde::{Deserialize, Serialize};
 
 /// The annealing stops at the first end of a segment past this alpha. The surrogate's own posterior is narrower than the
@@ -14,8 +12,6 @@ const PROPOSAL_ALPHA: f64 = 0.64;
 /// Training on a round's draws takes about a fifth off the spread. From more than this, the next round would still need
 /// a thousand draws for one of the posterior. Closing the dead zone is no dearer than that, and safer.
 const LARGEST_SPREAD: f64 = 3.25;
-/// The draws that measure the spread before the first round: about so many in all, and at most so many for a particle.
-const TRIAL_DRAWS: [usize; 2] = [512, 4];
 /// Each particle's in a stage.
 const STAGE_DRAWS: u64 = 16;
 /// On the surrogate, for each draw. Both parts of the round then add about as much to the error for their cost.
@@ -86,28 +82,17 @@ impl Plan {
     pub(super) fn try_importance_sampling(
         &mut self,
         settings: &Settings,
-        ensemble: &mut Ensemble,
         rounds: &Rounds,
         draws: u64,
-        number: u64,
+        trial: impl FnOnce(&Plan, &Segment) -> Result<(f64, u64), Halt>,
     ) -> Result<u64, Halt> {
         let (last, segments) = (self.importance.take(), &self.segments[..=self.index_of(PROPOSAL_ALPHA)]);
         let segment = &segments[segments.len() - 1];
         let (is_good, evaluations) = match (&self.surrogate, last) {
             (_, Some(last)) => (last.may_be_repeated(rounds), 0),
             (Some(_), None) if settings.importance_sampling && rounds.all.len() == 1 => {
-                let points = &segment.particles.states;
-                let start = |slot: usize| Particle {
-                    point: points[slot % points.len()].clone(),
-                    ..Particle::default()
-                };
-                let (mut particles, draws): (Vec<_>, _) = (
-                    ensemble.block().map(start).collect(),
-                    TRIAL_DRAWS[0].div_ceil(ensemble.size()).min(TRIAL_DRAWS[1]),
-                );
-                let trial =
-                    importance::sample(self, segment.end, ensemble, &mut particles, [draws, 0], !number)?;
-                (trial.spread <= LARGEST_SPREAD, trial.evaluations)
+                let (spread, evaluations) = trial(self, segment)?;
+                (spread <= LARGEST_SPREAD, evaluations)
             }
             _ => (false, 0),
         };
