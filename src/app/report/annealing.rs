@@ -123,7 +123,11 @@ pub fn add(
     ];
     figures.retain(|figure| resamples || !figure.name.starts_with("eve-"));
     figures.splice(..0, population_figures(&contents.state, &history)?);
-    let lead = if records.len() < contents.records.len() {
+    let plan = contents.state.asmc().and_then(|own| own.plan.as_ref());
+    let lead = if plan.is_some_and(|plan| plan.importance.is_some()) {
+        "Stages are those of the latest round. It follows the surrogate alone up to the last orange line, and then corrects \
+         that by importance sampling. Orange lines mark resamplings."
+    } else if records.len() < contents.records.len() {
         "Stages are those of the latest round. Orange lines mark resamplings."
     } else if resamples {
         "Orange lines mark resamplings."
