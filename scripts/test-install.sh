@@ -41,7 +41,7 @@ for way; do
         echo "$(wc -c <"$scratch"/wheel/dist/*.whl) bytes; from the wheel to the demo's end took $SECONDS s"
         (cd "$repository" && ASMC_WHEEL=$scratch/wheel cargo test --locked --test cli wheel::)
         ;;
-    pip-git) "$bin/pip" install --quiet "asmc-geo @ git+file://$repository" ;;
+    pip-git) "$bin/pip" install --quiet "git+file://$repository" ;;
     pip-mpi) "$bin/pip" install --quiet --config-settings=build-args=--features=mpi,bundled-hdf5 "$scratch/clone" ;;
     archive)
         cargo package --locked --no-verify --manifest-path "$scratch/clone/Cargo.toml"
