@@ -104,8 +104,8 @@ fn the_default_method_gives_the_evidence_that_nautilus_finds() {
     let Some(data) = reference_data() else { return };
     // From 3,000 effective draws on our likelihood. Its two shorter runs were within 0.25 of that.
     let (reference, reference_sd) = (-639.19, 0.1);
-    // That of the last round for which the budget has room, over the seeds 1101 to 1140.
-    let sd: f64 = 0.21;
+    // Over the seeds 1 to 20.
+    let sd: f64 = 0.07;
     let found = invert(
         &data,
         "channels",

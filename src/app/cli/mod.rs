@@ -59,7 +59,7 @@ enum Command {
     Export(export::Export),
     /// Write a commented starter config, with picks to try it on
     Init(init::Init),
-    /// Rank three priors on synthetic picks, in a few minutes or less
+    /// Rank three priors on synthetic picks, in about a minute
     Demo(demo::Demo),
     /// Write the Slurm job scripts into a folder
     Jobs(jobs::Jobs),
