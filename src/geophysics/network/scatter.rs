@@ -7,6 +7,7 @@
 use super::layout::BLOCK;
 use super::tiling::{Pixel, Tile, TiledConvolution};
 use crate::support::simd::{Kernel, Vector, prefetch};
+use std::hint::black_box;
 
 /// Floats for each pixel: eight cache lines.
 const PREFETCH: usize = 128;
@@ -133,15 +134,24 @@ impl<const K: usize, const P: usize> Kernel for InRegisters<'_, K, P> {
             accumulate(&mut shared, [value], weights);
         }
         let mut upcoming = upcoming.as_chunks::<PREFETCH>().0.chunks(P);
-        for group in pixels.chunks(P) {
+        let Some(last) = pixels.len().checked_sub(1) else { return };
+        let needed_by = |group: usize| {
+            (0..P).fold(0, |bits, place| bits | active[pixels[last.min(group * P + place)].index as usize])
+        };
+        // The processor cannot foresee where a pixel's channels end. It recovers sooner if the next ones are at hand.
+        let mut next = needed_by(0);
+        for (index, group) in pixels.chunks(P).enumerate() {
+            let mut bits = std::mem::replace(&mut next, needed_by(index + 1));
             for floats in upcoming.next().unwrap_or_default() {
                 floats.as_chunks::<16>().0.iter().for_each(|line| prefetch(&line[0]));
             }
-            let (mut bits, mut values, mut sums) = (0, [&[0.0; BLOCK][..]; P], [shared[0]; P]);
+            let (mut values, mut sums) = ([&[0.0; BLOCK][..]; P], [[V::splat(0.0); K]; P]);
+            if shift.is_some() {
+                // Or the compiler would hold it in registers that the sums need.
+                sums = [black_box(&shared)[0]; P];
+            }
             for (place, values) in values.iter_mut().enumerate() {
-                let pixel = group[place.min(group.len() - 1)];
-                (bits, *values) =
-                    (bits | active[pixel.index as usize], &input[pixel.input as usize..][..BLOCK]);
+                *values = &input[group[place.min(group.len() - 1)].input as usize..][..BLOCK];
             }
             while bits != 0 {
                 let (channel, mut factors) = (bits.trailing_zeros() as usize, [0.0; P]);
