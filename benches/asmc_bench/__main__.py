@@ -1,7 +1,8 @@
 """Time asmc beside ONNX Runtime, PyTorch, fteikpy and pykonal on one core, and print the ratios.
 
-All take turns, so that they meet the same load. The solver's models are the reference cases in
-ASMC_REFERENCE_DATA (by default ../shared/data); without those, one that asmc draws and solves on finer cells.
+All take turns, so that they meet the same load. The solver's models and one generator are the reference
+cases in ASMC_REFERENCE_DATA (by default ../shared/data). Without those, the model is one that asmc draws and
+solves on finer cells.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from . import builds, ours, peers, volume
 from .ours import ROOT, Array
 from .timing import Round, report
 
+REFERENCE = Path(os.environ.get("ASMC_REFERENCE_DATA", ROOT / "../shared/data"))
 SCHEMES = ("standard", "accurate")
 # Ten times the cells, in the same shape and with the same 24 sources.
 LARGE: dict[str, object] = {"grid.nx": 190, "grid.nz": 395, "grid.cell": 0.0316, "prior.latent": [1, 14, 8]}
@@ -25,7 +27,7 @@ LARGE: dict[str, object] = {"grid.nx": 190, "grid.nz": 395, "grid.cell": 0.0316,
 
 def solver_cases(folder: Path) -> dict[str, tuple[Path, Array, Array]]:
     """Each one's velocities, its rays, and their times on much finer cells."""
-    data = Path(os.environ.get("ASMC_REFERENCE_DATA", ROOT / "../shared/data")) / "solver"
+    data = REFERENCE / "solver"
     if not data.is_dir():
         ours.call("simulate", f"--out={folder / 'truth'}")
         model = folder / "truth/velocity.csv"
@@ -105,9 +107,12 @@ def main(parts: list[str], rounds: int, folder: Path, against: str | None) -> No
     velocities = np.loadtxt(model, delimiter=",")
     if "generator" in parts:
         peers.fteikpy_times(velocities, rays)  # It compiles on its first call.
-        built_in = ROOT / "models/channels.onnx"
+        channels = {"The built-in": ROOT / "models", "The reference": REFERENCE / "generators"}
+        files = {
+            f"{kind} channels.onnx": own / "channels.onnx" for kind, own in channels.items() if own.is_dir()
+        }
         for title, case, (file, module) in (
-            ("channels.onnx", "cm1", (built_in, peers.built_in_network(built_in))),
+            *((title, "cm1", (file, peers.built_in_network(file))) for title, file in files.items()),
             ("The authors' CM1 architecture", "cm1", peers.papers_network("cm1", folder)),
             ("The authors' CM2 architecture", "cm2", peers.papers_network("cm2", folder)),
         ):

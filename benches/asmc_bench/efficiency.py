@@ -1,7 +1,8 @@
 """Compare samplers by the error of log Z, times their cost, over seeds. Lower is better.
 
 Each run has one thread, and its processor time counts whole: start, training and output. A run that is
-already in --out is not done again, so each build of asmc needs a folder of its own.
+already in --out is not done again, so each build of asmc needs a folder of its own. The other samplers' sizes
+default to their own defaults.
 """
 
 import argparse
@@ -85,7 +86,8 @@ def describe(method: str, runs: list[Result], reference: float) -> None:
     )
     variance, squared = statistics.variance(values), statistics.mean((x - reference) ** 2 for x in values)
     print(f"\n{method}: {len(runs)} seeds of {evaluations:,.0f} evaluations and {seconds:.1f} core-seconds")
-    print(f"  log Z {statistics.mean(values):.2f} with an sd of {variance**0.5:.2f}")
+    print(f"  log Z {statistics.mean(values):.2f} with an sd of {variance**0.5:.3f}")
+    print(f"  RMS error {squared**0.5:.3f}")
     print(f"  log of the mean Z {log_mean(runs):.2f}")
     print(f"  variance x core-seconds {variance * seconds:.3g}")
     print(f"  mean squared error x core-seconds {squared * seconds:.3g}")
@@ -117,9 +119,9 @@ def parse() -> argparse.Namespace:
         help="default: 40 5 0.999",
     )
     parser.add_argument(
-        "--pocomc", type=int, default=256, metavar="N", help="effective particles; default: 256"
+        "--pocomc", type=int, default=512, metavar="N", help="effective particles; default: 512"
     )
-    parser.add_argument("--dynesty", type=int, default=100, metavar="N", help="live points; default: 100")
+    parser.add_argument("--dynesty", type=int, default=500, metavar="N", help="live points; default: 500")
     parser.add_argument("--nautilus", type=int, default=2000, metavar="N", help="live points; default: 2000")
     parser.add_argument("--against", metavar="PROGRAM", help="adds the defaults of another build of asmc")
     parser.add_argument("--jobs", type=int, default=len(os.sched_getaffinity(0)), help="default: one a core")

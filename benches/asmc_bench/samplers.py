@@ -38,7 +38,8 @@ def pocomc(likelihood: Likelihood, seed: int, size: int) -> tuple[float, float]:
 
     prior = Prior([uniform(-1, 2)] * likelihood.dimensions)
     sampler = Sampler(prior, likelihood, n_effective=size, n_active=size // 2, random_state=seed)
-    sampler.run(n_total=2 * size, progress=False)
+    # Its defaults have eight draws of each kind for each effective particle.
+    sampler.run(n_total=8 * size, n_evidence=8 * size, progress=False)
     log_evidence, error = sampler.evidence()
     return float(log_evidence), float(error)
 

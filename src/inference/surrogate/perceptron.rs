@@ -1,6 +1,6 @@
 //! A multilayer perceptron, with the gradients by its inputs and by its weights.
 
-use super::product::{COLUMNS, ROWS, Strided, add_product};
+use super::product::{COLUMNS, Product, ROWS, Strided};
 use crate::support::random::Stream;
 use crate::support::simd::{AlignedBuffer, Kernel, Vector, VectorPath};
 use std::ops::Range;
@@ -121,9 +121,8 @@ impl Kernel for Forward<'_> {
             let (before, after) = pass.values.split_at_mut(index + 1);
             let (weights, bias) = network.weights[layer.span()].split_at(layer.inputs * layer.outputs);
             let sums = &mut after[0][..rows * layer.outputs];
-            sums.chunks_exact_mut(layer.outputs).for_each(|row| row.copy_from_slice(bias));
-            let inputs = Strided { values: &before[index], strides: [layer.inputs, 1] };
-            add_product::<V>(sums, inputs, weights, layer.outputs);
+            let left = Strided { values: &before[index], strides: [layer.inputs, 1] };
+            V::call(Product { sums, bias: Some(bias), left, right: weights, columns: layer.outputs });
             if index + 1 == network.layers.len() {
                 break;
             }
@@ -156,10 +155,10 @@ impl Kernel for Backward<'_> {
             let (before, after) = pass.gradients.split_at_mut(index + 1);
             let (later, size) = (&after[0][..rows * layer.outputs], layer.inputs * layer.outputs);
             if let Some(gradient) = &mut by_weights {
-                gradient[layer.span()].fill(0.0);
-                let (weights, bias) = gradient[layer.span()].split_at_mut(size);
-                let inputs = Strided { values: &pass.values[index], strides: [1, layer.inputs] };
-                add_product::<V>(weights, inputs, later, layer.outputs);
+                let (sums, bias) = gradient[layer.span()].split_at_mut(size);
+                let left = Strided { values: &pass.values[index], strides: [1, layer.inputs] };
+                V::call(Product { sums, bias: None, left, right: later, columns: layer.outputs });
+                bias.fill(0.0);
                 for row in later.chunks_exact(layer.outputs) {
                     bias.iter_mut().zip(row).for_each(|(sum, term)| *sum += term);
                 }
@@ -168,9 +167,9 @@ impl Kernel for Backward<'_> {
                 }
             }
             let sums = &mut before[index][..rows * layer.inputs];
-            sums.fill(0.0);
-            let later = Strided { values: later, strides: [layer.outputs, 1] };
-            add_product::<V>(sums, later, &network.transposed[layer.span()][..size], layer.inputs);
+            let left = Strided { values: later, strides: [layer.outputs, 1] };
+            let right = &network.transposed[layer.span()][..size];
+            V::call(Product { sums, bias: None, left, right, columns: layer.inputs });
             if index > 0 {
                 sums.iter_mut().zip(&pass.slopes[index][..]).for_each(|(sum, slope)| *sum *= slope);
             }

@@ -1,7 +1,7 @@
 //! The perceptron's matrix product. Each sum runs in order of its index, so the bits depend neither on the
 //! vector path nor on which other rows share the batch.
 
-use crate::support::simd::Vector;
+use crate::support::simd::{Kernel, Vector};
 
 /// A product has a multiple of this many rows,
 pub const ROWS: usize = 4;
@@ -15,56 +15,66 @@ pub struct Strided<'a> {
     pub strides: [usize; 2],
 }
 
-/// Adds `left * right` to `sums`. Both `right` and `sums` are rows of `columns` values.
-#[inline(always)]
-pub fn add_product<V: Vector>(sums: &mut [f32], left: Strided, right: &[f32], columns: usize) {
-    let mut column = 0;
-    while column < columns {
-        // As many sums as the registers hold.
-        column += match ((columns - column) / V::LANES, V::LANES) {
-            (4.., 16) => add_strip::<V, 4>(sums, left, right, columns, column),
-            (3, 16) => add_strip::<V, 3>(sums, left, right, columns, column),
-            (2.., _) => add_strip::<V, 2>(sums, left, right, columns, column),
-            _ => add_strip::<V, 1>(sums, left, right, columns, column),
-        };
+/// Sets `sums` to `left * right`, plus any `bias` in each row. Both `right` and `sums` are rows of `columns` values.
+pub struct Product<'a> {
+    pub sums: &'a mut [f32],
+    pub bias: Option<&'a [f32]>,
+    pub left: Strided<'a>,
+    pub right: &'a [f32],
+    pub columns: usize,
+}
+
+impl Kernel for Product<'_> {
+    #[inline(always)]
+    fn run<V: Vector>(mut self) {
+        let mut column = 0;
+        while column < self.columns {
+            // As many sums as the registers hold. With eight lanes, a lone vector is never left: its sums would wait for each other.
+            column += match (self.columns - column) / V::LANES {
+                4.. if const { V::LANES == 16 } => self.fill_strip::<V, 4>(column),
+                3 | 5.. => self.fill_strip::<V, 3>(column),
+                1 if const { V::LANES == 16 } => self.fill_strip::<V, 1>(column),
+                _ => self.fill_strip::<V, 2>(column),
+            };
+        }
     }
 }
 
-/// Does `K` vectors' worth of columns from `first` on, and returns their number.
-#[inline(always)]
-fn add_strip<V: Vector, const K: usize>(
-    sums: &mut [f32],
-    Strided { values, strides }: Strided,
-    right: &[f32],
-    columns: usize,
-    first: usize,
-) -> usize {
-    let width = K * V::LANES;
-    for (group, sums) in sums.chunks_exact_mut(ROWS * columns).enumerate() {
-        let mut tile = [[V::splat(0.0); K]; ROWS];
-        for (row, vectors) in tile.iter_mut().enumerate() {
-            for (k, vector) in vectors.iter_mut().enumerate() {
-                *vector = V::load(&sums[row * columns + first + k * V::LANES..]);
+impl Product<'_> {
+    /// Does `K` vectors' worth of columns from `first` on, and returns their number.
+    #[inline(always)]
+    fn fill_strip<V: Vector, const K: usize>(&mut self, first: usize) -> usize {
+        let Self { bias, left: Strided { values, strides }, right, columns, .. } = *self;
+        let width = K * V::LANES;
+        for (group, sums) in self.sums.chunks_exact_mut(ROWS * columns).enumerate() {
+            let mut tile = [[V::splat(0.0); K]; ROWS];
+            if let Some(bias) = bias {
+                for (k, vector) in tile[0].iter_mut().enumerate() {
+                    *vector = V::load(&bias[first + k * V::LANES..]);
+                }
+                tile = [tile[0]; ROWS];
             }
-        }
-        let start = group * ROWS * strides[0];
-        let length = values.len() - start - (ROWS - 1) * strides[0];
-        let factors: [&[f32]; ROWS] =
-            std::array::from_fn(|row| &values[start + row * strides[0]..][..length]);
-        for (index, terms) in right.chunks_exact(columns).enumerate() {
-            let terms = &terms[first..][..width];
-            for (vectors, factors) in tile.iter_mut().zip(factors) {
-                let factor = V::splat(factors[index * strides[1]]);
-                for (k, vector) in vectors.iter_mut().enumerate() {
-                    *vector = factor.mul_add(V::load(&terms[k * V::LANES..]), *vector);
+            let start = group * ROWS * strides[0];
+            let (length, mut factors) = (values.len() - start - (ROWS - 1) * strides[0], [values; ROWS]);
+            for (row, factors) in factors.iter_mut().enumerate() {
+                *factors = &values[start + row * strides[0]..][..length];
+            }
+            for (index, terms) in right.chunks_exact(columns).enumerate() {
+                let terms = &terms[first..][..width];
+                for (vectors, factors) in tile.iter_mut().zip(factors) {
+                    let factor = V::splat(factors[index * strides[1]]);
+                    for (k, vector) in vectors.iter_mut().enumerate() {
+                        *vector = factor.mul_add(V::load(&terms[k * V::LANES..]), *vector);
+                    }
+                }
+            }
+            for (row, vectors) in tile.iter().enumerate() {
+                let sums = &mut sums[row * columns + first..][..width];
+                for (k, vector) in vectors.iter().enumerate() {
+                    vector.store(&mut sums[k * V::LANES..]);
                 }
             }
         }
-        for (row, vectors) in tile.iter().enumerate() {
-            for (k, vector) in vectors.iter().enumerate() {
-                vector.store(&mut sums[row * columns + first + k * V::LANES..]);
-            }
-        }
+        width
     }
-    width
 }
