@@ -65,7 +65,7 @@ def run(options: argparse.Namespace, method: str, seed: int) -> Result:
                 text = (Path(folder) / "summary.json").read_text()
         else:
             size = vars(options)[method]
-            words = [sys.executable, "-m", "asmc_bench.samplers", method, str(seed), str(size)]
+            words = [sys.executable, "-m", "asmc_bench.samplers", method, str(seed), json.dumps(size)]
             text, seconds = timed(words + config)
         stored.write_text(json.dumps(json.loads(text) | {"core_seconds": seconds, "settings": settings}))
     result: Result = json.loads(stored.read_text())
@@ -122,7 +122,14 @@ def parse() -> argparse.Namespace:
         "--pocomc", type=int, default=512, metavar="N", help="effective particles; default: 512"
     )
     parser.add_argument("--dynesty", type=int, default=500, metavar="N", help="live points; default: 500")
-    parser.add_argument("--nautilus", type=int, default=2000, metavar="N", help="live points; default: 2000")
+    parser.add_argument(
+        "--nautilus",
+        type=int,
+        nargs=2,
+        default=[2000, 10000],
+        metavar=("N", "DRAWS"),
+        help="live points and effective draws; default: 2000 10000",
+    )
     parser.add_argument("--against", metavar="PROGRAM", help="adds the defaults of another build of asmc")
     parser.add_argument("--jobs", type=int, default=len(os.sched_getaffinity(0)), help="default: one a core")
     options = parser.parse_args()

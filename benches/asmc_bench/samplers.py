@@ -1,8 +1,9 @@
-"""One run of another sampler on asmc's likelihood. Its arguments are NAME SEED SIZE CONFIG..."""
+"""One run of another sampler on asmc's likelihood. Its arguments are NAME SEED SIZE_IN_JSON CONFIG..."""
 
 import json
 import subprocess
 import sys
+from collections.abc import Callable
 
 import numpy as np
 
@@ -53,21 +54,26 @@ def dynesty(likelihood: Likelihood, seed: int, size: int) -> tuple[float, float]
     return float(sampler.results.logz[-1]), float(sampler.results.logzerr[-1])
 
 
-def nautilus(likelihood: Likelihood, seed: int, size: int) -> tuple[float, float]:
+def nautilus(likelihood: Likelihood, seed: int, size: list[int]) -> tuple[float, float]:
     from nautilus import Sampler
 
-    sampler = Sampler(lambda u: 2 * u - 1, likelihood, n_dim=likelihood.dimensions, n_live=size, seed=seed)
-    # Its defaults have five effective draws for each live point. The exploration's points would bias log Z.
-    sampler.run(n_eff=5 * size, discard_exploration=True)
+    live, draws = size
+    sampler = Sampler(lambda u: 2 * u - 1, likelihood, n_dim=likelihood.dimensions, n_live=live, seed=seed)
+    # The exploration's points would bias log Z.
+    sampler.run(n_eff=draws, discard_exploration=True)
     return float(sampler.log_z), float(sampler.n_eff**-0.5)
 
 
-PEERS = {"nautilus": nautilus, "pocomc": pocomc, "dynesty": dynesty}
+PEERS: dict[str, Callable[..., tuple[float, float]]] = {
+    "nautilus": nautilus,
+    "pocomc": pocomc,
+    "dynesty": dynesty,
+}
 
 if __name__ == "__main__":
     name, seed, size, *config = sys.argv[1:]
     model = Likelihood(config)
-    log_evidence, error = PEERS[name](model, int(seed), int(size))
+    log_evidence, error = PEERS[name](model, int(seed), json.loads(size))
     # Its time counts only once it has been waited for.
     model.process.communicate()
     print(

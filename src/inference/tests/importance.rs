@@ -52,6 +52,21 @@ fn importance_rounds_converge_on_a_known_evidence_with_an_inferred_noise_level()
 }
 
 #[test]
+fn a_loose_target_error_shortens_importance_rounds_and_is_met() {
+    let model = Rippled::new(0.3, None);
+    let [strict, loose] = [0.1, 0.2].map(|target| {
+        let rule = Some(Rule { check: true, target_error: Some(target), max_evaluations: 200_000 });
+        runs(&model, Case { rule, ..sampled(96, 8, 0.97) }, 3)
+    });
+    for (strict, loose) in strict.iter().zip(&loose) {
+        let [full, short] = [strict, loose].map(|run| rounds(run).all[2].evaluations);
+        assert!(kinds(loose)[1..3] == [true; 2] && 3 * short < full, "{short} of {full}");
+        let (miss, error) = (loose.log_evidence() - model.evidence(1.0).ln(), loose.state.log_evidence_sd);
+        assert!(rounds(loose).converged && error <= 0.2 && miss.abs() < 5.4 * error, "{miss} +/- {error}");
+    }
+}
+
+#[test]
 fn a_likelihood_that_is_too_rough_gets_the_rounds_that_anneal() {
     let (model, case) = (Rippled::new(3.0, None), sampled(64, 8, 0.8));
     let [tried, untried] = [true, false]

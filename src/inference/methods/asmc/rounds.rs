@@ -30,6 +30,15 @@ pub struct Rule {
     pub max_evaluations: usize,
 }
 
+impl Rule {
+    /// How many times fewer evaluations an importance round makes than one that anneals. Its trajectories cost about as much
+    /// as its draws, so it makes at most half as many. That gives an error of about 0.1, and a looser target needs fewer.
+    pub fn importance_saving(self) -> u64 {
+        let looseness = self.target_error.map_or(1.0, |target| target / 0.1);
+        (2.0 * looseness * looseness).round().clamp(2.0, 8.0) as u64
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Round {
     /// In each stage, before a surrogate adds any.
@@ -164,8 +173,8 @@ impl Rounds {
     pub fn wanted(&self, rule: Rule) -> Option<NextRound> {
         let (last, longest) = (self.all.last()?, self.longest());
         if rule.check && !self.converged {
-            // An importance round makes half the evaluations of one that anneals, as the next may.
-            let factor = if last.is_importance_round { 4 } else { 2 };
+            // The next round may anneal.
+            let factor = 2 * if last.is_importance_round { rule.importance_saving() } else { 1 };
             return Some(NextRound { steps: 2 * last.steps, evaluations: factor * last.evaluations });
         }
         let is_early =

@@ -3,7 +3,7 @@
 use super::{EXAMPLES_OF_A_ROUND, Plan, Segment};
 use crate::cluster::threads;
 use crate::inference::Ensemble;
-use crate::inference::methods::asmc::{Rounds, Settings};
+use crate::inference::methods::asmc::{Rounds, Rule, Settings};
 use crate::inference::moves::guided::{GuidedKernel, PLAIN, Score, dead_zone, frozen};
 use crate::inference::moves::mutation::Mutation;
 use crate::inference::surrogate::SurrogateTarget;
@@ -51,11 +51,10 @@ impl Plan {
             // gaps between a round and its reverse, this power of the efficiency stands for that root.
             efforts.push((segment.barrier + 1e-3) / libm::pow(efficiency, 0.75));
         }
-        // The trajectories of an importance round cost about as much as its draws, so it makes half as many evaluations.
-        let evaluations =
-            plan.try_importance_sampling(settings, rounds, (stages * steps).div_ceil(2), |plan, segment| {
-                trial(plan, segment, ensemble, number)
-            })?;
+        let draws = (stages * steps).div_ceil(settings.rule.map_or(1, Rule::importance_saving));
+        let evaluations = plan.try_importance_sampling(settings, rounds, draws, |plan, segment| {
+            trial(plan, segment, ensemble, number)
+        })?;
         for segment in plan.segments.iter_mut().filter(|_| plan.importance.is_none()) {
             (segment.barrier, segment.particles) = Default::default();
             segment.scores.fill(Score::default());
