@@ -106,6 +106,12 @@ impl Surrogate {
         example.iter().all(|value| value.abs() < LARGEST).then_some(example)
     }
 
+    /// The least rest of the squares in any example. It is mostly noise that no parameters fit, so a prediction far below it is wrong.
+    pub fn least_rest(&self, columns: Columns) -> f64 {
+        let rests = self.examples.chunks(columns.len()).map(|example| example[columns.rest()]);
+        f64::from(rests.reduce(f32::min).unwrap_or(f32::MIN))
+    }
+
     /// Adds examples, and forgets the oldest.
     pub fn add_examples(&mut self, columns: Columns, examples: &[f32]) {
         self.keep_examples(columns, examples);

@@ -16,6 +16,8 @@ pub struct SurrogateTarget<'a> {
     pub model: &'a dyn BatchModel,
     pub surrogate: &'a Surrogate,
     pub alpha: f64,
+    /// A floor under the predicted rest of the squares.
+    pub least_rest: f64,
     columns: Columns,
     perceptron: Arc<Perceptron>,
     /// Where no parameter bears on them.
@@ -45,6 +47,7 @@ impl<'a> SurrogateTarget<'a> {
             model,
             surrogate,
             alpha,
+            least_rest: f64::NEG_INFINITY,
             columns,
             perceptron: Arc::new(surrogate.perceptron(columns, path)),
             fixed_noise,
@@ -73,16 +76,16 @@ impl<'a> SurrogateTarget<'a> {
         let (directions, rest) = (columns.parameters..columns.rest(), columns.rest());
         let rows = pass.values[last].chunks(outputs).zip(pass.gradients[last].chunks_mut(outputs));
         let sum_of_squares = |(found, slopes): (&[f32], &mut [f32])| {
-            slopes[columns.directions] = scales[rest];
+            let [centre, change] = [centres[rest], scales[rest] * found[columns.directions]].map(f64::from);
+            let is_floored = centre + change < self.least_rest;
+            slopes[columns.directions] = if is_floored { 0.0 } else { scales[rest] };
             let (along, scale) = (&mut slopes[..columns.directions], scales[directions.start]);
             for ((along, found), centre) in along.iter_mut().zip(found).zip(&centres[directions.clone()]) {
                 *along = centre + scale * found;
             }
-            let squares = dot(along, along)
-                + f64::from(centres[rest])
-                + f64::from(scales[rest] * found[columns.directions]);
+            let squares = dot(along, along);
             along.iter_mut().for_each(|along| *along *= 2.0 * scale);
-            squares
+            if is_floored { squares + self.least_rest } else { squares + centre + change }
         };
         let squares: Vec<f64> = rows.take(points.len()).map(sum_of_squares).collect();
         perceptron.backward(pass, None);

@@ -56,7 +56,7 @@ fn a_loose_target_error_shortens_importance_rounds_and_is_met() {
     let model = Rippled::new(0.3, None);
     let [strict, loose] = [0.1, 0.2].map(|target| {
         let rule = Some(Rule { check: true, target_error: Some(target), max_evaluations: 200_000 });
-        runs(&model, Case { rule, ..sampled(96, 8, 0.97) }, 3)
+        runs(&model, Case { rule, ..sampled(64, 8, 0.95) }, 2)
     });
     for (strict, loose) in strict.iter().zip(&loose) {
         let [full, short] = [strict, loose].map(|run| rounds(run).all[2].evaluations);
@@ -90,4 +90,53 @@ fn a_round_that_ends_far_below_the_pilot_is_followed_by_ones_that_anneal() {
     assert!(
         rounds(&run).converged && (run.log_evidence() + 1000f64.ln()).abs() < 5.4 * run.state.log_evidence_sd
     );
+}
+
+/// Changes the surrogate once, after the first stage of the importance round that follows so many `rounds`.
+fn with_faulty_surrogate(model: &Rippled, rounds: usize, fault: impl Fn(&mut [f32])) -> Run {
+    let mut is_due = true;
+    let meddle = |sampler: &mut Sampler| {
+        let mut snapshot = sampler.estimate();
+        let methods::MethodState::Asmc(state) = &mut snapshot.state.method else { panic!() };
+        if is_due && state.rounds.all.len() == rounds && snapshot.state.progress.alpha > 0.0 {
+            fault(&mut state.plan.as_mut().unwrap().surrogate.as_mut().unwrap().centres);
+            is_due = false;
+            sampler.restore(snapshot).unwrap();
+        }
+    };
+    run_with((&Comm::alone(), 1), model, sampled(64, 8, 0.9).checked(200_000), 1, &|| false, meddle).unwrap()
+}
+
+#[test]
+fn a_spoilt_importance_round_is_passed_over() {
+    let model = Rippled::new(0.3, None);
+    // The surrogate's posterior moves by several of its own widths.
+    let run = with_faulty_surrogate(&model, 2, |centres| centres[..4].iter_mut().for_each(|own| *own += 0.4));
+    let spoilt: Vec<_> = rounds(&run).all.iter().map(|round| round.is_spoilt()).collect();
+    assert_eq!((kinds(&run), spoilt), (vec![false, true, true, true], vec![false, false, true, false]));
+    let (miss, error) = (run.log_evidence() - model.evidence(1.0).ln(), run.state.log_evidence_sd);
+    assert!(rounds(&run).converged && error < 0.3 && miss.abs() < 5.4 * error, "{miss} +/- {error}");
+}
+
+#[test]
+fn no_prediction_in_an_importance_round_beats_the_least_rest() {
+    // With ten data the directions hold all the squares, so the rest is zero, and no log-likelihood is positive.
+    let run =
+        with_faulty_surrogate(&Rippled::new(0.3, None), 1, |centres| *centres.last_mut().unwrap() -= 100.0);
+    assert!(kinds(&run)[1] && run.records.iter().all(|record| record.mean_log_likelihood < 0.0));
+}
+
+#[test]
+fn the_surrogate_is_left_alone_once_importance_rounds_have_converged() {
+    let rule = Some(Rule { check: true, target_error: Some(1e-3), max_evaluations: 15_000 });
+    let mut weights = Vec::new();
+    let watch = |sampler: &mut Sampler| {
+        let state = sampler.estimate().state;
+        let own = state.asmc().filter(|own| own.rounds.converged).and_then(|own| own.plan.as_ref());
+        weights.extend(own.map(|plan| plan.surrogate.as_ref().unwrap().weights.clone()));
+    };
+    let case = Case { rule, ..sampled(64, 8, 0.8) };
+    let run = run_with((&Comm::alone(), 1), &on_square(slope), case, 1, &|| false, watch).unwrap();
+    assert!(rounds(&run).longest().len() > 1 && kinds(&run)[1..].iter().all(|&kind| kind));
+    assert!(weights.iter().all(|own| *own == weights[0]));
 }

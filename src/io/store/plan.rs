@@ -40,6 +40,7 @@ fn write_importance(group: &Group, plan: &ImportancePlan) -> hdf5::Result<()> {
     attribute(group, "trajectories", plan.trajectories)?;
     attribute(group, "sampling_stages", plan.sampling_stages)?;
     attribute(group, "draws", plan.draws)?;
+    attribute(group, "least_rest", plan.least_rest)?;
     attribute(group, "spreads", plan.spreads)
 }
 
@@ -50,6 +51,7 @@ fn read_importance(group: Group) -> hdf5::Result<ImportancePlan> {
         trajectories: scalar(&group, "trajectories")?,
         sampling_stages: scalar(&group, "sampling_stages")?,
         draws: scalar(&group, "draws")?,
+        least_rest: scalar(&group, "least_rest")?,
         spreads: scalar(&group, "spreads")?,
     })
 }

@@ -81,6 +81,12 @@ impl Round {
         error(&log_evidences(own), self.sigma_r, effort).max(error_from_mixing(own))
     }
 
+    /// An importance round whose error is too large to check another. Its particles have usually fallen into a hole: a poor
+    /// region that the surrogate has never seen, and takes to be good.
+    pub fn is_spoilt(&self) -> bool {
+        self.is_importance_round && self.error_at(1.0) > 2.0 * LARGEST_ERROR
+    }
+
     /// A larger error would make this test weaker, so it leaves out the allowance for the effort.
     fn agrees_with(&self, earlier: &Self) -> bool {
         let (change, own) = (self.log_evidence() - earlier.log_evidence(), self.error_at(1.0));
@@ -106,8 +112,14 @@ pub struct Rounds {
 
 impl Rounds {
     pub fn push(&mut self, round: Round) {
-        if let Some(earlier) = self.all.last().filter(|earlier| earlier.steps < round.steps) {
-            self.converged = !earlier.is_pilot && round.agrees_with(earlier);
+        if self.all.last().is_some_and(|last| last.steps < round.steps) {
+            // One that is spoilt by a much higher log Z may have seen what the others miss.
+            let counts = |own: &&Round| !own.is_spoilt() || own.log_evidence() > round.log_evidence() + 1.0;
+            self.converged = self
+                .all
+                .iter()
+                .rfind(counts)
+                .is_some_and(|earlier| !earlier.is_pilot && round.agrees_with(earlier));
         }
         self.all.push(round);
     }
@@ -119,16 +131,18 @@ impl Rounds {
     }
 
     /// Those, and the round before them if it agrees.
-    fn agreeing(&self) -> &[Round] {
-        &self.all[self.all.len() - self.longest().len() - usize::from(self.converged)..]
+    fn agreeing(&self) -> impl Iterator<Item = &Round> {
+        let (shorter, longest) = self.all.split_at(self.all.len() - self.longest().len());
+        shorter.iter().rfind(|own| self.converged && !own.is_spoilt()).into_iter().chain(longest)
     }
 
     /// Those that give log Z. A shorter importance round had a poorer surrogate too, and so would add more error than it
     /// takes away.
     pub fn pooled(&self) -> &[Round] {
-        match self.agreeing() {
-            [shorter, ..] if shorter.is_importance_round => self.longest(),
-            all => all,
+        let (shorter, longest) = self.all.split_at(self.all.len() - self.longest().len());
+        match shorter.last() {
+            Some(own) if self.converged && !own.is_importance_round => &self.all[shorter.len() - 1..],
+            _ => longest,
         }
     }
 
@@ -146,7 +160,7 @@ impl Rounds {
     /// The shorter round that agreed does not make it smaller, which leaves room for a lag too small for the check to see.
     pub fn log_evidence_sd(&self) -> f64 {
         let (rounds, effort) = (self.longest(), mean(self.longest().iter().map(|round| round.effort)));
-        let between = error_from_spread(&self.agreeing().iter().map(Round::log_evidence).collect::<Vec<_>>());
+        let between = error_from_spread(&self.agreeing().map(Round::log_evidence).collect::<Vec<_>>());
         error(&log_evidences(rounds), self.sigma_r(), effort).max(error_from_mixing(rounds)).max(between)
     }
 
@@ -178,7 +192,7 @@ impl Rounds {
             return Some(NextRound { steps: 2 * last.steps, evaluations: factor * last.evaluations });
         }
         let is_early =
-            self.agreeing().len() < LEAST_ROUNDS || log_evidences(longest).len() < LEAST_POPULATIONS;
+            self.agreeing().count() < LEAST_ROUNDS || log_evidences(longest).len() < LEAST_POPULATIONS;
         let evaluations = longest.iter().map(|round| round.evaluations).sum::<u64>() / longest.len() as u64;
         (self.log_evidence_sd() > rule.target_error? || is_early)
             .then_some(NextRound { steps: last.steps, evaluations })

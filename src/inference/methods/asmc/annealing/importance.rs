@@ -35,7 +35,9 @@ const NINTH_DECILE: f64 = 1.2816;
 
 fn target<'a>(plan: &'a Plan, ensemble: &Ensemble<'a>) -> SurrogateTarget<'a> {
     let surrogate = plan.surrogate.as_ref().expect("an importance round has a surrogate");
-    SurrogateTarget::new(surrogate, ensemble.model, 1.0, ensemble.path)
+    let mut target = SurrogateTarget::new(surrogate, ensemble.model, 1.0, ensemble.path);
+    target.least_rest = plan.importance.as_ref().map_or(target.least_rest, |own| own.least_rest);
+    target
 }
 
 fn chain_at<'a>(plan: &'a Plan, target: &SurrogateTarget<'a>, alpha: f64) -> SurrogateChain<'a> {

@@ -32,9 +32,15 @@ impl Plan {
         trial: Trial,
     ) -> Result<(Self, u64), Halt> {
         let (mut plan, stages) = (self.clone(), rounds.all[0].stages);
+        let mut least_rest = f64::NEG_INFINITY;
         if let Some(surrogate) = &mut plan.surrogate {
-            surrogate.train_for_path(ensemble, rounds.typical_log_likelihood(), number)?;
-            surrogate.thin_examples(surrogate.columns(ensemble.model), EXAMPLES_OF_A_ROUND / 2);
+            let columns = surrogate.columns(ensemble.model);
+            // Importance rounds give examples only of the posterior. Further training would forget the way there, and open holes.
+            if !(rounds.converged && self.importance.is_some()) {
+                surrogate.train_for_path(ensemble, rounds.typical_log_likelihood(), number)?;
+            }
+            least_rest = surrogate.least_rest(columns);
+            surrogate.thin_examples(columns, EXAMPLES_OF_A_ROUND / 2);
         }
         let (mut efforts, mut kernels) = (Vec::new(), plan.fit_kernels(ensemble, number)?.into_iter());
         for (index, segment) in plan.segments.iter_mut().enumerate() {
@@ -52,9 +58,10 @@ impl Plan {
             efforts.push((segment.barrier + 1e-3) / libm::pow(efficiency, 0.75));
         }
         let draws = (stages * steps).div_ceil(settings.rule.map_or(1, Rule::importance_saving));
-        let evaluations = plan.try_importance_sampling(settings, rounds, draws, |plan, segment| {
-            trial(plan, segment, ensemble, number)
-        })?;
+        let evaluations =
+            plan.try_importance_sampling(settings, rounds, draws, least_rest, |plan, segment| {
+                trial(plan, segment, ensemble, number)
+            })?;
         for segment in plan.segments.iter_mut().filter(|_| plan.importance.is_none()) {
             (segment.barrier, segment.particles) = Default::default();
             segment.scores.fill(Score::default());

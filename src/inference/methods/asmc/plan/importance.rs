@@ -31,6 +31,8 @@ pub struct ImportancePlan {
     /// The stages that follow, and each particle's draws in one.
     pub sampling_stages: u64,
     pub draws: u64,
+    /// The surrogate's floor, which keeps shallow the holes where it has seen no example.
+    pub least_rest: f64,
     /// The sum, over those stages so far, of the spread of their log weights.
     pub spreads: f64,
 }
@@ -72,7 +74,10 @@ impl ImportancePlan {
         // The pilot follows the true likelihood, so it may find a region that the surrogate takes to be poor.
         let error = libm::hypot(pilot.log_evidence_sd(), last.log_evidence_sd());
         let has_missed = last.log_evidence() < pilot.log_evidence() - 3.0 * error;
-        rounds.converged || self.spread() <= LARGEST_SPREAD && !has_missed && rounds.all.len() <= MOST_ROUNDS
+        // The draws of a spoilt round are just the examples that fill its hole.
+        let may_recover = last.is_spoilt() && rounds.all.iter().filter(|own| own.is_spoilt()).count() == 1;
+        let is_even = self.spread() <= LARGEST_SPREAD;
+        rounds.converged || (is_even || may_recover) && !has_missed && rounds.all.len() <= MOST_ROUNDS
     }
 }
 
@@ -84,6 +89,7 @@ impl Plan {
         settings: &Settings,
         rounds: &Rounds,
         draws: u64,
+        least_rest: f64,
         trial: impl FnOnce(&Plan, &Segment) -> Result<(f64, u64), Halt>,
     ) -> Result<u64, Halt> {
         let (last, segments) = (self.importance.take(), &self.segments[..=self.index_of(PROPOSAL_ALPHA)]);
@@ -110,6 +116,7 @@ impl Plan {
                 trajectories: trajectories.div_ceil(stages),
                 sampling_stages,
                 draws: draws.div_ceil(sampling_stages),
+                least_rest,
                 spreads: 0.0,
             });
         }
