@@ -7,12 +7,13 @@ import argparse
 import os
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from asmc_sgan.files import InputError, write_whole
 
 from .launch import STOPPED, Local, say, submit
-from .plan import EXPERIMENTS, SCALES, runs_of
+from .plan import CASES, EXPERIMENTS, SCALES, Scale, runs_of
 from .study import ROOT, Refusal, Study
 from .tables import TABLES
 
@@ -27,6 +28,7 @@ def parse() -> argparse.Namespace:
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: runs/experiments-SCALE")
     parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=EXPERIMENTS, help="default: all")
+    parser.add_argument("--case", choices=CASES, help="samplers and priors invert only its picks; default: both")
     parser.add_argument(
         "--stop-after", type=int, metavar="STAGES", help="stop each run after this many more stages"
     )
@@ -46,11 +48,11 @@ def parse() -> argparse.Namespace:
     return arguments
 
 
-def write_results(study: Study, scale_name: str) -> None:
+def write_results(study: Study, scale: Scale, scale_name: str) -> None:
     """Of every experiment whose runs are finished."""
     from .figures import FIGURES  # Matplotlib is slow to load.
 
-    scale, parts = SCALES[scale_name], [f"# The paper's experiments at the {scale_name} scale"]
+    parts = [f"# The paper's experiments at the {scale_name} scale"]
     for experiment, (title, table) in TABLES.items():
         if all(study.is_finished(run.name) for run in runs_of(experiment, scale)):
             parts += [f"## {title}", table(study, scale)]
@@ -68,7 +70,8 @@ def main(arguments: argparse.Namespace) -> int:
         raise Refusal(f"there is no program {asmc}; run cargo build --release, or set ASMC")
     study = Study(arguments.out or Path(f"runs/experiments-{arguments.scale}"), asmc)
     study.open(arguments.scale)
-    runs = {run.name: run for name in arguments.only for run in runs_of(name, SCALES[arguments.scale])}
+    scale = replace(SCALES[arguments.scale], cases=(arguments.case,) if arguments.case else CASES)
+    runs = {run.name: run for name in arguments.only for run in runs_of(name, scale)}
     local = None
     for wave, is_second in enumerate((False, True), 1):
         due = [
@@ -82,6 +85,7 @@ def main(arguments: argparse.Namespace) -> int:
             )
         if arguments.slurm:
             again = [f"--scale={arguments.scale}", f"--out={study.folder}", "--slurm", f"--submitted={wave}"]
+            again += [f"--case={arguments.case}"] if arguments.case else []
             again += [*(f"--sbatch={option}" for option in arguments.sbatch), "--only", *arguments.only]
             submit(study, due, arguments.sbatch, again)
             return 0
@@ -91,7 +95,7 @@ def main(arguments: argparse.Namespace) -> int:
         if not local.finish(due):
             say("stopped with checkpoints; the same command goes on")
             return STOPPED
-    write_results(study, arguments.scale)
+    write_results(study, scale, arguments.scale)
     return 0
 
 

@@ -33,9 +33,9 @@ def thinned(*series: Array) -> list[Array]:
     return [values[places] for values in series]
 
 
-def annealing(study: Study) -> None:
+def annealing(study: Study, cases: tuple[str, ...]) -> None:
     kinds = [*(("asmc", proposal) for proposal in PROPOSALS), ("ais", "dream")]
-    runs = [(case, main_run(case, *kind)) for case in CASES for kind in kinds]
+    runs = [(case, main_run(case, *kind)) for case in cases for kind in kinds]
     with panels(study, "annealing", 5, len(runs)) as axes:
         for (case, name), (fit, acceptance, power, weights, evidence) in zip(runs, axes.T, strict=True):
             iterations, alpha = study.iterations(name), study.read(name, "stages/alpha")
@@ -54,8 +54,8 @@ def annealing(study: Study) -> None:
             evidence.set(ylabel="log Z", xlabel="α")
 
 
-def chains(study: Study) -> None:
-    runs = [(case, main_run(case, "mcmc", proposal)) for case in CASES for proposal in PROPOSALS]
+def chains(study: Study, cases: tuple[str, ...]) -> None:
+    runs = [(case, main_run(case, "mcmc", proposal)) for case in cases for proposal in PROPOSALS]
     with panels(study, "chains", 3, len(runs)) as axes:
         for (case, name), (fit, acceptance, r_hat) in zip(runs, axes.T, strict=True):
             iterations, fits = study.iterations(name), study.read(name, "traces/log_likelihood")
@@ -75,12 +75,12 @@ def chains(study: Study) -> None:
             r_hat.set(ylabel="largest R-hat", xlabel="iteration", yscale="log", ylim=(1, 100))
 
 
-def marginals(study: Study) -> None:
+def marginals(study: Study, case: str) -> None:
     places, bandwidth = np.linspace(-1, 1, 201), 0.05
     with panels(study, "marginals", 3, 5, (2.4, 1.8)) as axes:
         for method in ("asmc", "mcmc"):
             latent, weight = (
-                study.read(main_run("cm1", method), f"particles/{name}") for name in ("latent", "weight")
+                study.read(main_run(case, method), f"particles/{name}") for name in ("latent", "weight")
             )
             for index, axis in enumerate(axes.flat):
                 kernels = np.exp(-0.5 * ((places[:, None] - latent[weight > 0, index]) / bandwidth) ** 2)
@@ -90,9 +90,9 @@ def marginals(study: Study) -> None:
         axes[0, 0].legend()
 
 
-def sections(study: Study) -> None:
-    with panels(study, "sections", 2, 5, (2.4, 3.7)) as axes:
-        for case, row in zip(CASES, axes, strict=True):
+def sections(study: Study, cases: tuple[str, ...]) -> None:
+    with panels(study, "sections", len(cases), 5, (2.4, 3.7)) as axes:
+        for case, row in zip(cases, axes, strict=True):
             truth = study.true_model(case)
             grids = {"true model": truth} | {
                 f"{method.upper()} {moment}": study.read(
@@ -112,14 +112,15 @@ def sections(study: Study) -> None:
             row[0].set(ylabel="depth (m)")
 
 
-def samplers(study: Study, _: Scale) -> None:
-    for draw in (annealing, chains, marginals, sections):
-        draw(study)
+def samplers(study: Study, scale: Scale) -> None:
+    for draw in (annealing, chains, sections):
+        draw(study, scale.cases)
+    marginals(study, scale.cases[0])
 
 
-def priors(study: Study, _: Scale) -> None:
-    with panels(study, "priors", 1, 2, (4.5, 3)) as axes:
-        for data, axis in zip(CASES, axes[0], strict=True):
+def priors(study: Study, scale: Scale) -> None:
+    with panels(study, "priors", 1, len(scale.cases), (4.5, 3)) as axes:
+        for data, axis in zip(scale.cases, axes[0], strict=True):
             for prior in CASES:
                 path = (
                     study.read(prior_on(prior, data), f"stages/{name}") for name in ("alpha", "log_evidence")

@@ -28,6 +28,8 @@ class Scale:
     replicates: int = 10
     populations: tuple[int, ...] = (40, 400, 4000)
     population_seeds: int = 10
+    # Whose picks "samplers" and "priors" invert. The other experiments have only CM1's.
+    cases: tuple[str, ...] = CASES
 
 
 TINY: Keys = {"particles": 4, "steps": 1, "cess": 0.9, "min_increment": 0.1, "max_increment": 0.1}
@@ -127,7 +129,7 @@ def runs_of(experiment: str, scale: Scale) -> list[Run]:
         case "samplers":
             return [
                 run
-                for case in CASES
+                for case in scale.cases
                 for run in (
                     *(main(case, proposal) for proposal in PROPOSALS),
                     *(matched(case, "mcmc", proposal, as_long_chains) for proposal in PROPOSALS),
@@ -144,8 +146,9 @@ def runs_of(experiment: str, scale: Scale) -> list[Run]:
             wrong = [
                 Run(wrong_prior_run(prior, data), prior, data, keys[prior] | scale.wrong_prior)
                 for prior, data in (CASES, CASES[::-1])
+                if data in scale.cases
             ]
-            return [*map(main, CASES), *wrong]
+            return [*map(main, scale.cases), *wrong]
         case "replicates":
             return [
                 Run(

@@ -55,10 +55,10 @@ def samplers(study: Study, scale: Scale) -> str:
         rows.append(
             [run.data.upper(), name, figure(summary["evaluations"], 0), fit, evidence(summary), state]
         )
-    truths = " and ".join(f"{figure(study.true_log_likelihood(case))} ({case.upper()})" for case in CASES)
+    truths = [f"{figure(study.true_log_likelihood(case))} ({case.upper()})" for case in scale.cases]
     return (
         table("Case|Method|Evaluations|Log-likelihoods|log Z|At the end", rows)
-        + f"\n\nThe true models' log-likelihoods are {truths}. MCMC's log Z is by Laplace-Metropolis."
+        + f"\n\nThe true model's log-likelihood is {' and '.join(truths)}. MCMC's log Z is by Laplace-Metropolis."
     )
 
 
@@ -72,9 +72,10 @@ def prior_on(prior: str, data: str) -> str:
     return main_run(data) if prior == data else wrong_prior_run(prior, data)
 
 
-def priors(study: Study, _: Scale) -> str:
+def priors(study: Study, scale: Scale) -> str:
     rows = [
-        [data.upper(), *(evidence(study.summary(prior_on(prior, data))) for prior in CASES)] for data in CASES
+        [data.upper(), *(evidence(study.summary(prior_on(prior, data))) for prior in CASES)]
+        for data in scale.cases
     ]
     return table("Data|log Z, CM1 prior|log Z, CM2 prior", rows)
 

@@ -154,7 +154,11 @@ fn a_miniature_of_the_papers_experiments_stops_resumes_and_makes_its_tables() {
         Outcome::of(command.env("ASMC", ASMC).env("ASMC_EXPERIMENTS_PYTHON", own(".tools/python/bin/python")))
     };
     experiments(&["--only", "samplers", "--stop-after", "1"]).exits(75);
-    experiments(&[]).exits(0).says("cm1-asmc-dream: resuming");
+    experiments(&["--only", "samplers", "--case", "cm1"]).exits(0).says("cm1-asmc-dream: resuming");
+    let tables = scratch.read("e/results.md");
+    assert!(tables.matches("| CM1 |").count() == 5 && !tables.contains("CM2"), "{tables}");
+    assert!(!scratch.path("e/cm2-asmc-dream/result.h5").exists());
+    experiments(&[]).exits(0).says("cm2-asmc-dream: resuming");
     let tables = scratch.read("e/results.md");
     assert!(tables.matches("\n## ").count() == 5 && !tables.contains("missing"), "{tables}");
     for figure in ["annealing", "chains", "marginals", "sections", "priors", "replicates", "particles"] {
