@@ -159,7 +159,8 @@ fn importance_rounds_have_the_same_bits_on_any_layout_and_resume_among_their_dra
         rounds.len() > 3 && rounds[1..].iter().all(|round| round["importance_sampling"] == true),
         "{summary}"
     );
-    assert!(scratch.read("one/report.html").contains("2 (importance sampling)"));
+    let report = scratch.read("one/report.html");
+    assert!(report.contains("2 (importance sampling)") && !report.contains("scale, which shrinks"));
 
     // These stop on the surrogate, and then twice among the draws of one round.
     let stages = scratch.floats("one/result.h5", "rounds/stages");

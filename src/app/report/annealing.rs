@@ -39,10 +39,12 @@ pub fn add(
         lines.extend(true_log_likelihood.map(truth));
         lines
     };
-    let acceptance = vec![
-        history.bold(|record| record.acceptance),
-        history.level(mutation.min_acceptance, "min_acceptance"),
-    ];
+    let plan = contents.state.asmc().and_then(|own| own.plan.as_ref());
+    let is_importance_round = plan.is_some_and(|plan| plan.importance.is_some());
+    let mut acceptance = vec![history.bold(|record| record.acceptance)];
+    if !is_importance_round {
+        acceptance.push(history.level(mutation.min_acceptance, "min_acceptance"));
+    }
     let resamples = settings.asmc().is_some();
     let mut ess = vec![history.bold(|record| record.ess)];
     ess.extend(settings.asmc().map(|asmc| history.level(asmc.ess, "threshold")));
@@ -82,7 +84,11 @@ pub fn add(
         )?,
         by_stage(
             "scale",
-            "The proposals' scale, which shrinks whenever acceptance is low.",
+            if is_importance_round {
+                "The scale that the pilot found for plain moves. This round made none of those."
+            } else {
+                "The proposals' scale, which shrinks whenever acceptance is low."
+            },
             Axis::log("scale"),
             vec![history.bold(|record| record.scale)],
             &[],
@@ -123,8 +129,7 @@ pub fn add(
     ];
     figures.retain(|figure| resamples || !figure.name.starts_with("eve-"));
     figures.splice(..0, population_figures(&contents.state, &history)?);
-    let plan = contents.state.asmc().and_then(|own| own.plan.as_ref());
-    let lead = if plan.is_some_and(|plan| plan.importance.is_some()) {
+    let lead = if is_importance_round {
         "Stages are those of the latest round. It follows the surrogate alone up to the last orange line, and then corrects \
          that by importance sampling. Orange lines mark resamplings."
     } else if records.len() < contents.records.len() {
