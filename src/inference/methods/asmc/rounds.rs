@@ -126,24 +126,28 @@ impl Rounds {
 
     /// Those with the most steps. They give the posterior.
     pub fn longest(&self) -> &[Round] {
-        let steps = self.all.last().map_or(0, |last| last.steps);
-        &self.all[self.all.partition_point(|round| round.steps < steps)..]
+        &self.all[self.shorter().len()..]
     }
 
-    /// Those, and the round before them if it agrees.
+    fn shorter(&self) -> &[Round] {
+        let steps = self.all.last().map_or(0, |last| last.steps);
+        &self.all[..self.all.partition_point(|round| round.steps < steps)]
+    }
+
+    /// The longest, and the round before them if it agrees.
     fn agreeing(&self) -> impl Iterator<Item = &Round> {
-        let (shorter, longest) = self.all.split_at(self.all.len() - self.longest().len());
-        shorter.iter().rfind(|own| self.converged && !own.is_spoilt()).into_iter().chain(longest)
+        self.shorter()
+            .iter()
+            .rfind(|own| self.converged && !own.is_spoilt())
+            .into_iter()
+            .chain(self.longest())
     }
 
     /// Those that give log Z. A shorter importance round had a poorer surrogate too, and so would add more error than it
     /// takes away.
     pub fn pooled(&self) -> &[Round] {
-        let (shorter, longest) = self.all.split_at(self.all.len() - self.longest().len());
-        match shorter.last() {
-            Some(own) if self.converged && !own.is_importance_round => &self.all[shorter.len() - 1..],
-            _ => longest,
-        }
+        let counts = self.shorter().last().is_some_and(|own| self.converged && !own.is_importance_round);
+        &self.all[self.shorter().len() - usize::from(counts)..]
     }
 
     /// Each round weighs by its steps.

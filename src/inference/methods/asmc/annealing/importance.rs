@@ -6,6 +6,7 @@
 
 use super::Transition;
 use super::moves::{History, Moved, Outcome};
+use super::spread::spread;
 use crate::inference::evidence::log_add;
 use crate::inference::methods::asmc::plan::{ImportancePlan, Plan, Segment};
 use crate::inference::moves::Proposal;
@@ -30,8 +31,6 @@ const LARGEST_SHORTFALL: f64 = 1e6;
 const TRIAL_DRAWS: [usize; 2] = [512, 4];
 /// The most log weights that a spread is taken from.
 const SPREAD_DRAWS: usize = 2048;
-/// In sds, from the median of a normal distribution to its ninth decile.
-const NINTH_DECILE: f64 = 1.2816;
 
 fn target<'a>(plan: &'a Plan, ensemble: &Ensemble<'a>) -> SurrogateTarget<'a> {
     let surrogate = plan.surrogate.as_ref().expect("an importance round has a surrogate");
@@ -132,7 +131,7 @@ pub struct Sampled {
     pub log_factors: Vec<f64>,
     pub moved: Moved,
     pub evaluations: u64,
-    /// The sd that the draws' log weights would have if they were normal, judged by the upper half, which carries Z.
+    /// Of the draws' log weights.
     pub spread: f64,
 }
 
@@ -188,14 +187,11 @@ pub fn sample(
     })?;
     let chains = particles.iter().flat_map(|own| &own.chain);
     let examples = comm.gather_sorted(kept.into_own()).into_iter().flat_map(|(_, row)| row).collect();
-    let mut sorted: Vec<f64> =
-        comm.gather_sorted(log_weights.into_own()).into_iter().map(|own| own.1).collect();
-    sorted.sort_by(f64::total_cmp);
-    let [median, decile] = [5, 9].map(|tenths| sorted[sorted.len() * tenths / 10]);
+    let log_weights = comm.gather_sorted(log_weights.into_own()).into_iter().map(|own| own.1).collect();
     Ok(Sampled {
         log_factors: chains.zip(before).map(|(chain, before)| chain.log_mean_weight() - before).collect(),
         moved: moved(tally.accepted, (size * draws * TRAJECTORIES) as u64, examples),
         evaluations: tally.evaluations,
-        spread: if median.is_finite() { (decile - median) / NINTH_DECILE } else { f64::INFINITY },
+        spread: spread(log_weights),
     })
 }

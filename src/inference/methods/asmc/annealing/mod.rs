@@ -5,6 +5,7 @@
 
 pub mod importance;
 mod moves;
+mod spread;
 mod weights;
 
 use super::Settings;
