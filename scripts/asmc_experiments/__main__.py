@@ -28,7 +28,9 @@ def parse() -> argparse.Namespace:
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: runs/experiments-SCALE")
     parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=EXPERIMENTS, help="default: all")
-    parser.add_argument("--case", choices=CASES, help="samplers and priors invert only its picks; default: both")
+    parser.add_argument(
+        "--case", choices=CASES, help="samplers and priors invert only its picks; default: both"
+    )
     parser.add_argument(
         "--stop-after", type=int, metavar="STAGES", help="stop each run after this many more stages"
     )

@@ -58,7 +58,8 @@ def samplers(study: Study, scale: Scale) -> str:
     truths = [f"{figure(study.true_log_likelihood(case))} ({case.upper()})" for case in scale.cases]
     return (
         table("Case|Method|Evaluations|Log-likelihoods|log Z|At the end", rows)
-        + f"\n\nThe true model's log-likelihood is {' and '.join(truths)}. MCMC's log Z is by Laplace-Metropolis."
+        + f"\n\nThe true model's log-likelihood is {' and '.join(truths)}."
+        + " MCMC's log Z is by Laplace-Metropolis."
     )
 
 
