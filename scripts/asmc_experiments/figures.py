@@ -108,7 +108,7 @@ def sections(study: Study, cases: tuple[str, ...]) -> None:
                     grid, "magma" if is_sd else "viridis", clim=limits, extent=(0, 6, 12.5, 0)
                 )
                 axis.figure.colorbar(image, shrink=0.7, label="m/ns")
-                axis.set(title=f"{case.upper()}: {title}", xlabel="x (m)")
+                axis.set(title=f"{case.upper()}\n{title}", xlabel="x (m)")
             row[0].set(ylabel="depth (m)")
 
 

@@ -49,7 +49,7 @@ def samplers(study: Study, scale: Scale) -> str:
         elif summary["method"] == "ais":
             state = f"ESS {figure(summary['particles'] * study.read(run.name, 'stages/ess')[-1], 1)}"
         else:
-            state = f"{summary['resamplings']} resamplings, {summary['eve_survivors']} ancestors"
+            state = f"Resamplings: {summary['resamplings']}; ancestors: {summary['eve_survivors']}"
         name = f"{METHODS[summary['method']]}, {'DREAM' if run.keys['proposal'] == 'dream' else 'Gauss'}"
         fit = f"{figure(fits.min(), 1)} to {figure(fits.max(), 1)}"
         rows.append(
