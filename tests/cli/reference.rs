@@ -102,9 +102,9 @@ fn brute_force_meets_the_reference_and_asmc_agrees_with_it() {
 #[test]
 fn the_default_method_gives_the_evidence_that_nautilus_finds() {
     let Some(data) = reference_data() else { return };
-    // From 3,000 effective draws on our likelihood. Its two shorter runs were within 0.25 of that.
-    let (reference, reference_sd) = (-639.19, 0.1);
-    // Over the seeds 1 to 20.
+    // At its default settings, on our likelihood. It claims 0.01; runs with fewer live points are lower by 0.07 and more.
+    let (reference, reference_sd) = (-639.12, 0.03);
+    // Over the seeds 1 to 40.
     let sd: f64 = 0.07;
     let found = invert(
         &data,
