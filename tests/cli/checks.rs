@@ -171,6 +171,12 @@ fn importance_rounds_have_the_same_bits_on_any_layout_and_resume_among_their_dra
         scratch.asmc("report resumed").exits(0);
     }
     assert_eq!(scratch.floats("resumed/checkpoint.h5", "particles/chain").len(), 40 * 4);
+    scratch
+        .asmc(&format!("run c.toml --out unbroken --stop-after {}", stages[0] + stages[1] - 1.0))
+        .exits(75);
+    let tail =
+        |run: &str| scratch.floats(&format!("{run}/checkpoint.h5"), "plan/importance/largest_log_weights");
+    assert!(tail("resumed") == tail("unbroken") && tail("resumed").len() > 100);
     Outcome::of(scratch.command(600, 2, "resume resumed").env("ASMC_VECTOR_PATH", "portable")).exits(0);
     scratch.assert_same_result("one", "resumed");
 

@@ -33,6 +33,7 @@ pub fn add(page: &mut Page, Contents { inputs, state, .. }: &Contents) -> Result
         lines.push(Line::new(Stroke::Dots, colour, [(place, centre)]));
         let kind = match (round.is_pilot, round.is_importance_round) {
             (true, _) => " (pilot)",
+            (_, true) if round.has_heavy_tail => " (importance sampling, with too heavy a tail of weights)",
             (_, true) => " (importance sampling)",
             _ => "",
         };

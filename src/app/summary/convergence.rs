@@ -67,11 +67,14 @@ pub fn budget_to_go_on(contents: &Contents) -> Option<u64> {
 /// For a finished run.
 pub fn advise(contents: &Contents) -> impl Iterator<Item = String> + use<> {
     let of_picks = budget_to_go_on(contents).map(|budget| {
-        let reason = match &figures(contents)[..] {
-            [.., before, last] if !before.pilot => format!(
+        let reason = match checked_rounds(contents).map_or(&[][..], |rounds| &rounds.all) {
+            [.., before, last] if before.has_heavy_tail || last.has_heavy_tail => {
+                "a few importance draws had far larger weights than the rest, so the draws may have missed much of the posterior".into()
+            }
+            [.., before, last] if !before.is_pilot => format!(
                 "its last doubling of the steps changed log Z by {:+.1}, with an error of {:.1} in the last round",
-                last.log_evidence - before.log_evidence,
-                last.log_evidence_sd
+                last.log_evidence() - before.log_evidence(),
+                last.log_evidence_sd()
             ),
             _ => "its budget left no room for two rounds that check each other".into(),
         };

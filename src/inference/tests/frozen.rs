@@ -78,25 +78,42 @@ fn a_bad_surrogate_leaves_the_targets_their_evidences_in_frozen_rounds() {
     check(target(Name::Shells, 2, 1.0), -1.746);
 }
 
+/// One with a log Z of -700 in every population.
+fn round_of(steps: u64) -> asmc::Round {
+    let population =
+        asmc::FinishedPopulation { log_evidence: -700.0, means: Vec::new(), variances: Vec::new() };
+    asmc::Round {
+        steps,
+        stages: 1,
+        evaluations: 1,
+        sigma_r: 0.1,
+        effort: 1.0,
+        closing_variance: 0.0,
+        is_pilot: false,
+        is_importance_round: false,
+        has_heavy_tail: false,
+        populations: vec![population; 8],
+    }
+}
+
+#[test]
+fn a_round_with_a_heavy_tail_neither_converges_nor_checks_another() {
+    let verdicts = |heavy: usize| {
+        let mut rounds = asmc::Rounds::default();
+        [(0, 2), (1, 4), (2, 4)].map(|(index, steps)| {
+            rounds.push(asmc::Round { has_heavy_tail: index == heavy, ..round_of(steps) });
+            rounds.converged
+        })
+    };
+    assert_eq!([0, 1, 2].map(verdicts), [[false; 3], [false; 3], [false, true, false]]);
+}
+
 #[test]
 fn rounds_whose_particles_hardly_moved_do_not_converge_by_agreeing() {
     let converges = |closing_variances: [f64; 2]| {
         let mut rounds = asmc::Rounds::default();
         for (steps, closing_variance) in [2, 4].into_iter().zip(closing_variances) {
-            let population =
-                asmc::FinishedPopulation { log_evidence: -700.0, means: Vec::new(), variances: Vec::new() };
-            let (populations, is_pilot) = (vec![population; 8], false);
-            rounds.push(asmc::Round {
-                steps,
-                stages: 1,
-                evaluations: 1,
-                sigma_r: 0.1,
-                effort: 1.0,
-                closing_variance,
-                is_pilot,
-                is_importance_round: false,
-                populations,
-            });
+            rounds.push(asmc::Round { closing_variance, ..round_of(steps) });
         }
         (rounds.converged, rounds.log_evidence_sd() > 1.0)
     };

@@ -140,3 +140,34 @@ fn the_surrogate_is_left_alone_once_importance_rounds_have_converged() {
     assert!(rounds(&run).longest().len() > 1 && kinds(&run)[1..].iter().all(|&kind| kind));
     assert!(weights.iter().all(|own| *own == weights[0]));
 }
+
+/// The first parameter is a contrast, and scales the ripples in the others, as that of two velocities scales an image's
+/// effect. The surrogate cannot learn the ripples, so it keeps to low contrasts. The posterior reaches far beyond them.
+fn funnel() -> (Toy<impl Fn(&[f64]) -> f64>, f64) {
+    const RIPPLED: usize = 12;
+    let priors = (0..=RIPPLED).map(|index| Parameter::uniform(index.to_string(), -1.0, 1.0)).collect();
+    let (ripple, cost) = (
+        |contrast: f64, x: f64| 3.0 * contrast * (40.0 * x).sin(),
+        |contrast: f64| 22.0 * contrast * contrast,
+    );
+    let mean = |value: &dyn Fn(f64) -> f64| {
+        (0..2000).map(|step| value((f64::from(step) + 0.5) * 1e-3 - 1.0)).sum::<f64>() / 2000.0
+    };
+    let exact =
+        mean(&|contrast| (-cost(contrast)).exp() * mean(&|x| ripple(contrast, x).exp()).powi(RIPPLED as i32));
+    (
+        Toy(priors, move |x: &[f64]| x[1..].iter().map(|&own| ripple(x[0], own)).sum::<f64>() - cost(x[0])),
+        exact.ln(),
+    )
+}
+
+#[test]
+fn importance_weights_with_a_heavy_tail_are_not_trusted() {
+    let (model, exact) = funnel();
+    for run in runs(&model, sampled(128, 8, 0.98).checked(400_000), 2) {
+        let (miss, error) = (run.log_evidence() - exact, run.state.log_evidence_sd);
+        // The third round cannot be checked against the second.
+        assert!(rounds(&run).all[1].has_heavy_tail && kinds(&run)[..4] == [false, true, false, false]);
+        assert!(rounds(&run).converged && miss.abs() < 5.4 * error, "{miss} +/- {error}");
+    }
+}

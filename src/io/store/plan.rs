@@ -2,7 +2,7 @@
 
 use super::datasets::{attribute, list, scalar, values};
 use super::surrogate;
-use crate::inference::methods::asmc::{ImportancePlan, Plan, Segment};
+use crate::inference::methods::asmc::{ImportancePlan, Plan, Segment, Tail};
 use crate::inference::moves::archive::Archive;
 use crate::inference::moves::guided::{GuidedKernel, Score};
 use crate::inference::moves::mutation::Mutation;
@@ -41,7 +41,8 @@ fn write_importance(group: &Group, plan: &ImportancePlan) -> hdf5::Result<()> {
     attribute(group, "sampling_stages", plan.sampling_stages)?;
     attribute(group, "draws", plan.draws)?;
     attribute(group, "least_rest", plan.least_rest)?;
-    attribute(group, "spreads", plan.spreads)
+    attribute(group, "spreads", plan.spreads)?;
+    list(group, "largest_log_weights", &plan.tail.0)
 }
 
 fn read_importance(group: Group) -> hdf5::Result<ImportancePlan> {
@@ -53,6 +54,7 @@ fn read_importance(group: Group) -> hdf5::Result<ImportancePlan> {
         draws: scalar(&group, "draws")?,
         least_rest: scalar(&group, "least_rest")?,
         spreads: scalar(&group, "spreads")?,
+        tail: Tail(values(&group, "largest_log_weights").unwrap_or_default()),
     })
 }
 

@@ -28,12 +28,11 @@ pub fn write(file: &File, State { steps, under_way, rounds, .. }: &State, sigma_
     lists!(steps, stages, evaluations, sigma_r, effort, closing_variance);
     dataset(&group, "log_evidence", &[all.len()], all.iter().map(Round::log_evidence))?;
     dataset(&group, "log_evidence_sd", &[all.len()], all.iter().map(Round::log_evidence_sd))?;
-    dataset(
-        &group,
-        "importance_sampling",
-        &[all.len()],
-        all.iter().map(|own| u8::from(own.is_importance_round)),
-    )?;
+    let flags = |name, flag: fn(&Round) -> bool| {
+        dataset(&group, name, &[all.len()], all.iter().map(flag).map(u8::from))
+    };
+    flags("importance_sampling", |own| own.is_importance_round)?;
+    flags("heavy_tail", |own| own.has_heavy_tail)?;
     attribute(&group, "current_steps", *steps)?;
     attribute(&group, "converged", u8::from(*converged))
 }
@@ -63,6 +62,7 @@ pub fn read(file: &File, settings: &Settings, columns: usize, state: &mut State)
         .zip(values(&group, "evaluations")?);
     let errors = values(&group, "sigma_r")?.into_iter().zip(values(&group, "effort")?);
     let mut closing_variances = values(&group, "closing_variance").unwrap_or_default().into_iter();
+    let mut heavy_tails = values::<u8>(&group, "heavy_tail").unwrap_or_default().into_iter();
     let mut kinds = values::<u8>(&group, "importance_sampling").unwrap_or_default().into_iter();
     for ((((steps, stages), evaluations), (sigma_r, effort)), populations) in
         counts.zip(errors).zip(populations)
@@ -78,6 +78,7 @@ pub fn read(file: &File, settings: &Settings, columns: usize, state: &mut State)
             closing_variance,
             is_pilot,
             is_importance_round: kinds.next() == Some(1),
+            has_heavy_tail: heavy_tails.next() == Some(1),
             populations,
         });
     }
@@ -113,6 +114,7 @@ fn migrate(
             closing_variance: 0.0,
             is_pilot: false,
             is_importance_round: false,
+            has_heavy_tail: false,
             populations,
         }
     };

@@ -53,7 +53,10 @@ impl Asmc<'_> {
         (self.particles, state.genealogy, state.under_way) =
             (annealing.particles, annealing.genealogy, annealing.log_evidences);
         progress.evaluations += evaluations + stretch.evaluations;
-        latest.importance.iter_mut().for_each(|own| own.spreads += stretch.spread);
+        if let Some(own) = &mut latest.importance {
+            own.spreads += stretch.spread;
+            own.tail.extend(stretch.tail.0);
+        }
         let mut records = Vec::new();
         for (record, seen, kept) in stretch.stages {
             latest.observe(ensemble, seen, &kept);

@@ -8,11 +8,13 @@ mod plan;
 mod populations;
 mod rounds;
 mod succession;
+mod tail;
 
 pub use bidirectional::{Bound, Effort};
 pub use plan::{ImportancePlan, Plan, Segment};
 pub use populations::{FinishedPopulation, Gap, MAX_POPULATIONS, widest_gap};
 pub use rounds::{Round, Rounds, Rule};
+pub use tail::Tail;
 
 use super::{Method, MethodState, Snapshot, WorkLeft};
 use crate::cluster::Group;

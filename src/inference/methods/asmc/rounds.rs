@@ -54,6 +54,8 @@ pub struct Round {
     /// Then it only serves to plan the next, and no round is checked against it.
     pub is_pilot: bool,
     pub is_importance_round: bool,
+    /// Of importance weights. Then log Z may be far too low, however well the populations agree.
+    pub has_heavy_tail: bool,
     pub populations: Vec<FinishedPopulation>,
 }
 
@@ -85,6 +87,11 @@ impl Round {
     /// region that the surrogate has never seen, and takes to be good.
     pub fn is_spoilt(&self) -> bool {
         self.is_importance_round && self.error_at(1.0) > 2.0 * LARGEST_ERROR
+    }
+
+    /// Another round may agree with one of these just because both are too low.
+    fn can_check(&self) -> bool {
+        !self.is_pilot && !self.has_heavy_tail
     }
 
     /// A larger error would make this test weaker, so it leaves out the allowance for the effort.
@@ -119,8 +126,9 @@ impl Rounds {
                 .all
                 .iter()
                 .rfind(counts)
-                .is_some_and(|earlier| !earlier.is_pilot && round.agrees_with(earlier));
+                .is_some_and(|earlier| earlier.can_check() && round.agrees_with(earlier));
         }
+        self.converged &= !round.has_heavy_tail;
         self.all.push(round);
     }
 

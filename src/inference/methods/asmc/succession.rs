@@ -28,6 +28,7 @@ impl Asmc<'_> {
         let is_frozen = plan.is_some() && !rounds.all.is_empty();
         let evaluations = progress.evaluations - rounds.evaluations();
         let planned = ensemble.size() as f64 * *steps as f64 * stages.max(1) as f64;
+        let importance = plan.as_ref().and_then(|plan| plan.importance.as_ref());
         Round {
             steps: *steps,
             stages,
@@ -43,7 +44,8 @@ impl Asmc<'_> {
                 .filter(|_| is_frozen)
                 .map_or(0.0, |plan| plan.closing_variance(self.settings)),
             is_pilot: plan.is_some() && !is_frozen,
-            is_importance_round: plan.as_ref().is_some_and(|plan| plan.importance.is_some()),
+            is_importance_round: importance.is_some(),
+            has_heavy_tail: importance.is_some_and(|own| own.has_heavy_tail(ensemble.size())),
             populations: Vec::new(),
         }
     }

@@ -8,7 +8,7 @@ use super::Transition;
 use super::moves::{History, Moved, Outcome};
 use super::spread::spread;
 use crate::inference::evidence::log_add;
-use crate::inference::methods::asmc::plan::{ImportancePlan, Plan, Segment};
+use crate::inference::methods::asmc::{ImportancePlan, Plan, Segment, Tail};
 use crate::inference::moves::Proposal;
 use crate::inference::moves::archive::Archive;
 use crate::inference::moves::guided::{LEAST_LOG_LIKELIHOOD, Lessons, Sample, SurrogateChain};
@@ -20,6 +20,7 @@ use crate::support::linear::add_scaled;
 use crate::support::random::{Purpose, Stream};
 use std::mem::take;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 /// Chains that go in step share each load of the surrogate's weights.
 const BATCH: usize = 32;
@@ -133,6 +134,7 @@ pub struct Sampled {
     pub evaluations: u64,
     /// Of the draws' log weights.
     pub spread: f64,
+    pub tail: Tail,
 }
 
 /// Each particle makes so many more `draws`, of which up to so many on all ranks become `examples` for the surrogate.
@@ -150,7 +152,9 @@ pub fn sample(
         (Sample::new(size * draws, SPREAD_DRAWS), Sample::new(size * draws, examples.max(1)));
     let before: Vec<_> =
         particles.iter().map(|own| own.chain.as_ref().map_or(0.0, |chain| chain.log_mean_weight())).collect();
+    let tail = Mutex::new(Tail::default());
     let tally = ensemble.in_batches(particles, BATCH, |worker, slots, particles| {
+        let mut found = Vec::new();
         let mut sums: Vec<_> = particles.iter_mut().map(ProposalChain::take_from).collect();
         let start = |(own, &slot): (&mut ProposalChain, &usize)| {
             Proposal::new(slot, Stream::new(seed, Purpose::Move, number, slot), take(&mut own.point))
@@ -172,7 +176,8 @@ pub fn sample(
                 let is_zero = log_likelihood < floor || predicted[index] == LEAST_LOG_LIKELIHOOD;
                 let log_likelihood = if is_zero { floor } else { log_likelihood };
                 let (log_weight, sum) = (log_likelihood - alpha * predicted[index], &mut sums[index]);
-                log_weights.offer(place, || Some(if is_zero { f64::NEG_INFINITY } else { log_weight }));
+                found.push(if is_zero { f64::NEG_INFINITY } else { log_weight });
+                log_weights.offer(place, || found.last().copied());
                 (sum.log_weights, sum.draws) = (log_add(sum.log_weights, log_weight), sum.draws + 1);
                 // Weighted reservoir sampling.
                 if libm::log(states[index].stream.uniform()) < log_weight - sum.log_weights {
@@ -183,15 +188,18 @@ pub fn sample(
         for ((particle, sum), state) in particles.iter_mut().zip(sums).zip(states) {
             particle.chain = Some(Box::new(ProposalChain { point: state.point, ..sum }));
         }
+        tail.lock().unwrap_or_else(PoisonError::into_inner).extend(found);
         Ok(())
     })?;
     let chains = particles.iter().flat_map(|own| &own.chain);
     let examples = comm.gather_sorted(kept.into_own()).into_iter().flat_map(|(_, row)| row).collect();
     let log_weights = comm.gather_sorted(log_weights.into_own()).into_iter().map(|own| own.1).collect();
+    let tail = tail.into_inner().unwrap_or_else(PoisonError::into_inner).of_all_ranks(comm);
     Ok(Sampled {
         log_factors: chains.zip(before).map(|(chain, before)| chain.log_mean_weight() - before).collect(),
         moved: moved(tally.accepted, (size * draws * TRAJECTORIES) as u64, examples),
         evaluations: tally.evaluations,
         spread: spread(log_weights),
+        tail,
     })
 }

@@ -8,9 +8,9 @@ mod moves;
 mod spread;
 mod weights;
 
-use super::Settings;
 use super::plan::{Observation, Plan};
 use super::populations::Populations;
+use super::{Settings, Tail};
 use crate::cluster::{Group, Partition};
 use crate::inference::evidence::log_mean;
 use crate::inference::genealogy::Genealogy;
@@ -47,6 +47,7 @@ pub(super) struct Stretch {
     pub evaluations: u64,
     /// Of the log weights of any importance draws.
     pub spread: f64,
+    pub tail: Tail,
     /// For each stage, with the particles that the plan keeps of it.
     pub stages: Vec<(Record, Observation, Archive)>,
 }
@@ -93,7 +94,7 @@ impl Annealing<'_> {
                 notes.begin(group, &mut particles[own.clone()], &log_factors[own], first, self.genealogy)
             })
         };
-        let (particles, mut spread) = (&mut self.particles[..], 0.0);
+        let (particles, mut spread, mut tail) = (&mut self.particles[..], 0.0, Tail::default());
         let moved = match &plan.importance {
             None => {
                 let target = plan
@@ -119,7 +120,7 @@ impl Annealing<'_> {
                 )?;
                 begin(particles, &sampled.log_factors)?;
                 particles.iter_mut().filter(|_| first.alphas[1] == 1.0).for_each(|own| own.chain = None);
-                spread = sampled.spread;
+                (spread, tail) = (sampled.spread, sampled.tail);
                 let histories = particles.iter().map(moves::History::at_rest).collect();
                 moves::Outcome { evaluations: sampled.evaluations, stages: vec![sampled.moved], histories }
             }
@@ -161,6 +162,6 @@ impl Annealing<'_> {
             )
         };
         let stages = transitions.iter().zip(totals).zip(moved.stages).map(stage).collect();
-        Ok(Stretch { evaluations: moved.evaluations, spread, stages })
+        Ok(Stretch { evaluations: moved.evaluations, spread, tail, stages })
     }
 }

@@ -2,7 +2,7 @@
 //! importance sampling. Where the surrogate is good, it gives a far smaller error for its evaluations.
 
 use super::{Plan, Segment};
-use crate::inference::methods::asmc::{Rounds, Settings};
+use crate::inference::methods::asmc::{Rounds, Settings, Tail};
 use crate::inference::worker::Halt;
 use serde::{Deserialize, Serialize};
 
@@ -35,6 +35,7 @@ pub struct ImportancePlan {
     pub least_rest: f64,
     /// The sum, over those stages so far, of the spread of their log weights.
     pub spreads: f64,
+    pub tail: Tail,
 }
 
 impl ImportancePlan {
@@ -68,6 +69,11 @@ impl ImportancePlan {
         libm::log1p(libm::expm1((self.spread() * self.spread()).min(500.0)) / draws)
     }
 
+    /// With so many `particles` in all populations.
+    pub fn has_heavy_tail(&self, particles: usize) -> bool {
+        self.tail.is_heavy(particles as f64 * (self.sampling_stages * self.draws) as f64, self.spread())
+    }
+
     /// For the round after these finished `rounds`, of which it is the last one's.
     fn may_be_repeated(&self, rounds: &Rounds) -> bool {
         let (pilot, last) = (&rounds.all[0], &rounds.all[rounds.all.len() - 1]);
@@ -76,7 +82,7 @@ impl ImportancePlan {
         let has_missed = last.log_evidence() < pilot.log_evidence() - 3.0 * error;
         // The draws of a spoilt round are just the examples that fill its hole.
         let may_recover = last.is_spoilt() && rounds.all.iter().filter(|own| own.is_spoilt()).count() == 1;
-        let is_even = self.spread() <= LARGEST_SPREAD;
+        let is_even = self.spread() <= LARGEST_SPREAD && !last.has_heavy_tail;
         rounds.converged || (is_even || may_recover) && !has_missed && rounds.all.len() <= MOST_ROUNDS
     }
 }
@@ -118,6 +124,7 @@ impl Plan {
                 draws: draws.div_ceil(sampling_stages),
                 least_rest,
                 spreads: 0.0,
+                tail: Tail::default(),
             });
         }
         Ok(evaluations)
