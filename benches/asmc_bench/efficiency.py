@@ -49,10 +49,16 @@ def timed(words: list[str]) -> tuple[str, float]:
         return out.read(), usage.ru_utime + usage.ru_stime
 
 
+def is_due_again(result: Result, settings: list[object], time_limit: float) -> bool:
+    """A run that was cut off is repeated if it now has more time."""
+    is_cut_off = "log_evidence" not in result and result.get("settings") == settings
+    return is_cut_off and result["core_seconds"] < time_limit
+
+
 def run(options: argparse.Namespace, method: str, seed: int) -> Result:
     stored = options.out / f"{method}-{seed}.json"
     settings = [options.config.read_text(), options.set, str(vars(options).get(method))]
-    if not stored.exists():
+    if not stored.exists() or is_due_again(json.loads(stored.read_text()), settings, options.time_limit):
         config = [str(options.config), *(f"--set={setting}" for setting in options.set)]
         if method not in PEERS:
             keys = zip(
@@ -66,7 +72,7 @@ def run(options: argparse.Namespace, method: str, seed: int) -> Result:
         else:
             size = vars(options)[method]
             words = [sys.executable, "-m", "asmc_bench.samplers", method, str(seed), json.dumps(size)]
-            text, seconds = timed(words + config)
+            text, seconds = timed([*words, str(options.time_limit), *config])
         stored.write_text(json.dumps(json.loads(text) | {"core_seconds": seconds, "settings": settings}))
     result: Result = json.loads(stored.read_text())
     if result.get("settings") != settings:
@@ -80,12 +86,25 @@ def log_mean(runs: list[Result]) -> float:
 
 
 def describe(method: str, runs: list[Result], reference: float) -> None:
+    print(f"\n{method}:")
+    for run in runs:
+        if "log_evidence" not in run:
+            print(
+                f"  a run was cut off after {run['evaluations']:,} evaluations and {run['core_seconds']:.0f}"
+                f" core-seconds, at a best log-likelihood of {run['best_log_likelihood']:.1f}"
+            )
+    if finished := [run for run in runs if "log_evidence" in run]:
+        describe_finished(finished, reference)
+
+
+def describe_finished(runs: list[Result], reference: float) -> None:
     values = [run["log_evidence"] for run in runs]
     evaluations, seconds = (
         statistics.mean(run[key] for run in runs) for key in ("evaluations", "core_seconds")
     )
-    variance, squared = statistics.variance(values), statistics.mean((x - reference) ** 2 for x in values)
-    print(f"\n{method}: {len(runs)} seeds of {evaluations:,.0f} evaluations and {seconds:.1f} core-seconds")
+    variance = statistics.variance(values) if len(values) > 1 else math.nan
+    squared = statistics.mean((x - reference) ** 2 for x in values)
+    print(f"  {len(runs)} seeds of {evaluations:,.0f} evaluations and {seconds:.1f} core-seconds")
     print(f"  log Z {statistics.mean(values):.2f} with an sd of {variance**0.5:.3f}")
     print(f"  RMS error {squared**0.5:.3f}")
     print(f"  log of the mean Z {log_mean(runs):.2f}")
@@ -106,7 +125,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="one for each model")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS, help="default: all")
     parser.add_argument(
-        "--seeds", type=int, choices=range(2, 1000), default=20, metavar="N", help="default: 20"
+        "--seeds", type=int, choices=range(1, 1000), default=20, metavar="N", help="default: 20"
     )
     parser.add_argument(
         "--reference", type=float, metavar="LOG_Z", help="default: of the mean Z of asmc's runs"
@@ -129,6 +148,13 @@ def parse() -> argparse.Namespace:
         default=[2000, 10000],
         metavar=("N", "DRAWS"),
         help="live points and effective draws; default: 2000 10000",
+    )
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        default=math.inf,
+        metavar="SECONDS",
+        help="of processor time, after which a run of another sampler is cut off; default: none",
     )
     parser.add_argument("--against", metavar="PROGRAM", help="adds the defaults of another build of asmc")
     parser.add_argument("--jobs", type=int, default=len(os.sched_getaffinity(0)), help="default: one a core")

@@ -1,23 +1,32 @@
-"""One run of another sampler on asmc's likelihood. Its arguments are NAME SEED SIZE_IN_JSON CONFIG..."""
+"""One run of another sampler on asmc's likelihood. Its arguments are NAME SEED SIZE_IN_JSON SECONDS CONFIG..."""
 
+import contextlib
 import json
+import math
+import os
 import subprocess
 import sys
+import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
 from .ours import ASMC, Array
 
 
+class OutOfTime(BaseException):
+    """Not an Exception, which a sampler might take for a fault of the likelihood."""
+
+
 class Likelihood:
     """Of parameters that are uniform from -1 to 1."""
 
-    def __init__(self, config: list[str]) -> None:
+    def __init__(self, config: list[str], time_limit: float) -> None:
         self.process = subprocess.Popen(
             [ASMC, "likelihood", *config], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1
         )
-        self.evaluations = 0
+        self.evaluations, self.best, self.time_limit = 0, -math.inf, time_limit
         self.dimensions = int(self.reply())
 
     def reply(self) -> str:
@@ -27,10 +36,19 @@ class Likelihood:
             raise SystemExit(self.process.wait())
         return line
 
+    def core_seconds(self) -> float:
+        """Of the sampler and of asmc, which has not ended, so that only /proc knows its time."""
+        user, system = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+        return time.process_time() + (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
     def __call__(self, point: Array) -> float:
+        if self.evaluations % 100 == 99 and self.core_seconds() > self.time_limit:
+            raise OutOfTime
         self.evaluations += 1
         print(*point.tolist(), file=self.process.stdin)
-        return float(self.reply())
+        log_likelihood = float(self.reply())
+        self.best = max(self.best, log_likelihood)
+        return log_likelihood
 
 
 def pocomc(likelihood: Likelihood, seed: int, size: int) -> tuple[float, float]:
@@ -71,11 +89,11 @@ PEERS: dict[str, Callable[..., tuple[float, float]]] = {
 }
 
 if __name__ == "__main__":
-    name, seed, size, *config = sys.argv[1:]
-    model = Likelihood(config)
-    log_evidence, error = PEERS[name](model, int(seed), json.loads(size))
+    name, seed, size, time_limit, *config = sys.argv[1:]
+    model, result = Likelihood(config, float(time_limit)), {}
+    # dynesty prints as it passes an exception on.
+    with contextlib.suppress(OutOfTime), contextlib.redirect_stdout(sys.stderr):
+        result["log_evidence"], result["log_evidence_sd"] = PEERS[name](model, int(seed), json.loads(size))
     # Its time counts only once it has been waited for.
     model.process.communicate()
-    print(
-        json.dumps({"log_evidence": log_evidence, "log_evidence_sd": error, "evaluations": model.evaluations})
-    )
+    print(json.dumps(result | {"evaluations": model.evaluations, "best_log_likelihood": model.best}))
