@@ -1,4 +1,4 @@
-"""One run of another sampler on asmc's likelihood. Its arguments are NAME SEED SIZE_IN_JSON SECONDS CONFIG..."""
+"""One run of another sampler on asmc's likelihood, given NAME SEED SIZE_IN_JSON SECONDS CONFIG..."""
 
 import contextlib
 import json

@@ -51,7 +51,7 @@ pub fn add(page: &mut Page, Contents { inputs, state, .. }: &Contents) -> Result
     };
     page.section(
         "Has it converged?",
-        "Each round starts again from the prior. Too few steps make log Z too low, so they are doubled until it stops rising.",
+        "Each round starts again from the prior. Too few steps make log Z too low, so they are doubled until it stops rising, and so does the fit to the data.",
     );
     let caption = "Each round's log Z, with twice its error. Blue rounds give the answer, which is dashed.";
     let pilot = if rounds.all[0].is_pilot {

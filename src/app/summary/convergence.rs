@@ -64,20 +64,27 @@ pub fn budget_to_go_on(contents: &Contents) -> Option<u64> {
     Some(needed.next_multiple_of(10u64.pow(needed.max(10).ilog10() - 1)))
 }
 
+fn why_unconverged(rounds: &Rounds) -> String {
+    match (&rounds.all[..], rounds.drift()) {
+        ([.., before, last], _) if before.has_heavy_tail || last.has_heavy_tail => {
+            "a few importance draws had far larger weights than the rest, so the draws may have missed much of the posterior".into()
+        }
+        ([.., before, last], drift) if !before.is_pilot => format!(
+            "its last doubling of the steps changed log Z by {:+.1}, with an error of {:.1} in the last round{}",
+            last.log_evidence() - before.log_evidence(),
+            last.log_evidence_sd(),
+            drift.map_or_else(String::new, |rise| format!(
+                ", and its rounds still find better models: their mean log-likelihood has risen by {rise:.1}"
+            ))
+        ),
+        _ => "its budget left no room for two rounds that check each other".into(),
+    }
+}
+
 /// For a finished run.
 pub fn advise(contents: &Contents) -> impl Iterator<Item = String> + use<> {
     let of_picks = budget_to_go_on(contents).map(|budget| {
-        let reason = match checked_rounds(contents).map_or(&[][..], |rounds| &rounds.all) {
-            [.., before, last] if before.has_heavy_tail || last.has_heavy_tail => {
-                "a few importance draws had far larger weights than the rest, so the draws may have missed much of the posterior".into()
-            }
-            [.., before, last] if !before.is_pilot => format!(
-                "its last doubling of the steps changed log Z by {:+.1}, with an error of {:.1} in the last round",
-                last.log_evidence() - before.log_evidence(),
-                last.log_evidence_sd()
-            ),
-            _ => "its budget left no room for two rounds that check each other".into(),
-        };
+        let reason = checked_rounds(contents).map_or_else(String::new, why_unconverged);
         format!(
             "the run has not converged: {reason}. So log Z is only a lower bound, and the posterior may miss the best models; go on with \
              asmc resume DIR --max-evaluations {budget}"

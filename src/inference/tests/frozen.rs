@@ -109,6 +109,27 @@ fn a_round_with_a_heavy_tail_neither_converges_nor_checks_another() {
 }
 
 #[test]
+fn rounds_that_agree_on_log_z_do_not_converge_while_their_log_likelihoods_rise() {
+    // The posterior's sd is 4, and the populations' means lie `scatter` on either side of the round's.
+    let converges = |means: &[f64], scatter: f64| {
+        let mut rounds = asmc::Rounds::default();
+        for (index, mean) in means.iter().enumerate() {
+            let mut round = asmc::Round { is_pilot: index == 0, ..round_of(1 << index) };
+            for (own, side) in round.populations.iter_mut().zip([-1.0, 1.0].into_iter().cycle()) {
+                (own.means, own.variances) = (vec![0.0, mean + side * scatter], vec![1.0, 16.0]);
+            }
+            rounds.push(round);
+        }
+        rounds.converged
+    };
+    assert!(converges(&[-600.0, -560.0, -559.0], 1.0), "a pilot may lag");
+    assert!(!converges(&[-600.0, -560.0, -556.0], 1.0), "in one doubling");
+    assert!(!converges(&[-600.0, -560.0, -558.0, -556.0], 1.0), "over two");
+    assert!(converges(&[-600.0, -570.0, -558.0, -557.0, -556.0], 1.0), "once it has settled");
+    assert!(converges(&[-600.0, -560.0, -556.0], 5.0), "within its error");
+}
+
+#[test]
 fn rounds_whose_particles_hardly_moved_do_not_converge_by_agreeing() {
     let converges = |closing_variances: [f64; 2]| {
         let mut rounds = asmc::Rounds::default();

@@ -3,6 +3,7 @@
 
 mod annealing;
 mod bidirectional;
+mod drift;
 mod frozen;
 mod plan;
 mod populations;

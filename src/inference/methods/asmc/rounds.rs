@@ -3,6 +3,7 @@
 //! A run that checks itself gives each round twice the steps of the one before. Poor mixing makes log Z too low, so log Z
 //! rises from round to round until the steps suffice (after Syed, Bouchard-Côté, Chern and Doucet 2024).
 
+use super::drift;
 use super::populations::{FinishedPopulation, MAX_POPULATIONS};
 use crate::inference::evidence::{error_from_spread, error_of_mean, log_mean, student_factor};
 use crate::support::linear::mean;
@@ -15,6 +16,8 @@ const RISE_AND_FALL: [f64; 2] = [1.0, 3.0];
 const NEGLIGIBLE_CHANGE: f64 = 0.25;
 /// With a larger error than this, a round would agree with anything. The earlier, with half the steps, may have twice as much.
 const LARGEST_ERROR: f64 = 0.6;
+/// The posterior is compared over so many doublings, since its drift in one is hardly larger than its error.
+const DOUBLINGS_OF_DRIFT: usize = 2;
 /// Before an error may end a run: an estimate from fewer is often small by luck.
 const LEAST_ROUNDS: usize = 2;
 const LEAST_POPULATIONS: usize = 8;
@@ -113,7 +116,7 @@ pub fn log_evidences(rounds: &[Round]) -> Vec<f64> {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Rounds {
     pub all: Vec<Round>,
-    /// Whether the latest doubling of the steps left log Z where it was.
+    /// Whether the latest doubling of the steps left log Z and the posterior where they were.
     pub converged: bool,
 }
 
@@ -130,6 +133,17 @@ impl Rounds {
         }
         self.converged &= !round.has_heavy_tail;
         self.all.push(round);
+        self.converged &= self.drift().is_none();
+    }
+
+    /// How far the posterior's mean log-likelihood has risen in the last doublings, if it is too far for convergence.
+    pub fn drift(&self) -> Option<f64> {
+        let latest = self.longest().first()?;
+        let earlier = self.shorter().iter().rev().filter(|own| !own.is_pilot && !own.is_spoilt());
+        let rises = earlier
+            .take(DOUBLINGS_OF_DRIFT)
+            .filter_map(|own| drift::rise(&own.populations, &latest.populations));
+        rises.reduce(f64::max)
     }
 
     /// Those with the most steps. They give the posterior.
