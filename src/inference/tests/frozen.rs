@@ -110,18 +110,20 @@ fn a_round_with_a_heavy_tail_neither_converges_nor_checks_another() {
 
 #[test]
 fn rounds_that_agree_on_log_z_do_not_converge_while_their_log_likelihoods_rise() {
-    // The posterior's sd is 4, and the populations' means lie `scatter` on either side of the round's.
-    let converges = |means: &[f64], scatter: f64| {
+    // The populations' means lie `scatter` on either side of the round's.
+    let converges_with_sd = |means: &[f64], scatter: f64, sd: f64| {
         let mut rounds = asmc::Rounds::default();
         for (index, mean) in means.iter().enumerate() {
             let mut round = asmc::Round { is_pilot: index == 0, ..round_of(1 << index) };
             for (own, side) in round.populations.iter_mut().zip([-1.0, 1.0].into_iter().cycle()) {
-                (own.means, own.variances) = (vec![0.0, mean + side * scatter], vec![1.0, 16.0]);
+                (own.means, own.variances) = (vec![0.0, mean + side * scatter], vec![1.0, sd * sd]);
             }
             rounds.push(round);
         }
         rounds.converged
     };
+    let converges = |means: &[f64], scatter: f64| converges_with_sd(means, scatter, 4.0);
+    assert!(converges_with_sd(&[-600.0, -560.0, -559.2], 0.1, 0.5), "too small to matter");
     assert!(converges(&[-600.0, -560.0, -559.0], 1.0), "a pilot may lag");
     assert!(!converges(&[-600.0, -560.0, -556.0], 1.0), "in one doubling");
     assert!(!converges(&[-600.0, -560.0, -558.0, -556.0], 1.0), "over two");

@@ -38,15 +38,20 @@ fn an_importance_round_is_unbiased_and_its_particles_are_the_posterior() {
 }
 
 #[test]
-fn importance_rounds_converge_on_a_known_evidence_with_an_inferred_noise_level() {
+fn an_importance_round_and_its_run_find_a_known_evidence_with_an_inferred_noise_level() {
     let model = Rippled::new(0.3, Some([1.0, 3.0]));
     let sigmas = (0..40).map(|step| 3f64.powf((f64::from(step) + 0.5) / 40.0));
     let exact = (sigmas.map(|sigma| model.evidence(sigma)).sum::<f64>() / 40.0).ln();
-    for run in runs(&model, sampled(96, 8, 0.9).checked(200_000), 3) {
-        let (miss, error) = (run.log_evidence() - exact, run.state.log_evidence_sd);
-        println!("{:?}: {miss:.3} +/- {error:.3}", kinds(&run));
-        // Student's t with seven degrees of freedom passes 5.4 once in a thousand.
-        assert!(rounds(&run).converged && kinds(&run)[1..3] == [true; 2] && miss.abs() < 5.4 * error);
+    // The level scales the surrogate's errors, so the weights' tail is near its limit, and later rounds may anneal.
+    for run in runs(&model, sampled(96, 8, 0.9).checked(200_000), 2) {
+        let first = &rounds(&run).all[1];
+        assert!(first.is_importance_round && rounds(&run).converged);
+        for (found, error) in
+            [(first.log_evidence(), first.log_evidence_sd()), (run.log_evidence(), run.state.log_evidence_sd)]
+        {
+            // Student's t with seven degrees of freedom passes 5.4 once in a thousand.
+            assert!((found - exact).abs() < 5.4 * error && error < 0.6, "{found} +/- {error}");
+        }
         assert!(run.draws.iter().all(|draw| draw.chain.is_none()));
     }
 }

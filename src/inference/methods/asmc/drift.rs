@@ -10,8 +10,8 @@ use crate::support::linear::{mean, variance};
 const SHARE_OF_SD: f64 = 0.75;
 /// and so many of its own errors,
 const ERRORS: f64 = 2.0;
-/// and this, below which the sd may be only rounding.
-const NEGLIGIBLE_RISE: f64 = 0.25;
+/// and this. log Z climbs several times more slowly, so a smaller rise matters to no ranking.
+const NEGLIGIBLE_RISE: f64 = 1.0;
 
 /// Of a round's log-likelihoods. Its populations count alike, since one may carry nearly all of Z.
 struct Moments {
