@@ -72,8 +72,6 @@ cargo test --locked --no-run
 wait $!
 wait
 
-# Tests that wait for Slurm or a launcher would leave a core idle.
-export RUST_TEST_THREADS=${RUST_TEST_THREADS:-$(($(nproc) + 1))}
 status=0
 cargo test --locked --no-fail-fast -- ${harness[@]+"${harness[@]}"} || status=$?
 if [[ -s $ASMC_SKIPPED ]]; then
