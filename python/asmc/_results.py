@@ -98,7 +98,8 @@ class Run:
         state = self.summary["status"]
         if state == "finished":
             bound = "at least " if self.converged is False else ""
-            state = f"log Z {bound}{self.log_evidence:.2f} ± {self.log_evidence_sd:.2f}"
+            error = self.log_evidence_sd
+            state = f"log Z {bound}{self.log_evidence:.2f} ± {0.01 if 0 < error < 0.01 else error:.2f}"
         return f"<asmc.Run {self.folder}: {state}>"
 
     def _repr_html_(self) -> str:

@@ -2,7 +2,7 @@
 
 use crate::inference::methods::asmc::{Bound, Plan};
 use crate::io::store::{Contents, Folder};
-use crate::support::text::hundredths;
+use crate::support::text::{error_in_hundredths, hundredths};
 use serde::{Deserialize, Serialize};
 use std::fmt::{self, Display};
 
@@ -53,8 +53,8 @@ impl Bounds {
 
 impl Display for Bounds {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let [lower, lower_sd, upper, upper_sd] =
-            [self.lower, self.lower_sd, self.upper, self.upper_sd].map(hundredths);
+        let [lower, upper] = [self.lower, self.upper].map(hundredths);
+        let [lower_sd, upper_sd] = [self.lower_sd, self.upper_sd].map(error_in_hundredths);
         writeln!(out, "lower bound on log Z, from the prior to the posterior: {lower} +/- {lower_sd}")?;
         writeln!(out, "upper bound on log Z, from the true model back:        {upper} +/- {upper_sd}")?;
         writeln!(

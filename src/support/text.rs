@@ -43,6 +43,17 @@ pub fn hundredths(value: f64) -> String {
     format!("{:.2}", if value.abs() < 0.005 { 0.0 } else { value })
 }
 
+/// The error of a value that is shown in hundredths. Only an exact value's reads 0.00.
+pub fn error_in_hundredths(error: f64) -> String {
+    hundredths(if error > 0.0 { error.max(0.01) } else { error })
+}
+
+#[test]
+fn a_small_error_is_not_shown_as_none() {
+    let shown = [0.0, 1e-9, 0.004, 0.014, 0.25, f64::NAN].map(error_in_hundredths);
+    assert_eq!(shown, ["0.00", "0.01", "0.01", "0.01", "0.25", "NaN"]);
+}
+
 #[test]
 fn a_value_that_rounds_to_zero_has_no_sign() {
     assert_eq!([-0.0, -0.0049, -0.0051, 0.0051].map(hundredths), ["0.00", "0.00", "-0.01", "0.01"]);

@@ -9,7 +9,7 @@ use crate::inference::{Record, last_round};
 use crate::io::Inputs;
 use crate::io::store::{Contents, Folder};
 use crate::support::sorting::Sort;
-use crate::support::text::hundredths;
+use crate::support::text::{error_in_hundredths, hundredths};
 use crate::support::{Result, refuse};
 use pooling::Pooled;
 use serde::Serialize;
@@ -275,9 +275,9 @@ impl Ranked {
             self.name.clone(),
             self.runs.len().to_string(),
             format!("{bound}{}", hundredths(log_evidence)),
-            format!("{log_evidence_sd:.2}"),
-            replicate_sd.map_or("-".into(), |spread| format!("{spread:.2}")),
-            format!("{:.2}", variance.sqrt()),
+            error_in_hundredths(log_evidence_sd),
+            replicate_sd.map_or("-".into(), error_in_hundredths),
+            error_in_hundredths(variance.sqrt()),
             format!("{bound}{}", hundredths(self.log_bayes_factor)),
             if self.converged == Some(false) { "unknown".into() } else { format!("{:.3}", self.probability) },
         ]

@@ -5,7 +5,7 @@ use super::page::{Captions, Figure, Page};
 use super::plot::{Line, Plot, Stroke};
 use crate::app::calibration::Calibration;
 use crate::support::Result;
-use crate::support::text::hundredths;
+use crate::support::text::{error_in_hundredths, hundredths};
 
 pub fn of_calibration(calibration: &Calibration) -> Result<Page> {
     let Calibration { calibrated, log_likelihood_ranks, parameter_ranks, runs, warnings, .. } = calibration;
@@ -35,9 +35,9 @@ pub fn of_calibration(calibration: &Calibration) -> Result<Page> {
             run.folder.clone(),
             hundredths(*rank),
             hundredths(run.log_evidence),
-            hundredths(run.log_evidence_sd),
+            error_in_hundredths(run.log_evidence_sd),
             run.bounds.map_or(String::new(), |own| {
-                format!("{} ± {}", hundredths(own.upper), hundredths(own.upper_sd))
+                format!("{} ± {}", hundredths(own.upper), error_in_hundredths(own.upper_sd))
             }),
             converged.into(),
         ]

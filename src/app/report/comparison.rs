@@ -7,7 +7,7 @@ use super::plot::{Line, Plot, Stroke};
 use crate::app::compare::{Comparison, Ranked};
 use crate::inference::Record;
 use crate::support::Result;
-use crate::support::text::hundredths;
+use crate::support::text::{error_in_hundredths, hundredths};
 
 const SHOWN_REPLICATES: usize = 20;
 /// Curves are compared from this alpha on; below it they all cross, whatever the runs' quality.
@@ -20,10 +20,10 @@ pub fn of_comparison(comparison: &Comparison) -> Result<Page> {
     let best = &models[0];
     page.answer(&match models.get(1) {
         None => format!(
-            "log Z {} {} ± {:.2}",
+            "log Z {} {} ± {}",
             if best.converged == Some(false) { "is at least" } else { "=" },
             hundredths(best.evidence.log_evidence),
-            best.evidence.log_evidence_sd
+            error_in_hundredths(best.evidence.log_evidence_sd)
         )
         .replace('-', "\u{2212}"),
         Some(_) if let Some(open) = models[1..].iter().find(|model| model.converged == Some(false)) => {

@@ -5,7 +5,7 @@ use super::page::{Captions, Figure, Page};
 use super::plot::{Line, Plot, Stroke};
 use crate::io::store::Contents;
 use crate::support::Result;
-use crate::support::text::hundredths;
+use crate::support::text::{error_in_hundredths, hundredths};
 
 const SHOWN: usize = 20;
 
@@ -39,7 +39,7 @@ pub fn add(page: &mut Page, Contents { inputs, state, .. }: &Contents) -> Result
         };
         let name = format!("{}{kind}", index + 1);
         let counts = [name, round.steps.to_string(), round.evaluations.to_string()];
-        rows.push(counts.into_iter().chain([centre, error].map(hundredths)).collect());
+        rows.push(counts.into_iter().chain([hundredths(centre), error_in_hundredths(error)]).collect());
     }
     let ends = [0.5, rows.len() as f64 + 0.5];
     lines.push(Line::new(Stroke::Dashed, GREY, ends.map(|place| (place, rounds.log_evidence()))));

@@ -14,7 +14,7 @@ use crate::io::Inputs;
 use crate::io::store::{Contents, Folder, Status, Usage};
 use crate::support::Result;
 use crate::support::linear::range_of;
-use crate::support::text::{hundredths, rough_duration, significant};
+use crate::support::text::{error_in_hundredths, hundredths, rough_duration, significant};
 use serde::Serialize;
 use std::fmt::{self, Display};
 use std::path::Path;
@@ -193,7 +193,7 @@ impl Summary {
             return "none, for lack of draws".into();
         }
         let error = if self.log_evidence_sd.is_finite() {
-            format!(" +/- {:.2}", self.log_evidence_sd)
+            format!(" +/- {}", error_in_hundredths(self.log_evidence_sd))
         } else {
             String::new()
         };
