@@ -32,6 +32,9 @@ def parse() -> argparse.Namespace:
         "--case", choices=CASES, help="samplers and priors invert only its picks; default: both"
     )
     parser.add_argument(
+        "--steps", nargs="+", type=int, metavar="K", help="replicates runs only these K; default: 1 3 5 10 20"
+    )
+    parser.add_argument(
         "--stop-after", type=int, metavar="STAGES", help="stop each run after this many more stages"
     )
     parser.add_argument("--slurm", action="store_true", help="submit each run as a job, with jobs/site.sh")
@@ -47,6 +50,8 @@ def parse() -> argparse.Namespace:
     arguments = parser.parse_args()
     if arguments.slurm and arguments.stop_after is not None or arguments.sbatch and not arguments.slurm:
         parser.error("--sbatch goes with --slurm, and --stop-after without it")
+    if arguments.steps and min(arguments.steps) < 1:
+        parser.error("--steps takes whole numbers from 1 up")
     return arguments
 
 
@@ -73,6 +78,7 @@ def main(arguments: argparse.Namespace) -> int:
     study = Study(arguments.out or Path(f"runs/experiments-{arguments.scale}"), asmc)
     study.open(arguments.scale)
     scale = replace(SCALES[arguments.scale], cases=(arguments.case,) if arguments.case else CASES)
+    scale = replace(scale, steps=tuple(sorted(set(arguments.steps or scale.steps))))
     runs = {run.name: run for name in arguments.only for run in runs_of(name, scale)}
     local = None
     for wave, is_second in enumerate((False, True), 1):
@@ -88,6 +94,7 @@ def main(arguments: argparse.Namespace) -> int:
         if arguments.slurm:
             again = [f"--scale={arguments.scale}", f"--out={study.folder}", "--slurm", f"--submitted={wave}"]
             again += [f"--case={arguments.case}"] if arguments.case else []
+            again += ["--steps", *map(str, scale.steps)]
             again += [*(f"--sbatch={option}" for option in arguments.sbatch), "--only", *arguments.only]
             submit(study, due, arguments.sbatch, again)
             return 0

@@ -17,7 +17,9 @@ def figure(value: float | None, digits: int = 2) -> str:
 
 
 def evidence(summary: Keys) -> str:
-    return f"{figure(summary['log_evidence'])} ± {figure(summary['log_evidence_sd'])}"
+    error = summary["log_evidence_sd"]
+    digits = 3 if error and error < 0.01 else 2
+    return f"{figure(summary['log_evidence'], digits)} ± {figure(error, digits)}"
 
 
 def table(headings: str, rows: list[list[str]]) -> str:

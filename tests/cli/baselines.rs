@@ -158,6 +158,10 @@ fn a_miniature_of_the_papers_experiments_stops_resumes_and_makes_its_tables() {
     let tables = scratch.read("e/results.md");
     assert!(tables.matches("| CM1 |").count() == 5 && !tables.contains("CM2"), "{tables}");
     assert!(!scratch.path("e/cm2-asmc-dream/result.h5").exists());
+    experiments(&["--steps", "0"]).exits(2).says("--steps takes whole numbers");
+    experiments(&["--only", "replicates", "--steps", "2"]).exits(0);
+    let tables = scratch.read("e/results.md");
+    assert!(tables.contains("\n| 2 |") && !scratch.path("e/cm1-k1").exists(), "{tables}");
     experiments(&[]).exits(0).says("cm2-asmc-dream: resuming");
     let tables = scratch.read("e/results.md");
     assert!(tables.matches("\n## ").count() == 5 && !tables.contains("missing"), "{tables}");
