@@ -53,7 +53,9 @@ set_up_python() {
 
 # It is not optimised, which builds far sooner and changes no result.
 install_wheel() {
-    ASMC_DIST=$1/dist scripts/wheel --profile wheel-test --quiet
+    # HDF5's own debug flags come last, and nearly double its time to build.
+    # shellcheck disable=SC2016
+    CMAKE_C_COMPILER_LAUNCHER='sh;-c;exec "$0" "$@" -O0 -g0' ASMC_DIST=$1/dist scripts/wheel --profile wheel-test --quiet
     python3 -m venv "$1"
     "$1/bin/pip" install --quiet --no-compile --disable-pip-version-check "$1"/dist/*.whl
 }

@@ -55,7 +55,10 @@ def in_a_row(text, scale):
 
 
 def runtime(model):
-    session = onnxruntime.InferenceSession(model.SerializeToString())
+    options = onnxruntime.SessionOptions()
+    # Starting threads that spin would take longer than these small graphs do.
+    options.intra_op_num_threads = 1
+    session = onnxruntime.InferenceSession(model.SerializeToString(), options)
     return lambda latent: session.run(None, {session.get_inputs()[0].name: latent})[0]
 
 

@@ -21,6 +21,8 @@ pub fn with_timeout(seconds: u32, program: impl AsRef<std::ffi::OsStr>) -> Comma
     let mut command = Command::new("timeout");
     command.args(["--kill-after=5", &seconds.to_string()]).arg(program);
     command.envs(OPEN_MPI_ON_ONE_MACHINE).stdin(std::process::Stdio::null());
+    // NumPy's idle threads would spin, and take the cores from other tests.
+    command.env("OPENBLAS_NUM_THREADS", "1");
     command
 }
 
