@@ -33,44 +33,45 @@ fn prior_draws(model: &dyn BatchModel) -> impl Iterator<Item = Vec<f64>> {
     (0..).map(|slot| inference::draw(model.priors(), &mut Stream::new(0, Purpose::Draw, 0, slot)))
 }
 
-/// The solver gets any `velocities` in place of each draw.
+/// The draws are solved in batches, as in a run. Any `velocities` are solved in their place, one model at a time.
 pub fn time_parts(model: &Tomography, velocities: Option<&[f64]>, duration: Duration) -> Result<PartTimes> {
-    let slowness: Option<Vec<f32>> =
+    let given: Option<Vec<f32>> =
         velocities.map(|grid| grid.iter().copied().map(traveltime::slowness).collect());
     let (path, mut solver, mut peaks) = (VectorPath::choose()?, traveltime::Workspace::default(), Vec::new());
-    let (mut workspace, mut draws) = (model.workspace(), prior_draws(model));
-    // The first evaluation pays for fresh memory.
+    let (mut prior, mut draws) = (prior::Workspace::default(), prior_draws(model));
+    let mut slowness = vec![0.0; model.settings.grid.cells()];
     let mut tries = 0;
-    while !model.generate(&draws.next().unwrap_or_default(), &mut workspace)? {
+    while !model.prior.slowness(&draws.next().unwrap_or_default(), &mut prior, &mut slowness)? {
         tries += 1;
         if tries == prior::MAX_TRIES {
             return Err(prior::no_positive_draw());
         }
     }
-    model.solve(&mut workspace);
-    slowness.iter().for_each(|slowness| _ = model.solver.solve(slowness, &mut solver));
+    let mut grids = vec![slowness; if given.is_some() { 1 } else { model.batch_size() }];
+    // The first evaluation pays for fresh memory.
+    model.solver.solve_batch(&Vec::from_iter(grids.iter().map(Vec::as_slice)), &mut solver);
     let (mut totals, mut evaluations, mut scratch) = ([Duration::ZERO; 3], 0, Default::default());
-    for latent in draws {
+    while evaluations == 0 || totals.iter().sum::<Duration>() < duration {
         // Between the evaluations, it meets the same load and clock speed.
         if evaluations % 16 == 0 {
             peaks.push(path.peak_rate());
         }
+        let points: Vec<_> = draws.by_ref().take(grids.len()).collect();
         let start = Instant::now();
-        // A draw that is not positive leaves the last one to be solved again.
-        model.generate(&latent, &mut workspace)?;
+        for (point, grid) in points.iter().zip(&mut grids) {
+            // A draw that is not positive leaves the last one to be solved again.
+            model.prior.slowness(point, &mut prior, grid)?;
+        }
         let generated = Instant::now();
-        let times = match &slowness {
-            Some(slowness) => model.solver.solve(slowness, &mut solver),
-            None => model.solve(&mut workspace),
-        };
+        let models: Vec<_> = grids.iter().map(|own| &given.as_ref().unwrap_or(own)[..]).collect();
+        let times = model.solver.solve_batch(&models, &mut solver);
         let solved = Instant::now();
-        black_box(model.compare(&latent, times, &mut scratch));
+        for (point, times) in points.iter().zip(times.chunks(times.len() / points.len())) {
+            black_box(model.compare(point, times, &mut scratch));
+        }
         totals =
             [totals[0] + (generated - start), totals[1] + (solved - generated), totals[2] + solved.elapsed()];
-        evaluations += 1;
-        if totals.iter().sum::<Duration>() >= duration {
-            break;
-        }
+        evaluations += points.len();
     }
     let [generator_ms, solver_ms, likelihood_ms] =
         totals.map(|total| 1e3 * total.as_secs_f64() / evaluations as f64);
@@ -102,15 +103,15 @@ pub struct Cost {
 /// Evaluates a few prior draws: the spread of their log-likelihoods gives the first increment of alpha.
 pub fn estimate_cost(model: &dyn BatchModel, settings: &Settings) -> Result<Cost> {
     let (mut evaluate, mut values, mut times) = (model.evaluator(), Vec::new(), Vec::new());
+    // The large batches that a user's program likes could take hours.
+    let size = if model.batch_size() <= traveltime::MAX_BATCH { model.batch_size() } else { 1 };
     let start = Instant::now();
-    for latent in prior_draws(model).take(200) {
-        let before = Instant::now();
-        let point = [latent];
-        let mut outcomes = inference::Outcomes::default();
-        evaluate(&point, &[RejectionBound::NONE], &mut outcomes, &|| false)?;
-        inference::require_legal(&outcomes.log_likelihoods, &point)?;
+    for points in Vec::from_iter(prior_draws(model).take(200)).chunks(size) {
+        let (before, mut outcomes) = (Instant::now(), inference::Outcomes::default());
+        evaluate(points, &vec![RejectionBound::NONE; size], &mut outcomes, &|| false)?;
+        inference::require_legal(&outcomes.log_likelihoods, points)?;
         values.extend(outcomes.log_likelihoods);
-        times.push(before.elapsed().as_secs_f64());
+        times.push(before.elapsed().as_secs_f64() / size as f64);
         if values.len() >= 3 && start.elapsed() > Duration::from_secs(1) {
             break;
         }

@@ -21,7 +21,7 @@ use super::prior::{self, Prior};
 use super::traveltime::{self, Solver};
 use super::variability::{self, MarginalLikelihood};
 use super::{Grid, Survey, TimeUnit};
-use crate::inference::{BatchModel, Block, Evaluator, NoiseTerms, Parameter, failure_at};
+use crate::inference::{BatchModel, Block, Evaluator, NoiseTerms, Parameter};
 use crate::support::Result;
 use crate::support::simd::VectorPath;
 use crate::support::text::significant;
@@ -84,7 +84,7 @@ pub struct Workspace {
     solver: traveltime::Workspace,
     slowness: Vec<f32>,
     scratch: Scratch,
-    memory: shortcuts::Memory,
+    memories: [shortcuts::Memory; traveltime::MAX_BATCH],
 }
 
 impl Tomography {
@@ -126,8 +126,8 @@ impl Tomography {
     }
 
     pub fn workspace(&self) -> Workspace {
-        let (prior, solver, scratch, memory) = Default::default();
-        Workspace { prior, solver, slowness: vec![0.0; self.settings.grid.cells()], scratch, memory }
+        let (prior, solver, scratch, memories) = Default::default();
+        Workspace { prior, solver, slowness: vec![0.0; self.settings.grid.cells()], scratch, memories }
     }
 
     fn uses_picks(&self) -> bool {
@@ -184,31 +184,13 @@ impl BatchModel for Tomography {
     }
 
     fn batch_size(&self) -> usize {
-        1
+        self.solver.batch_size()
     }
 
     fn evaluator(&self) -> Evaluator<'_> {
         let mut workspace = self.workspace();
-        Box::new(move |points, bounds, results, _| {
-            for (point, &bound) in points.iter().zip(bounds) {
-                let (value, solved) =
-                    self.evaluate(point, bound, &mut workspace).map_err(|error| failure_at(point, error))?;
-                results.log_likelihoods.push(value);
-                let Some(residuals) = &mut results.residuals else { continue };
-                match &self.picks {
-                    _ if !value.is_finite() || !self.uses_picks() => {
-                        residuals.resize(residuals.len() + self.residuals(), 0.0)
-                    }
-                    PickLikelihood::Plain(own) => {
-                        let sigma = self.block(Block::Noise, point).first().copied();
-                        own.whiten(Some(workspace.memory.times(solved)), sigma, residuals)
-                    }
-                    PickLikelihood::WithVariability(own) => {
-                        own.whiten(&workspace.scratch.variability, residuals)
-                    }
-                }
-            }
-            Ok(())
+        Box::new(move |points, bounds, outcomes, _| {
+            self.evaluate(points, bounds, &mut workspace, outcomes).map(drop)
         })
     }
 

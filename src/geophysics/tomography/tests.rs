@@ -37,30 +37,56 @@ fn small_section(forward: traveltime::Settings, sigma: Sigma, source_sigma: Opti
     Tomography::new(&settings, &Data { survey, weights, ..Data::default() }).unwrap()
 }
 
+/// A Metropolis chain whose steps are often too small to change a cell.
+struct Chain {
+    point: Vec<f64>,
+    current: f64,
+}
+
+impl Chain {
+    fn propose(&self, model: &Tomography, stream: &mut Stream) -> (Vec<f64>, RejectionBound) {
+        let (mut proposed, index) = (self.point.clone(), stream.below(self.point.len()));
+        model.priors()[index]
+            .shift(&mut proposed[index], stream.normal() * 10f64.powf(stream.between(-4.0, 0.0)));
+        (proposed, RejectionBound { current: self.current, floor: self.current + stream.uniform().ln() })
+    }
+}
+
 #[test]
-fn shortcuts_are_taken_and_change_no_decision_and_no_bit() {
-    for (sigma, shared) in [(Sigma::Fixed(0.2), None), (inferred(), None), (Sigma::Fixed(0.2), Some(1.0))] {
+fn shortcuts_and_batches_change_no_decision_and_no_bit() {
+    let cases = [(Sigma::Fixed(0.2), None, 1), (inferred(), None, 2), (Sigma::Fixed(0.2), Some(1.0), 2)];
+    for (sigma, shared, size) in cases {
         let (model, mut stream) = (small_section(STANDARD, sigma, shared), Stream::for_test(1));
+        assert_eq!(model.batch_size(), 2);
         let (mut quick, mut plain, mut taken) = (model.workspace(), model.workspace(), Vec::new());
-        let (mut point, mut current) = (draw(model.priors(), &mut stream), f64::NEG_INFINITY);
+        let start = |_| Chain { point: draw(model.priors(), &mut stream), current: f64::NEG_INFINITY };
+        let mut chains: Vec<_> = (0..size).map(start).collect();
         for _ in 0..600 {
-            // A Metropolis chain whose steps are often too small to change a cell.
-            let (mut proposed, index) = (point.clone(), stream.below(point.len()));
-            model.priors()[index]
-                .shift(&mut proposed[index], stream.normal() * 10f64.powf(stream.between(-4.0, 0.0)));
-            let floor = current + stream.uniform().ln();
-            let (found, solved) =
-                model.evaluate(&proposed, RejectionBound { current, floor }, &mut quick).unwrap();
-            assert!(model.generate(&proposed, &mut plain).unwrap());
-            let exact = model.compare(&proposed, model.solve(&mut plain), &mut Scratch::default());
-            assert!(if solved == Solved::Part { exact < floor } else { found == exact });
-            if exact > floor {
-                (point, current) = (proposed, exact);
+            let (points, bounds): (Vec<_>, Vec<_>) =
+                chains.iter().map(|own| own.propose(&model, &mut stream)).unzip();
+            let mut outcomes = Outcomes::default();
+            let solved = model.evaluate(&points, &bounds, &mut quick, &mut outcomes).unwrap();
+            for (place, point) in points.into_iter().enumerate() {
+                assert!(model.generate(&point, &mut plain).unwrap());
+                let exact = model.compare(&point, model.solve(&mut plain), &mut Scratch::default());
+                let (found, floor) = (outcomes.log_likelihoods[place], bounds[place].floor);
+                assert!(if solved[place] == Solved::Part {
+                    exact < floor && found < floor
+                } else {
+                    found == exact
+                });
+                if exact > floor {
+                    chains[place] = Chain { point, current: exact };
+                }
             }
             taken.push(solved);
         }
-        let kinds = [Solved::Nothing, Solved::Part, Solved::All].map(|kind| taken.contains(&kind));
-        assert_eq!(kinds, [true, shared.is_none(), true]);
+        for place in 0..size {
+            let kinds = [Solved::Nothing, Solved::Part, Solved::All]
+                .map(|kind| taken.iter().any(|own| own[place] == kind));
+            assert_eq!(kinds, [true, shared.is_none(), true]);
+        }
+        assert_eq!(taken.contains(&[Solved::All; 2]), size == 2);
     }
 }
 
@@ -70,15 +96,20 @@ fn a_warm_evaluation_allocates_nothing() {
     for (forward, shared) in [(STANDARD, None), (accurate, Some(1.0)), (traveltime::Settings::Straight, None)]
     {
         let (model, mut stream) = (small_section(forward, Sigma::Fixed(1.0), shared), Stream::for_test(1));
-        let points: Vec<_> = (0..8).map(|_| draw(model.priors(), &mut stream)).collect();
-        let (mut workspace, mut bound) = (model.workspace(), RejectionBound::NONE);
+        let points: Vec<_> = (0..16).map(|_| draw(model.priors(), &mut stream)).collect();
+        let (mut workspace, mut bounds, mut outcomes) =
+            (model.workspace(), [RejectionBound::NONE; 2], Outcomes::default());
         let mut evaluate = |points: &[Vec<f64>]| {
-            points
-                .iter()
-                .for_each(|point| bound.current = model.evaluate(point, bound, &mut workspace).unwrap().0)
+            for batch in points.chunks(model.batch_size()) {
+                model.evaluate(batch, &bounds, &mut workspace, &mut outcomes).unwrap();
+                bounds
+                    .iter_mut()
+                    .zip(outcomes.log_likelihoods.drain(..))
+                    .for_each(|(own, value)| own.current = value);
+            }
         };
-        assert!(allocations_in(|| evaluate(&points[..4])) > 0);
-        assert_eq!(allocations_in(|| evaluate(&points[4..])), 0);
+        assert!(allocations_in(|| evaluate(&points[..8])) > 0);
+        assert_eq!(allocations_in(|| evaluate(&points[8..])), 0);
     }
 }
 
@@ -87,16 +118,21 @@ fn residuals_add_up_to_the_log_likelihood_with_or_without_a_solve() {
     let model = small_section(STANDARD, inferred(), Some(1.0));
     let (mut evaluate, mut stream) = (model.evaluator(), Stream::for_test(1));
     for _ in 0..5 {
-        let (point, mut bound) = (draw(model.priors(), &mut stream), RejectionBound::NONE);
-        // The second time, the particle has the same grid.
+        let (points, mut bounds) =
+            ([(); 2].map(|()| draw(model.priors(), &mut stream)), [RejectionBound::NONE; 2]);
+        // The second time, the particles have the same grids.
         for _ in 0..2 {
             let mut outcomes = Outcomes { residuals: Some(Vec::new()), ..Outcomes::default() };
-            evaluate(std::slice::from_ref(&point), &[bound], &mut outcomes, &|| false).unwrap();
-            let (residuals, terms) =
-                (outcomes.residuals.unwrap(), model.noise_terms(&point[point.len() - 1..]));
-            bound.current = outcomes.log_likelihoods[0];
-            let lack = 0.5 * crate::support::linear::dot(&residuals, &residuals) / terms.variance;
-            assert!(((terms.log_normaliser - bound.current) / lack - 1.0).abs() < 1e-5);
+            evaluate(&points, &bounds, &mut outcomes, &|| false).unwrap();
+            for (place, (point, bound)) in points.iter().zip(&mut bounds).enumerate() {
+                let (residuals, terms) = (
+                    outcomes.residuals_of(place, model.residuals()),
+                    model.noise_terms(&point[point.len() - 1..]),
+                );
+                bound.current = outcomes.log_likelihoods[place];
+                let lack = 0.5 * crate::support::linear::dot(residuals, residuals) / terms.variance;
+                assert!(((terms.log_normaliser - bound.current) / lack - 1.0).abs() < 1e-5);
+            }
         }
     }
 }

@@ -1,11 +1,11 @@
 //! First arrivals: the sources in groups, each taken across the mesh together.
 
-use super::ShouldContinue;
 use super::groups::{self, Group};
 use super::march::March;
-use super::mesh::{GHOST_COST, Mesh};
+use super::mesh::{GHOST_COST, Mesh, Path};
 use super::stencil::Scheme;
-use super::volume::{Pending, Sweeps};
+use super::volume::{self, Pending, Sweeps};
+use super::{MAX_BATCH, ShouldContinue};
 use crate::geophysics::{Grid, Ray};
 use crate::support::simd::{AlignedBuffer, VectorPath};
 
@@ -31,6 +31,7 @@ pub(super) struct Side {
 
 /// One thread's scratch space.
 pub struct Workspace {
+    /// In 2-D each cell has two, for the even and the odd lanes.
     costs: Vec<f32>,
     pub(super) field: AlignedBuffer,
     times: Vec<f64>,
@@ -59,15 +60,29 @@ impl Eikonal {
         Self { path, scheme, sides: Box::new(sides), tolerance, picks: rays.len() }
     }
 
+    /// How many models `solve` takes at once. A march waits for its square roots, so a second model in its spare lanes costs little.
+    pub fn batch_size(&self) -> usize {
+        let mesh = &self.sides[0].mesh;
+        let is_room = MAX_BATCH * self.most_sources() <= groups::most_lanes(mesh, self.path);
+        if is_room && !mesh.is_3d() { MAX_BATCH } else { 1 }
+    }
+
+    fn most_sources(&self) -> usize {
+        self.sides.iter().flat_map(|side| &side.groups).map(|group| group.sources).max().unwrap_or(0)
+    }
+
+    /// The lanes at each node, of which so many are in use.
+    pub(super) fn width(&self, used: usize) -> usize {
+        used.next_multiple_of(if self.sides[0].mesh.is_3d() { volume::LANES } else { self.path.lanes() })
+    }
+
     pub fn workspace(&self) -> Workspace {
-        let mesh = self.sides[0].mesh;
-        let width =
-            self.sides.iter().flat_map(|side| &side.groups).map(|group| group.width).max().unwrap_or(0);
+        let (mesh, width) = (self.sides[0].mesh, self.width(self.batch_size() * self.most_sources()));
         let (in_2d, in_3d) = (usize::from(!mesh.is_3d()), usize::from(mesh.is_3d()));
         Workspace {
-            costs: vec![GHOST_COST; mesh.nodes()],
+            costs: vec![GHOST_COST; (1 + in_2d) * mesh.nodes()],
             field: AlignedBuffer::filled(0.0, mesh.nodes() * width),
-            times: vec![0.0; self.picks],
+            times: vec![0.0; self.batch_size() * self.picks],
             flags: vec![0; in_2d * mesh.nodes()],
             column_flags: vec![0; in_2d * mesh.columns()],
             horizons: vec![0.0; in_2d * (mesh.nx + 1) * width],
@@ -75,66 +90,75 @@ impl Eikonal {
         }
     }
 
-    /// Each ray's time, unless `should_continue` ends the work. `slowness` is positive and finite.
+    /// Each ray's time, model after model, unless `should_continue` ends the work. Each model is a slowness that is positive and finite.
     pub fn solve<'a>(
         &self,
-        slowness: &[f32],
+        models: &[&[f32]],
         workspace: &'a mut Workspace,
         should_continue: ShouldContinue,
     ) -> Option<&'a [f64]> {
-        // Positive floats sort as their bits do, and a minimum of integers vectorises.
-        let bits = slowness.iter().map(|slowness| slowness.to_bits());
-        let range = [bits.clone().min(), bits.max()].map(|bits| f32::from_bits(bits.unwrap_or(0)));
+        let (count, in_lanes) = (models.len(), [models[0], models[models.len() - 1]]);
+        let first_range = slowness_range(models[0]);
+        let ranges = [first_range, models.get(1).map_or(first_range, |second| slowness_range(second))];
         let mut solved = &[][..];
         for &Side { mesh, ref groups } in self.sides.iter().filter(|side| !side.groups.is_empty()) {
-            mesh.fill_costs(slowness, &mut workspace.costs);
+            if mesh.is_3d() {
+                mesh.fill_costs([models[0]], workspace.costs.as_chunks_mut().0);
+            } else {
+                mesh.fill_costs(in_lanes, workspace.costs.as_chunks_mut().0);
+            }
             for group in groups {
                 if !solved.is_empty() && !should_continue(solved, &workspace.times) {
                     return None;
                 }
-                match self.scheme {
-                    Scheme::Standard => self.fill_field::<false>(mesh, group, range, workspace),
-                    Scheme::Accurate => self.fill_field::<true>(mesh, group, range, workspace),
+                match (self.scheme, mesh.is_3d()) {
+                    (Scheme::Standard, false) => self.march::<false>(mesh, group, count, ranges, workspace),
+                    (Scheme::Accurate, false) => self.march::<true>(mesh, group, count, ranges, workspace),
+                    (Scheme::Standard, true) => self.sweep::<false>(mesh, group, first_range, workspace),
+                    (Scheme::Accurate, true) => self.sweep::<true>(mesh, group, first_range, workspace),
                 }
-                let Workspace { costs, field, times, .. } = workspace;
-                for receiver in &group.receivers {
-                    times[receiver.pick] = receiver.time(field, group.width, &group.paths, costs);
-                }
+                self.read_receivers(group, count, workspace);
                 solved = &group.picks;
             }
         }
-        Some(&workspace.times)
+        Some(&workspace.times[..count * self.picks])
     }
 
-    /// `range` is that of the slowness.
-    fn fill_field<const ACCURATE: bool>(
+    fn read_receivers(
+        &self,
+        group: &Group,
+        models: usize,
+        Workspace { costs, field, times, .. }: &mut Workspace,
+    ) {
+        let width = self.width(models * group.sources);
+        for model in 0..models {
+            let along = |path: &Path| match self.sides[0].mesh.is_3d() {
+                true => group.paths.times::<1>(path, costs.as_chunks().0)[0],
+                false => group.paths.times::<2>(path, costs.as_chunks().0)[model],
+            };
+            for receiver in &group.receivers {
+                let lane = receiver.source * models + model;
+                times[model * self.picks + receiver.pick] =
+                    receiver.time(|node| field[node * width + lane], along);
+            }
+        }
+    }
+
+    /// `ranges` are those of the slowness in the even and the odd lanes.
+    fn march<const ACCURATE: bool>(
         &self,
         mesh: Mesh,
-        &Group { width, ref seeds, ref paths, ref reaches, centre, ref detours, .. }: &Group,
-        range: [f32; 2],
-        Workspace { costs, field, flags, column_flags, horizons, pending, .. }: &mut Workspace,
+        &Group { sources, ref seeds, ref paths, ref reaches, .. }: &Group,
+        models: usize,
+        ranges: [[f32; 2]; 2],
+        Workspace { costs, field, flags, column_flags, horizons, .. }: &mut Workspace,
     ) {
-        let (tolerance, cost_range) = (self.tolerance * range[0], range.map(|own| own * mesh.cell_size()));
-        if mesh.is_3d() {
-            let (cheapest, contrast) = (cost_range[0], range[1] / range[0]);
-            let sweeps = Sweeps::<ACCURATE> {
-                mesh,
-                seeds,
-                paths,
-                centre,
-                detours,
-                contrast,
-                costs,
-                cheapest,
-                tolerance,
-                field,
-                pending,
-            };
-            return self.path.run_in_eight_lanes(sweeps);
-        }
-        for (column, horizons) in horizons.chunks_exact_mut(width).enumerate() {
-            for (horizon, reach) in horizons.iter_mut().zip(reaches) {
-                *horizon = reach.horizon(column, cost_range);
+        let width = self.width(models * sources);
+        let cost_ranges = ranges.map(|range| range.map(|own| own * mesh.cell_size()));
+        for (column, horizons) in horizons.chunks_exact_mut(width).take(mesh.nx + 1).enumerate() {
+            for (lanes, reach) in horizons.chunks_exact_mut(models).zip(reaches) {
+                lanes[0] = reach.horizon(column, cost_ranges[0]);
+                lanes[models - 1] = reach.horizon(column, cost_ranges[1]);
             }
         }
         self.path.run(March::<ACCURATE> {
@@ -142,12 +166,49 @@ impl Eikonal {
             seeds,
             paths,
             width,
-            costs,
-            tolerance,
+            models,
+            costs: costs.as_chunks().0,
+            tolerance: ranges.map(|[least, _]| self.tolerance * least),
             horizons,
             field,
             flags,
             column_flags,
         })
     }
+
+    fn sweep<const ACCURATE: bool>(
+        &self,
+        mesh: Mesh,
+        &Group { ref seeds, ref paths, centre, ref detours, .. }: &Group,
+        [least, most]: [f32; 2],
+        Workspace { costs, field, pending, .. }: &mut Workspace,
+    ) {
+        self.path.run_in_eight_lanes(Sweeps::<ACCURATE> {
+            mesh,
+            seeds,
+            paths,
+            centre,
+            detours,
+            contrast: most / least,
+            costs,
+            cheapest: least * mesh.cell_size(),
+            tolerance: self.tolerance * least,
+            field,
+            pending,
+        })
+    }
+}
+
+fn slowness_range(slowness: &[f32]) -> [f32; 2] {
+    // Separate extremes for each place in a chunk let the compiler use vectors.
+    let (chunks, rest) = slowness.as_chunks::<16>();
+    let (mut least, mut most) = ([slowness[0]; 16], [slowness[0]; 16]);
+    for chunk in chunks {
+        for ((least, most), &own) in least.iter_mut().zip(&mut most).zip(chunk) {
+            *least = if own < *least { own } else { *least };
+            *most = if own > *most { own } else { *most };
+        }
+    }
+    let candidates = least.iter().chain(&most).chain(rest).copied();
+    [candidates.clone().fold(f32::MAX, f32::min), candidates.fold(0.0, f32::max)]
 }

@@ -18,8 +18,7 @@ const SPREAD: f64 = 0.25;
 type Source = (Point, Vec<usize>);
 
 pub struct Group {
-    /// Lanes at each node.
-    pub width: usize,
+    pub sources: usize,
     pub seeds: Vec<Seed>,
     pub receivers: Vec<Receiver>,
     pub paths: StraightPaths,
@@ -41,10 +40,14 @@ pub fn of(mesh: &Mesh, rays: &[Ray], picks: impl Iterator<Item = usize>, path: V
     let mut sources: Vec<_> = picks_by_source.into_values().collect();
     if mesh.is_3d() {
         let groups = std::iter::from_fn(|| take_neighbours(mesh, &mut sources));
-        return groups.map(|own| Group::new(mesh, &own, rays, volume::LANES)).collect();
+        return groups.map(|own| Group::new(mesh, &own, rays)).collect();
     }
-    let vectors = if mesh.nodes() > LARGE_MESH { 1 } else { 3 };
-    sources.chunks(vectors * path.lanes()).map(|own| Group::new(mesh, own, rays, path.lanes())).collect()
+    sources.chunks(most_lanes(mesh, path)).map(|own| Group::new(mesh, own, rays)).collect()
+}
+
+/// Of one march across a section.
+pub fn most_lanes(mesh: &Mesh, path: VectorPath) -> usize {
+    path.lanes() * if mesh.nodes() > LARGE_MESH { 1 } else { 3 }
 }
 
 /// The first source, and those that are nearest to it in plan. Seen from above, their waves run the same way.
@@ -56,14 +59,14 @@ fn take_neighbours(mesh: &Mesh, sources: &mut Vec<Source>) -> Option<Vec<Source>
 }
 
 impl Group {
-    fn new(mesh: &Mesh, sources: &[Source], rays: &[Ray], lanes: usize) -> Self {
+    fn new(mesh: &Mesh, sources: &[Source], rays: &[Ray]) -> Self {
         let (mut paths, mut receivers) = (StraightPaths::default(), Vec::new());
         let places = || sources.iter().map(|(source, _)| *source);
         let seeds = sensors::seeds(mesh, places(), &mut paths);
-        for (lane, (source, picks)) in sources.iter().enumerate() {
+        for (number, (source, picks)) in sources.iter().enumerate() {
             for &pick in picks {
                 let place = mesh.locate(rays[pick].receiver);
-                receivers.push(Receiver::new(mesh, *source, place, lane, pick, &mut paths));
+                receivers.push(Receiver::new(mesh, *source, place, number, pick, &mut paths));
             }
         }
         let reach = |(source, picks): &Source| {
@@ -76,7 +79,7 @@ impl Group {
         });
         Self {
             detours: if mesh.is_3d() { volume::detours(mesh, on_mesh) } else { Vec::new() },
-            width: sources.len().next_multiple_of(lanes),
+            sources: sources.len(),
             picks: receivers.iter().map(|receiver| receiver.pick).collect(),
             reaches: sources.iter().map(reach).collect(),
             centre: [x, y],

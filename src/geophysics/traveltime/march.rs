@@ -1,4 +1,4 @@
-//! The eikonal kernel in 2-D: one source in each vector lane.
+//! The eikonal kernel in 2-D: one source in each vector lane, for one model or for two at once.
 //!
 //! One march from left to right, down and up each column, finds every wave that never turns back. It
 //! flags the nodes that a wave from another side might still improve, and `repair` sweeps those until
@@ -29,10 +29,12 @@ pub struct March<'a, const ACCURATE: bool> {
     pub paths: &'a StraightPaths,
     /// Lanes at each node: one to three vectors, whose independent chains hide the square root's latency.
     pub width: usize,
-    /// The time to cross each cell.
-    pub costs: &'a [f32],
+    /// One or two. With two, each source has an even lane for the first and an odd lane for the second.
+    pub models: usize,
+    /// The time to cross each cell, for the even and the odd lanes.
+    pub costs: &'a [[f32; 2]],
     /// A repair that gains less than this is not made.
-    pub tolerance: f32,
+    pub tolerance: [f32; 2],
     /// For each column and lane, the time past which no wave can still be the first at a receiver.
     pub horizons: &'a mut [f32],
     pub field: &'a mut [f32],
@@ -105,7 +107,9 @@ impl<const ACCURATE: bool> March<'_, ACCURATE> {
     fn place_seeds(&mut self, top: usize, seeds: &[Seed]) {
         self.field[top * self.width..][..self.mesh.pitch() * self.width].fill(UNREACHED);
         for seed in seeds {
-            self.field[seed.node * self.width + seed.lane] = self.paths.time(&seed.path, self.costs);
+            let place = seed.node * self.width + seed.source * self.models;
+            [self.field[place], self.field[place + self.models - 1]] =
+                self.paths.times(&seed.path, self.costs);
         }
     }
 
@@ -191,7 +195,7 @@ impl<const ACCURATE: bool> March<'_, ACCURATE> {
         }
         let (pitch, nz) = (self.mesh.pitch(), self.mesh.nz);
         let (tolerance, horizon) =
-            (V::splat(self.tolerance), load::<V, K>(&nodes::<V, K>(self.horizons)[column]));
+            (V::alternating(self.tolerance), load::<V, K>(&nodes::<V, K>(self.horizons)[column]));
         let mut step = 0;
         while step <= nz {
             let node = (column + 1) * pitch + 1 + if below { nz - step } else { step };
@@ -207,7 +211,8 @@ impl<const ACCURATE: bool> March<'_, ACCURATE> {
             let (own, other) =
                 if right { (right_cell, right_cell - pitch) } else { (right_cell - pitch, right_cell) };
             let field = nodes::<V, K>(self.field);
-            let arrival = Cell::new(self.costs[own], self.costs[other]).arrival::<V, K, ACCURATE>(
+            let arrival = Cell::new(V::alternating(self.costs[own]), V::alternating(self.costs[other]))
+                .arrival::<K, ACCURATE>(
                 load(&field[across(node)]),
                 load(&field[vertical]),
                 load(&field[across(vertical)]),
@@ -248,8 +253,8 @@ impl<const ACCURATE: bool> March<'_, ACCURATE> {
 struct NewColumn<'a, V: Vector, const K: usize, const ACCURATE: bool> {
     left: &'a [Node<V, K>],
     here: &'a mut [Node<V, K>],
-    left_costs: &'a [f32],
-    right_costs: &'a [f32],
+    left_costs: &'a [[f32; 2]],
+    right_costs: &'a [[f32; 2]],
     left_flags: &'a mut [u8],
     flags: &'a mut [u8],
     horizon: &'a Node<V, K>,
@@ -261,17 +266,16 @@ struct NewColumn<'a, V: Vector, const K: usize, const ACCURATE: bool> {
 impl<V: Vector, const K: usize, const ACCURATE: bool> NewColumn<'_, V, K, ACCURATE> {
     /// The row from which a front comes to this one, and the cell that it crosses.
     #[inline(always)]
-    fn behind<const UPWARD: bool>(&self, row: usize) -> (usize, Cell) {
+    fn behind<const UPWARD: bool>(&self, row: usize) -> (usize, Cell<V>) {
         let (before, cell) = if UPWARD { (row + 1, row) } else { (row - 1, row - 1) };
-        (before, Cell::new(self.left_costs[cell], self.right_costs[cell]))
+        (before, Cell::new(V::alternating(self.left_costs[cell]), V::alternating(self.right_costs[cell])))
     }
 
     /// A node's first time, by a front that was at the row before at the time `vertical`.
     #[inline(always)]
     fn begin<const UPWARD: bool>(&mut self, row: usize, vertical: [V; K]) -> [V; K] {
         let (before, cell) = self.behind::<UPWARD>(row);
-        let mut time =
-            cell.arrival::<V, K, ACCURATE>(load(&self.left[row]), vertical, load(&self.left[before]));
+        let mut time = cell.arrival::<K, ACCURATE>(load(&self.left[row]), vertical, load(&self.left[before]));
         if self.is_seeded {
             time = earlier(time, load(&self.here[row]));
         }
@@ -284,10 +288,10 @@ impl<V: Vector, const K: usize, const ACCURATE: bool> NewColumn<'_, V, K, ACCURA
     fn mend<const UPWARD: bool>(&mut self, row: usize, vertical: [V; K]) -> [V; K] {
         let (before, cell) = self.behind::<UPWARD>(row);
         let (beside, first) = (load::<V, K>(&self.left[row]), load::<V, K>(&self.here[row]));
-        let arrival = cell.arrival::<V, K, ACCURATE>(beside, vertical, load(&self.left[before]));
+        let arrival = cell.arrival::<K, ACCURATE>(beside, vertical, load(&self.left[before]));
         let time = earlier(arrival, first);
         store(time, &mut self.here[row]);
-        let rise = V::splat(cell.rise::<ACCURATE>());
+        let rise = cell.rise::<ACCURATE>();
         // The node before has already seen the first time, and gains only from one that is earlier than its own by the rise.
         in_step! { k:
             let returning = vertical[k].sub(rise).min(first[k]);

@@ -71,21 +71,27 @@ impl Mesh {
         [(x, self.nx), (y, self.ny), (z, self.nz)].map(|(at, cells)| (at as usize).min(cells.max(1) - 1))
     }
 
-    /// Writes the time to cross each cell, from the grid's slowness. Leaves ghost cells alone.
-    pub fn fill_costs(&self, slowness: &[f32], costs: &mut [f32]) {
+    /// Writes the time to cross each cell, from the slowness of one model or two. Leaves ghost cells alone.
+    pub fn fill_costs<const N: usize>(&self, models: [&[f32]; N], costs: &mut [[f32; N]]) {
         let size = self.cell_size();
         for (x, y) in (0..self.ny.max(1)).flat_map(|y| (0..self.nx).map(move |x| (x, y))) {
             let across = if self.mirrored { self.nx - 1 - x } else { x };
             let own = self.grid.index([across / self.refine, y / self.refine, 0]);
             let costs = &mut costs[self.node([x, y, 0])..][..self.nz];
-            let layers = slowness.chunks_exact(self.grid.index([0, 0, 1]));
+            let layer = self.grid.index([0, 0, 1]);
+            let layers = models[0].chunks_exact(layer).zip(models[N - 1].chunks_exact(layer));
+            let of_layer = |(first, last): (&[f32], &[f32])| {
+                let mut costs = [size * first[own]; N];
+                costs[N - 1] = size * last[own];
+                costs
+            };
             if self.refine == 1 {
-                costs.iter_mut().zip(layers).for_each(|(cost, layer)| *cost = size * layer[own]);
+                costs.iter_mut().zip(layers).for_each(|(cost, layer)| *cost = of_layer(layer));
             } else {
                 costs
                     .chunks_exact_mut(self.refine)
                     .zip(layers)
-                    .for_each(|(run, layer)| run.fill(size * layer[own]));
+                    .for_each(|(run, layer)| run.fill(of_layer(layer)));
             }
         }
     }
@@ -108,8 +114,15 @@ impl StraightPaths {
         start..self.0.len()
     }
 
+    /// In each of the models whose `costs` these are.
     #[inline(always)]
-    pub fn time(&self, path: &Path, costs: &[f32]) -> f32 {
-        self.0[path.clone()].iter().fold(0.0, |time, &(cell, length)| time + length * costs[cell as usize])
+    pub fn times<const N: usize>(&self, path: &Path, costs: &[[f32; N]]) -> [f32; N] {
+        let mut times = [0.0; N];
+        for &(cell, length) in &self.0[path.clone()] {
+            for (time, cost) in times.iter_mut().zip(&costs[cell as usize]) {
+                *time += length * cost;
+            }
+        }
+        times
     }
 }

@@ -34,6 +34,9 @@ impl Settings {
     }
 }
 
+/// The most models that any solver takes at once.
+pub const MAX_BATCH: usize = 2;
+
 /// Told which picks have just got their times, and all the times, it says whether the rest are wanted.
 pub type ShouldContinue<'a> = &'a mut dyn FnMut(&[usize], &[f64]) -> bool;
 
@@ -65,24 +68,37 @@ impl Solver {
 
     /// Each ray's time. `slowness` is positive and finite, in the order of the grid's cells.
     pub fn solve<'a>(&self, slowness: &[f32], workspace: &'a mut Workspace) -> &'a [f64] {
-        self.solve_while(slowness, workspace, &mut |_, _| true).unwrap_or_default()
+        self.solve_batch(&[slowness], workspace)
+    }
+
+    /// How many models are best solved together. No time depends on the other model.
+    pub fn batch_size(&self) -> usize {
+        match self {
+            Self::Eikonal(solver) => solver.batch_size(),
+            Self::Straight(_) => 1,
+        }
+    }
+
+    /// The times of up to `batch_size` models, one model after the other.
+    pub fn solve_batch<'a>(&self, models: &[&[f32]], workspace: &'a mut Workspace) -> &'a [f64] {
+        self.solve_while(models, workspace, &mut |_, _| true).unwrap_or_default()
     }
 
     /// `None` if `should_continue` has ended the work.
     pub fn solve_while<'a>(
         &self,
-        slowness: &[f32],
+        models: &[&[f32]],
         workspace: &'a mut Workspace,
         should_continue: ShouldContinue,
     ) -> Option<&'a [f64]> {
         match self {
             Self::Eikonal(solver) => solver.solve(
-                slowness,
+                models,
                 workspace.eikonal.get_or_insert_with(|| solver.workspace()),
                 should_continue,
             ),
             Self::Straight(rays) => {
-                rays.solve(slowness, &mut workspace.times);
+                rays.solve(models[0], &mut workspace.times);
                 Some(&workspace.times)
             }
         }

@@ -14,26 +14,27 @@ fn box_radius(mesh: &Mesh) -> f64 {
 
 pub struct Seed {
     pub node: usize,
-    pub lane: usize,
+    /// Among its group's.
+    pub source: usize,
     pub path: Path,
 }
 
-/// The seeds of one source a lane, in the order of their nodes.
+/// The seeds of a group's sources, in the order of their nodes.
 pub fn seeds(mesh: &Mesh, sources: impl Iterator<Item = Point>, paths: &mut StraightPaths) -> Vec<Seed> {
     let near = |centre: f64, cells: usize| {
         (centre - box_radius(mesh)).ceil().max(0.0) as usize
             ..=((centre + box_radius(mesh)) as usize).min(cells)
     };
     let mut places = Vec::new();
-    for (lane, source) in sources.enumerate() {
+    for (number, source) in sources.enumerate() {
         for (x, y) in near(source.y, mesh.ny).flat_map(|y| near(source.x, mesh.nx).map(move |x| (x, y))) {
-            places.extend(near(source.z, mesh.nz).map(|z| ([x, y, z], lane, source)));
+            places.extend(near(source.z, mesh.nz).map(|z| ([x, y, z], number, source)));
         }
     }
     places.order_by_key(|&(place, ..)| mesh.node(place));
-    let seed = |(place, lane, source): ([usize; AXES], _, _)| {
+    let seed = |(place, number, source): ([usize; AXES], _, _)| {
         let path = paths.add(mesh, source, place.map(|at| at as f64).into());
-        Seed { node: mesh.node(place), lane, path }
+        Seed { node: mesh.node(place), source: number, path }
     };
     places.into_iter().map(seed).collect()
 }
@@ -42,7 +43,8 @@ type Corners = [(usize, f64); 4];
 
 pub struct Receiver {
     pub pick: usize,
-    lane: usize,
+    /// Among its group's.
+    pub source: usize,
     /// The corners of its cell with their bilinear weights: on the near side along y, and in 3-D on the far side.
     corners: Corners,
     far_corners: Option<Box<Corners>>,
@@ -55,7 +57,7 @@ impl Receiver {
         mesh: &Mesh,
         source: Point,
         receiver: Point,
-        lane: usize,
+        source_number: usize,
         pick: usize,
         paths: &mut StraightPaths,
     ) -> Self {
@@ -70,20 +72,20 @@ impl Receiver {
         let is_near = source.distance(receiver) <= 2.0 * box_radius(mesh);
         Self {
             pick,
-            lane,
+            source: source_number,
             corners: corners(0),
             far_corners: mesh.is_3d().then(|| Box::new(corners(1))),
             direct: is_near.then(|| paths.add(mesh, source, receiver)),
         }
     }
 
-    /// `field` has `width` lanes at each node.
-    pub fn time(&self, field: &[f32], width: usize, paths: &StraightPaths, costs: &[f32]) -> f64 {
+    /// From its source's times at the nodes, and along straight paths.
+    pub fn time(&self, at_node: impl Fn(usize) -> f32, along: impl Fn(&Path) -> f32) -> f64 {
         let sum = |corners: &Corners| -> f64 {
-            corners.iter().map(|&(node, weight)| weight * f64::from(field[node * width + self.lane])).sum()
+            corners.iter().map(|&(node, weight)| weight * f64::from(at_node(node))).sum()
         };
         let time = sum(&self.corners) + self.far_corners.as_deref().map_or(0.0, sum);
-        self.direct.as_ref().map_or(time, |path| time.min(f64::from(paths.time(path, costs))))
+        self.direct.as_ref().map_or(time, |path| time.min(f64::from(along(path))))
     }
 }
 

@@ -14,14 +14,14 @@ pub enum Scheme {
 }
 
 /// What the stencils need of the cell that a wave crosses on its way to a node.
-#[derive(Clone, Copy, Default)]
-pub struct Cell {
-    cost: f32,
-    cost_squared: f32,
+#[derive(Clone, Copy)]
+pub struct Cell<V> {
+    cost: V,
+    cost_squared: V,
     /// The lead along an edge of a plane wave that runs diagonally.
-    diagonal_lead: f32,
+    diagonal_lead: V,
     /// The cost of the cell on the other side of the vertical edge, for its head wave.
-    neighbour_cost: f32,
+    neighbour_cost: V,
 }
 
 /// Binds a name to an expression for each of up to three vectors in turn. Going operation by operation, and not vector by
@@ -46,38 +46,39 @@ macro_rules! in_step {
 
 pub(super) use in_step;
 
-impl Cell {
+impl<V: Vector> Cell<V> {
     #[inline(always)]
-    pub fn new(cost: f32, neighbour_cost: f32) -> Self {
-        Self { cost, cost_squared: cost * cost, diagonal_lead: cost * FRAC_1_SQRT_2, neighbour_cost }
+    pub fn new(cost: V, neighbour_cost: V) -> Self {
+        let diagonal_lead = cost.mul(V::splat(FRAC_1_SQRT_2));
+        Self { cost, cost_squared: cost.mul(cost), diagonal_lead, neighbour_cost }
     }
 
     /// No stencil gains from the vertical corner unless that is earlier than the node by this much.
     #[inline(always)]
-    pub fn rise<const ACCURATE: bool>(&self) -> f32 {
-        let across = if ACCURATE { 0.41 * self.cost } else { self.diagonal_lead };
-        if across < self.neighbour_cost { across } else { self.neighbour_cost }
+    pub fn rise<const ACCURATE: bool>(&self) -> V {
+        let across = if ACCURATE { self.cost.mul(V::splat(0.41)) } else { self.diagonal_lead };
+        across.min(self.neighbour_cost)
     }
 
     /// The plane-wave stencil grows with the time at its near corner, so only the earlier of the two
     /// counts. With its lead held at zero it is the wave along an edge, and at the diagonal's it is the
     /// wave diffracted from the opposite corner: one square root serves all.
     #[inline(always)]
-    pub fn arrival<V: Vector, const K: usize, const ACCURATE: bool>(
+    pub fn arrival<const K: usize, const ACCURATE: bool>(
         &self,
         beside: [V; K],
         vertical: [V; K],
         opposite: [V; K],
     ) -> [V; K] {
-        let (zero, cost_squared) = (V::splat(0.0), V::splat(self.cost_squared));
+        let (zero, cost_squared) = (V::splat(0.0), self.cost_squared);
         in_step! { k:
-            let known = beside[k].min(opposite[k].add(V::splat(self.diagonal_lead)));
+            let known = beside[k].min(opposite[k].add(self.diagonal_lead));
             let near = known[k].min(vertical[k]);
             let lead = near[k].sub(opposite[k]);
             let lead = lead[k].max(zero);
             let rest = lead[k].neg_mul_add(lead[k], cost_squared);
             let root = rest[k].sqrt();
-            let head_wave = vertical[k].add(V::splat(self.neighbour_cost));
+            let head_wave = vertical[k].add(self.neighbour_cost);
             let plane_wave = near[k].add(root[k]);
             let earliest = plane_wave[k].min(head_wave[k]);
         }
@@ -87,7 +88,7 @@ impl Cell {
         // Neither corner can be later than the wave along its edge, nor earlier than the opposite one if a
         // front is to cross the cell. Held within those bounds, a time that is not final does no harm.
         in_step! { k:
-            let latest = opposite[k].add(V::splat(self.cost));
+            let latest = opposite[k].add(self.cost);
             let gap = beside[k].min(latest[k]).max(opposite[k]).sub(vertical[k].min(latest[k]).max(opposite[k]));
             let root = gap[k].neg_mul_add(gap[k], cost_squared.add(cost_squared)).max(cost_squared).sqrt();
             let earliest = opposite[k].add(root[k]).min(earliest[k]);

@@ -14,7 +14,7 @@ fn accurate(grid: Grid, rays: &[Ray]) -> Solver {
 }
 
 fn solve_all(solver: &Eikonal, slowness: &[f32], workspace: &mut eikonal::Workspace) -> Vec<f64> {
-    solver.solve(slowness, workspace, &mut |_, _| true).unwrap().to_vec()
+    solver.solve(&[slowness], workspace, &mut |_, _| true).unwrap().to_vec()
 }
 
 fn solver(grid: Grid, refine: usize, rays: &[Ray]) -> Solver {
@@ -129,8 +129,8 @@ fn no_stencil_can_improve_the_solution() {
         let solver = eikonal(grid, 1, &rays);
         let mut workspace = solver.workspace();
         solve_all(&solver, &velocities.iter().copied().map(slowness).collect::<Vec<_>>(), &mut workspace);
-        let eikonal::Side { mesh, groups } = &solver.sides[0];
-        let time = |x, z| f64::from(workspace.field[mesh.node([x, 0, z]) * groups[0].width]);
+        let mesh = solver.sides[0].mesh;
+        let time = |x, z| f64::from(workspace.field[mesh.node([x, 0, z]) * solver.width(1)]);
         for (cell, velocity) in velocities.iter().enumerate() {
             let (x, z, cost) = (cell % grid.nx, cell / grid.nx, 0.1 / velocity);
             // Podvin and Lecomte's stencils with their branches, from each corner of the cell.
@@ -215,6 +215,33 @@ fn times_have_the_same_bits_on_every_path_and_in_any_company() {
             );
         }
     }
+}
+
+#[test]
+fn two_models_that_are_solved_together_each_keep_their_bits() {
+    let mut batches = 0;
+    for seed in 0..80 {
+        let (grid, velocities, mut stream) = rough_case(seed);
+        let (refine, rays) = (1 + stream.below(2), random_rays(grid, 1 + stream.below(50), &mut stream));
+        let scheme = if seed % 2 == 0 { Scheme::Standard } else { Scheme::Accurate };
+        // The second has other bodies, and another range, which sets its tolerance and its horizons.
+        let first: Vec<_> = velocities.iter().copied().map(slowness).collect();
+        let second: Vec<_> = first.iter().rev().map(|own| 7.0 * own.sqrt()).collect();
+        for path in VectorPath::available() {
+            let solver = Eikonal::new(grid, refine, scheme, &rays, path);
+            if solver.batch_size() == 1 {
+                continue;
+            }
+            let mut workspace = solver.workspace();
+            let before = solve_all(&solver, &first, &mut workspace);
+            let together =
+                solver.solve(&[&first, &second], &mut workspace, &mut |_, _| true).unwrap().to_vec();
+            let after = solve_all(&solver, &second, &mut workspace);
+            assert_eq!(together, [before, after].concat(), "seed {seed} on {}", path.name());
+            batches += 1;
+        }
+    }
+    assert!(batches > 80, "{batches}");
 }
 
 #[test]

@@ -26,6 +26,8 @@ pub trait Vector: Copy {
     /// Runs a part of a kernel as a function of its own. The time to compile one grows faster than its length.
     fn call(kernel: impl Kernel);
     fn splat(value: f32) -> Self;
+    /// The first value in the even lanes, and the second in the odd ones.
+    fn alternating(pair: [f32; 2]) -> Self;
     /// Reads the first `LANES` values.
     fn load(from: &[f32]) -> Self;
     /// Writes the first `LANES` values.

@@ -51,6 +51,11 @@ impl<const N: usize> Vector for Portable<N> {
         Self([value; N])
     }
 
+    #[inline]
+    fn alternating(pair: [f32; 2]) -> Self {
+        Self(std::array::from_fn(|lane| pair[lane % 2]))
+    }
+
     #[inline(always)]
     fn load(from: &[f32]) -> Self {
         let mut lanes = [0.0; N];
@@ -119,6 +124,11 @@ impl<const N: usize> Vector for OutOfLine<N> {
     #[inline(never)]
     fn splat(value: f32) -> Self {
         Self(Portable::splat(value))
+    }
+
+    #[inline(never)]
+    fn alternating(pair: [f32; 2]) -> Self {
+        Self(Portable::alternating(pair))
     }
 
     #[inline(never)]

@@ -100,6 +100,12 @@ impl Vector for Avx2 {
         min(b) = _mm256_min_ps, max(b) = _mm256_max_ps);
 
     #[inline(always)]
+    fn alternating(pair: [f32; 2]) -> Self {
+        // SAFETY: as in `splat`, and any two floats have the bits of a double.
+        Self(unsafe { _mm256_castpd_ps(_mm256_set1_pd(std::mem::transmute::<[f32; 2], f64>(pair))) })
+    }
+
+    #[inline(always)]
     fn less_bits(self, other: Self) -> u32 {
         // SAFETY: as in `splat`.
         unsafe { _mm256_movemask_ps(_mm256_cmp_ps::<_CMP_LT_OQ>(self.0, other.0)) as u32 }
@@ -139,6 +145,12 @@ impl Vector for Avx512 {
         sqrt() = _mm512_sqrt_ps,
         mul_add(b, c) = _mm512_fmadd_ps, neg_mul_add(b, c) = _mm512_fnmadd_ps,
         min(b) = _mm512_min_ps, max(b) = _mm512_max_ps);
+
+    #[inline(always)]
+    fn alternating(pair: [f32; 2]) -> Self {
+        // SAFETY: as in `splat`, and any two floats have the bits of a double.
+        Self(unsafe { _mm512_castpd_ps(_mm512_set1_pd(std::mem::transmute::<[f32; 2], f64>(pair))) })
+    }
 
     #[inline(always)]
     fn less_bits(self, other: Self) -> u32 {

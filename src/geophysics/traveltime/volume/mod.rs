@@ -55,7 +55,8 @@ impl<const ACCURATE: bool> Kernel for Sweeps<'_, ACCURATE> {
         }
         self.field.fill(UNREACHED);
         for seed in self.seeds {
-            self.field[seed.node * LANES + seed.lane] = self.paths.time(&seed.path, self.costs);
+            [self.field[seed.node * LANES + seed.source]] =
+                self.paths.times(&seed.path, self.costs.as_chunks().0);
         }
         self.pending.fill([Depths::MAX; 4]);
         let Mesh { nx, ny, .. } = self.mesh;

@@ -44,9 +44,11 @@ impl<V: Vector> Cube<V> {
             time = time.min(self.vertical.add(V::splat(self.edge_cost)));
             for face in 0..2 {
                 if self.face_costs[face] < self.cost {
-                    let (Edge { level, behind }, cell) =
-                        (self.beside[face], Cell::new(self.face_costs[face], self.edge_cost));
-                    time = time.min(cell.arrival::<V, 1, ACCURATE>([level], [self.vertical], [behind])[0]);
+                    let (Edge { level, behind }, cell) = (
+                        self.beside[face],
+                        Cell::new(V::splat(self.face_costs[face]), V::splat(self.edge_cost)),
+                    );
+                    time = time.min(cell.arrival::<1, ACCURATE>([level], [self.vertical], [behind])[0]);
                 }
             }
         }
