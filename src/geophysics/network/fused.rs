@@ -80,7 +80,7 @@ impl FusedNetwork {
     }
 
     fn push(&mut self, convolution: &Convolution) -> Result<()> {
-        let layer = TiledConvolution::new(convolution, self.output)?;
+        let layer = TiledConvolution::new(convolution, self.output, self.path.lanes())?;
         self.output = layer.output;
         let relu = self.take_relu();
         let mut shifted = false;

@@ -165,13 +165,20 @@ impl PlanarConvolution {
         });
         for group in &self.groups {
             path.run(Convolve { layer: self, group, planes, sums });
-            for (&(phase, channel), sums) in group.outputs.iter().zip(sums.chunks(self.plane_length)) {
-                self.interleave(phase, sums, &mut output[channel..]);
+            let mut planes = group.outputs.iter().zip(sums.chunks(self.plane_length));
+            while let Some((&(phase, channel), sums)) = planes.next() {
+                // With one channel and a stride of two, the next phase fills the gaps of this one.
+                let between = self.is_in_pairs().then(|| planes.next()).flatten().map(|(_, sums)| sums);
+                self.interleave(phase, sums, between, &mut output[channel..]);
             }
         }
     }
 
-    fn interleave(&self, phase: [usize; 3], sums: &[f32], output: &mut [f32]) {
+    fn is_in_pairs(&self) -> bool {
+        self.output.channels == 1 && self.axes[2].stride == 2
+    }
+
+    fn interleave(&self, phase: [usize; 3], sums: &[f32], between: Option<&[f32]>, output: &mut [f32]) {
         let Layout { layer_pitch, row_pitch, channels, .. } = self.output;
         let [layers, rows, columns] = [0, 1, 2].map(|axis| {
             let (own, Range { start, end }) = (self.axes[axis], self.window[axis].clone());
@@ -182,9 +189,17 @@ impl PlanarConvolution {
             let q = [layer, row, columns.start];
             let place = [0, 1, 2].map(|axis| self.axes[axis].stride * q[axis] + phase[axis]);
             let output = &mut output[dot(place, [layer_pitch, row_pitch, channels])..];
-            for (index, &sum) in sums[dot(q, self.pitches) - first..][..columns.len()].iter().enumerate() {
-                output[index * step] = sum;
+            let from = dot(q, self.pitches) - first;
+            let sums = &sums[from..][..columns.len()];
+            let Some(between) = between else {
+                sums.iter().enumerate().for_each(|(index, &sum)| output[index * step] = sum);
+                continue;
+            };
+            let (pairs, odd_end) = output[..(2 * sums.len()).min(row_pitch - place[2])].as_chunks_mut();
+            for ((pair, &even), &odd) in pairs.iter_mut().zip(sums).zip(&between[from..]) {
+                *pair = [even, odd];
             }
+            odd_end.copy_from_slice(&sums[pairs.len()..]);
         }
     }
 }
@@ -212,14 +227,19 @@ impl Kernel for IntoPlanes<'_> {
                 continue;
             }
             // Squares of eight by eight, of which the last overlap those before.
-            for column in (0..columns).step_by(8).map(|column| column.min(columns - 8)) {
-                for channel in (0..channels).step_by(8).map(|channel| channel.min(channels - 8)) {
-                    let mut square = [V::splat(floor); 8];
-                    for (pixel, vector) in square.iter_mut().enumerate() {
-                        *vector = vector.max(V::load(&input[(column + pixel) * channels + channel..]));
+            for channel in (0..channels).step_by(8).map(|channel| channel.min(channels - 8)) {
+                // Slices of one length need one check of bounds.
+                let mut rest = &mut planes[channel * length..];
+                let mut rows =
+                    [(); 8].map(|()| &mut rest.split_off_mut(..length).unwrap()[first..][..columns]);
+                for column in (0..columns).step_by(8).map(|column| column.min(columns - 8)) {
+                    let (mut square, mut pixels) = ([V::splat(floor); 8], &input[column * channels..]);
+                    for vector in &mut square {
+                        *vector = vector.max(V::load(&pixels[..channels][channel..]));
+                        pixels = &pixels[channels..];
                     }
-                    for (plane, vector) in V::transposed(square).into_iter().enumerate() {
-                        vector.store(&mut planes[(channel + plane) * length + first + column..]);
+                    for (row, vector) in rows.iter_mut().zip(V::transposed(square)) {
+                        vector.store(&mut row[..columns][column..]);
                     }
                 }
             }

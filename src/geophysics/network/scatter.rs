@@ -1,8 +1,8 @@
 //! The transposed-convolution kernel. Each input that is not zero adds its multiple of a tile of weights
 //! to sums in registers; ReLU leaves more than half of the inputs zero.
 //!
-//! Loading the weights is what limits it. So where there are registers enough, a few pixels share each load. They go
-//! through the channels that any of them needs, and the zeros among those change no sum.
+//! It takes eight vectors of sums to keep the multipliers busy. Where a tile has fewer with sixteen lanes, two pixels go
+//! together. They take the channels that either needs, and the zeros among those change no sum.
 
 use super::layout::BLOCK;
 use super::tiling::{Pixel, Tile, TiledConvolution};
@@ -11,8 +11,8 @@ use std::hint::black_box;
 
 /// Floats for each pixel: eight cache lines.
 const PREFETCH: usize = 128;
-/// The pixels that share a load, with sixteen lanes.
-const SHARING: usize = 2;
+/// Layers with so few come late, where neighbours have much the same zeros. There two pixels go together in any tile.
+const FEW_CHANNELS: usize = 32;
 
 pub struct Scatter<'a> {
     pub layer: &'a TiledConvolution,
@@ -57,17 +57,19 @@ impl Kernel for Scatter<'_> {
                     output: self.output,
                 };
                 macro_rules! with_registers {
-                    ($pixels:expr; $($count:literal)*) => {
+                    ($($count:literal x $pixels:literal),*) => {
                         match tile.destinations.len() * 8 / V::LANES {
                             $($count => V::call(InRegisters::<$count, $pixels>(work)),)*
                             _ => unreachable!("a tile has one of the sizes that tiling lists"),
                         }
                     };
                 }
-                if const { V::LANES == 16 } {
-                    with_registers!(SHARING; 1 2 4 5)
+                if const { V::LANES == 8 } {
+                    with_registers!(1 x 1, 2 x 1, 4 x 1, 8 x 1, 10 x 1)
+                } else if tile.destinations.len() >= 16 && layer.input.channels > FEW_CHANNELS {
+                    with_registers!(8 x 1, 10 x 1)
                 } else {
-                    with_registers!(1; 1 2 4 8 10)
+                    with_registers!(1 x 2, 2 x 2, 4 x 2, 5 x 2, 8 x 2, 10 x 2)
                 }
             }
         }
@@ -163,11 +165,11 @@ impl<const K: usize, const P: usize> Kernel for InRegisters<'_, K, P> {
             }
             for (place, sums) in sums.into_iter().enumerate() {
                 let Some(first) = group.get(place).map(|pixel| pixel.output as usize) else { break };
-                if is_one_run {
-                    let run = &mut output[first + destinations[0]..][..width];
-                    for (k, sum) in sums.into_iter().enumerate() {
-                        add_to(sum, &mut run[k * V::LANES..]);
-                    }
+                if const { V::LANES == 16 && K >= 8 } {
+                    add_to_run(&sums[..K / 2], &mut output[first + destinations[0]..]);
+                    add_to_run(&sums[K / 2..], &mut output[first + destinations[K / 2]..]);
+                } else if is_one_run {
+                    add_to_run(&sums, &mut output[first + destinations[0]..]);
                 } else {
                     for k in 0..K {
                         add_to(sums[k], &mut output[first + destinations[k]..]);
@@ -181,6 +183,14 @@ impl<const K: usize, const P: usize> Kernel for InRegisters<'_, K, P> {
 #[inline(always)]
 fn add_to<V: Vector>(sum: V, place: &mut [f32]) {
     V::load(place).add(sum).store(place);
+}
+
+#[inline(always)]
+fn add_to_run<V: Vector>(sums: &[V], run: &mut [f32]) {
+    let run = &mut run[..sums.len() * V::LANES];
+    for (k, &sum) in sums.iter().enumerate() {
+        add_to(sum, &mut run[k * V::LANES..]);
+    }
 }
 
 #[inline(always)]

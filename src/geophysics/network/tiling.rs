@@ -2,16 +2,19 @@
 //!
 //! With channels last, what one input pixel adds to an output row is contiguous. Those runs are cut into
 //! pieces of a vector's length, and pieces are grouped into tiles that fit the registers. The tiles
-//! are the same on every vector path, which fixes the order of each sum.
+//! fix the order of each sum. Sixteen lanes have room for two at once, and take two that share no output, so no sum changes.
 
 use super::chain::{Axis, Convolution};
 use super::layout::{BLOCK, Layout};
 use crate::support::simd::AlignedBuffer;
 use crate::support::{Result, refuse};
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 /// In floats. The largest is ten AVX2 registers; a block of channels then has 20 kB of weights, which stay in the first cache.
 const TILE_SIZES: [usize; 5] = [80, 64, 32, 16, 8];
+/// How far ahead a tile looks for a partner.
+const PARTNER_RANGE: usize = 32;
 const MAX_FLOATS: usize = 1 << 27;
 
 pub struct Tile {
@@ -62,7 +65,7 @@ pub struct TiledConvolution {
 type Piece = (usize, Range<usize>);
 
 impl TiledConvolution {
-    pub fn new(convolution: &Convolution, input: Layout) -> Result<Self> {
+    pub fn new(convolution: &Convolution, input: Layout, lanes: usize) -> Result<Self> {
         let output = output_layout(convolution, input)?;
         let [deep, down, across] = convolution.axes;
         let channels = convolution.outputs;
@@ -79,13 +82,15 @@ impl TiledConvolution {
         let (sizes, mut rest) = (&TILE_SIZES[usize::from(is_in_64s)..], &pieces[..]);
         let tiles = std::iter::from_fn(|| {
             let size = sizes.iter().find(|&&size| size <= rest.len() * length)?;
-            Some(Tile::new(convolution, rest.split_off(..size / length)?, input, output))
+            Some(rest.split_off(..size / length)?.to_vec())
         });
+        let tiles =
+            if wide && lanes == 16 { in_pairs(tiles.collect(), convolution) } else { tiles.collect() };
         let mut layer = Self {
             input,
             output,
             axes: convolution.axes,
-            tiles: tiles.collect(),
+            tiles: tiles.iter().map(|pieces| Tile::new(convolution, pieces, input, output)).collect(),
             windows: Vec::new(),
             bias_row: convolution.bias.repeat(output.row_pitch / channels),
             steps: [
@@ -116,6 +121,36 @@ impl TiledConvolution {
         }
         [0, 1, 2].map(|axis| reaching(axis, [0, self.axes[axis].reach() - 1]))
     }
+}
+
+/// Joins each tile that is one long run of floats with a later one that may go ahead of its turn, since no tile that it passes adds to the same outputs.
+fn in_pairs(mut tiles: Vec<Vec<Piece>>, convolution: &Convolution) -> Vec<Vec<Piece>> {
+    let [deep, down, across] = convolution.axes;
+    // Pieces meet in an output only if they lie whole strides apart.
+    let phase = |(row, floats): &Piece| {
+        let [layer, row] = [row / down.kernel * deep.dilation, row % down.kernel * down.dilation];
+        [layer % deep.stride, row % down.stride, floats.start % (across.stride * convolution.outputs)]
+    };
+    let is_long_run = |pieces: &[Piece]| {
+        let follows = |two: &[Piece]| (two[0].0, two[0].1.end) == (two[1].0, two[1].1.start);
+        16 * pieces.len() >= TILE_SIZES[1] && pieces.windows(2).all(follows)
+    };
+    let mut first = 0;
+    while first < tiles.len() {
+        let (own, mut passed) = (&tiles[first], BTreeSet::from_iter(tiles[first].iter().map(phase)));
+        let partners = (first + 1..tiles.len()).take(PARTNER_RANGE).filter(|&later| {
+            let is_free = tiles[later].iter().all(|piece| !passed.contains(&phase(piece)));
+            passed.extend(tiles[later].iter().map(phase));
+            is_free && tiles[later].len() == own.len() && is_long_run(own) && is_long_run(&tiles[later])
+        });
+        // One in the same columns skips the same pixels at the sides.
+        if let Some(partner) = partners.min_by_key(|&later| tiles[later][0].1 != own[0].1) {
+            let pieces = tiles.remove(partner);
+            tiles[first].extend(pieces);
+        }
+        first += 1;
+    }
+    tiles
 }
 
 impl Window {
