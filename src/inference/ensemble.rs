@@ -111,9 +111,7 @@ impl<'a> Ensemble<'a> {
         work: impl Fn(&mut Worker, &[usize], &mut [T]) -> Result<(), Halt> + Sync,
     ) -> Result<bool> {
         self.balance.share_out(self.comm, items, |slots, items| {
-            // Batches of one size, and as many for each worker.
-            let share = items.len().div_ceil(self.workers.len()).max(1);
-            let size = self.model.batch_size().min(share).max(share.div_ceil(share.div_ceil(least_size)));
+            let size = items_in_a_batch(items.len(), self.workers.len(), self.model.batch_size(), least_size);
             match threads::for_each_batch(&mut self.workers, items, size, |worker, index, batch| {
                 work(worker, &slots[index..][..batch.len()], batch)
             }) {
@@ -137,5 +135,22 @@ impl<'a> Ensemble<'a> {
             }
             _ => Err(Halt::Interrupted),
         }
+    }
+}
+
+/// Gives batches of one size, and about as many to each worker. The model and the move each have a size that they like.
+fn items_in_a_batch(items: usize, workers: usize, for_model: usize, for_move: usize) -> usize {
+    let share = items.div_ceil(workers).max(1);
+    // With few batches each, the workers that got one more would hold up the rest.
+    let is_uneven = share / 4 < for_model && !share.is_multiple_of(for_model);
+    if is_uneven { share } else { for_model.max(share.div_ceil(share.div_ceil(for_move))) }
+}
+
+#[test]
+fn pairs_never_give_the_busiest_worker_much_more_than_its_share() {
+    for (items, workers) in (1..200usize).flat_map(|items| (1..65).map(move |workers| (items, workers))) {
+        let (size, share) = (items_in_a_batch(items, workers, 2, 1), items.div_ceil(workers));
+        let busiest = size * items.div_ceil(size).div_ceil(workers);
+        assert!(8 * busiest <= 9 * share && size >= share.min(2), "{items} items, {workers} workers: {size}");
     }
 }
