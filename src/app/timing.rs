@@ -103,9 +103,7 @@ pub struct Cost {
 /// Evaluates a few prior draws: the spread of their log-likelihoods gives the first increment of alpha.
 pub fn estimate_cost(model: &dyn BatchModel, settings: &Settings) -> Result<Cost> {
     let (mut evaluate, mut values, mut times) = (model.evaluator(), Vec::new(), Vec::new());
-    // The large batches that a user's program likes could take hours.
-    let size = if model.batch_size() <= traveltime::MAX_BATCH { model.batch_size() } else { 1 };
-    let start = Instant::now();
+    let (size, start) = (model.timed_batch_size(), Instant::now());
     for points in Vec::from_iter(prior_draws(model).take(200)).chunks(size) {
         let (before, mut outcomes) = (Instant::now(), inference::Outcomes::default());
         evaluate(points, &vec![RejectionBound::NONE; size], &mut outcomes, &|| false)?;

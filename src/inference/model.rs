@@ -73,6 +73,11 @@ pub trait BatchModel: Sync {
     /// How many points an evaluator would like at once.
     fn batch_size(&self) -> usize;
 
+    /// How many to time at once for an estimate. The large batches that a user's program likes could take hours.
+    fn timed_batch_size(&self) -> usize {
+        1
+    }
+
     fn evaluator(&self) -> Evaluator<'_>;
 
     /// How many a point has. A surrogate learns far more from them than from the log-likelihood alone.

@@ -55,6 +55,17 @@ fn the_rust_example_resumes_under_mpirun_and_gives_its_evidence() {
     scratch.on_ranks(2, "resume r").exits(2).says("compiled into another program");
 }
 
+#[test]
+fn an_estimate_asks_a_program_for_one_point_at_a_time() {
+    let (scratch, reading) = (with_examples(), "request = json.loads(line)");
+    let refusing = format!("{reading}; assert len(request['parameters']) == 1, 'a batch'");
+    scratch.write("line.py", scratch.read("line.py").replace(reading, &refusing));
+    for batch in [2, 64] {
+        scratch.asmc(&format!("check line-python.toml --set model.batch={batch}")).exits(0);
+    }
+    scratch.asmc("run line-python.toml --out r --threads 1").exits(1).says("AssertionError: a batch");
+}
+
 fn with_faulty_model() -> Scratch {
     let scratch = Scratch::new();
     std::fs::copy(own("tests/python/faulty_model.py"), scratch.path("model.py")).unwrap();

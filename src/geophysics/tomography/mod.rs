@@ -187,6 +187,10 @@ impl BatchModel for Tomography {
         self.solver.batch_size()
     }
 
+    fn timed_batch_size(&self) -> usize {
+        self.batch_size()
+    }
+
     fn evaluator(&self) -> Evaluator<'_> {
         let mut workspace = self.workspace();
         Box::new(move |points, bounds, outcomes, _| {
