@@ -143,7 +143,7 @@ def evidences(study: Study, axis: Any, groups: dict[int, list[str]], label: str)
 
 def replicates(study: Study, scale: Scale) -> None:
     groups = {steps: replicates_of(scale, steps) for steps in scale.steps}
-    with panels(study, "replicates", 1, 3, (4, 3)) as ((values, errors, ancestors),):
+    with panels(study, "replicates", 1, 3, (4, 3.7)) as ((values, errors, ancestors),):
         evidences(study, values, groups, "K")
         found = [column(study, names, "log_evidence") for names in groups.values()]
         errors.plot(scale.steps, [each.std(ddof=1) for each in found], "o-", label="replicates: sd of log Z")
@@ -153,7 +153,8 @@ def replicates(study: Study, scale: Scale) -> None:
         claimed = [column(study, names, "log_evidence_sd").mean() for names in groups.values()]
         errors.plot(scale.steps, claimed, "o-", label="single-run σ_r")
         errors.set(xlabel="K", yscale="log", xticks=scale.steps)
-        errors.legend()
+        # As wide as its panel, the legend would hide points inside it.
+        errors.legend(loc="lower center", bbox_to_anchor=(0.5, 1))
         for steps, names in groups.items():
             ancestors.plot(
                 study.read(names[0], "stages/eve_survivors"), drawstyle="steps-post", label=f"K = {steps}"
