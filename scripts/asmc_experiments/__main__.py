@@ -80,11 +80,14 @@ def main(arguments: argparse.Namespace) -> int:
     scale = replace(SCALES[arguments.scale], cases=(arguments.case,) if arguments.case else CASES)
     scale = replace(scale, steps=tuple(sorted(set(arguments.steps or scale.steps))))
     runs = {run.name: run for name in arguments.only for run in runs_of(name, scale)}
+    all_names = [run.name for name in EXPERIMENTS for run in runs_of(name, scale)]
     local = None
     for wave, is_second in enumerate((False, True), 1):
-        due = [
-            run for run in runs.values() if bool(run.after) == is_second and not study.is_finished(run.name)
-        ]
+        in_wave = [run for run in runs.values() if bool(run.after) == is_second]
+        for run in in_wave:
+            if original := study.copy_equal_run(run, all_names):
+                say(f"{run.name}: copied from {original}, which has the same config")
+        due = [run for run in in_wave if not study.is_finished(run.name)]
         if not due:
             continue
         if wave <= arguments.submitted:

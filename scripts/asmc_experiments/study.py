@@ -2,7 +2,9 @@
 
 import json
 import re
+import shutil
 import subprocess
+import tempfile
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,6 +56,9 @@ class Study:
     def is_finished(self, name: str) -> bool:
         return (self.folder / name / "result.h5").exists()
 
+    def config_path(self, name: str) -> Path:
+        return self.folder / "configs" / f"{name.replace('/', '-')}.toml"
+
     def write_config(self, run: Run) -> Path:
         config = tomllib.loads((ROOT / "configs" / f"{run.prior}.toml").read_text())
         sampler = config["sampler"] | run.keys
@@ -69,10 +74,26 @@ class Study:
         lines = [f"seed = {run.seed}"]
         for section, keys in config.items():
             lines += ["", f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
-        path = self.folder / "configs" / f"{run.name.replace('/', '-')}.toml"
+        path = self.config_path(run.name)
         # A job in the queue may be about to read it.
         write_whole(path, ("\n".join(lines) + "\n").encode())
         return path
+
+    def copy_equal_run(self, run: Run, others: list[str]) -> str | None:
+        """Copies a finished run with the same config, which gives the same bits, and returns its name."""
+        folder = self.folder / run.name
+        if folder.exists():
+            return None
+        config = tomllib.loads(self.write_config(run).read_text())
+        for name in filter(self.is_finished, others):
+            path = self.config_path(name)
+            if path.exists() and tomllib.loads(path.read_text()) == config:
+                folder.parent.mkdir(exist_ok=True)
+                # Half a copy could pass for a finished run.
+                with tempfile.TemporaryDirectory(prefix=".partial-", dir=self.folder) as partial:
+                    shutil.copytree(self.folder / name, Path(partial, "run")).rename(folder)
+                return name
+        return None
 
     def summary(self, name: str) -> Keys:
         summary: Keys = json.loads((self.folder / name / "summary.json").read_text())

@@ -162,7 +162,9 @@ fn a_miniature_of_the_papers_experiments_stops_resumes_and_makes_its_tables() {
     experiments(&["--only", "replicates", "--steps", "2"]).exits(0);
     let tables = scratch.read("e/results.md");
     assert!(tables.contains("\n| 2 |") && !scratch.path("e/cm1-k1").exists(), "{tables}");
-    experiments(&[]).exits(0).says("cm2-asmc-dream: resuming");
+    let all = experiments(&[]).exits(0).says("cm2-asmc-dream: resuming");
+    // Of the runs with one step, only the first has the main run's seed.
+    all.says("cm1-k1/seed-1: copied from cm1-asmc-dream").says("cm1-k1/seed-2: starting");
     let tables = scratch.read("e/results.md");
     assert!(tables.matches("\n## ").count() == 5 && !tables.contains("missing"), "{tables}");
     for figure in ["annealing", "chains", "marginals", "sections", "priors", "replicates", "particles"] {
