@@ -229,9 +229,11 @@ impl Kernel for IntoPlanes<'_> {
             // Squares of eight by eight, of which the last overlap those before.
             for channel in (0..channels).step_by(8).map(|channel| channel.min(channels - 8)) {
                 // Slices of one length need one check of bounds.
+                let mut rows: [&mut [f32]; 8] = Default::default();
                 let mut rest = &mut planes[channel * length..];
-                let mut rows =
-                    [(); 8].map(|()| &mut rest.split_off_mut(..length).unwrap()[first..][..columns]);
+                for row in &mut rows {
+                    *row = &mut rest.split_off_mut(..length).unwrap()[first..][..columns];
+                }
                 for column in (0..columns).step_by(8).map(|column| column.min(columns - 8)) {
                     let (mut square, mut pixels) = ([V::splat(floor); 8], &input[column * channels..]);
                     for vector in &mut square {

@@ -33,9 +33,8 @@ impl Kernel for Scatter<'_> {
     #[inline(always)]
     fn run<V: Vector>(mut self) {
         let layer = self.layer;
-        for row in self.output[..layer.output.len - BLOCK].chunks_exact_mut(layer.bias_row.len()) {
-            row.copy_from_slice(&layer.bias_row);
-        }
+        // Nothing reads the margin, so it may keep what it holds.
+        layer.output.all_rows().for_each(|row| self.output[row].copy_from_slice(&layer.bias_row));
         for first_channel in (0..layer.input.channels).step_by(BLOCK) {
             self.find_active::<V>(first_channel);
             if let Some(tally) = &mut self.tally {

@@ -92,7 +92,7 @@ impl TiledConvolution {
             axes: convolution.axes,
             tiles: tiles.iter().map(|pieces| Tile::new(convolution, pieces, input, output)).collect(),
             windows: Vec::new(),
-            bias_row: convolution.bias.repeat(output.row_pitch / channels),
+            bias_row: convolution.bias.repeat(output.columns),
             steps: [
                 deep.stride * output.layer_pitch,
                 down.stride * output.row_pitch,

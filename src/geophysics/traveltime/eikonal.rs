@@ -1,5 +1,6 @@
 //! First arrivals: the sources in groups, each taken across the mesh together.
 
+use super::costs::{self, slowness_range};
 use super::groups::{self, Group};
 use super::march::March;
 use super::mesh::{GHOST_COST, Mesh, Path};
@@ -98,14 +99,15 @@ impl Eikonal {
         should_continue: ShouldContinue,
     ) -> Option<&'a [f64]> {
         let (count, in_lanes) = (models.len(), [models[0], models[models.len() - 1]]);
-        let first_range = slowness_range(models[0]);
-        let ranges = [first_range, models.get(1).map_or(first_range, |second| slowness_range(second))];
+        let first_range = slowness_range(models[0], self.path);
+        let ranges =
+            [first_range, models.get(1).map_or(first_range, |second| slowness_range(second, self.path))];
         let mut solved = &[][..];
         for &Side { mesh, ref groups } in self.sides.iter().filter(|side| !side.groups.is_empty()) {
             if mesh.is_3d() {
-                mesh.fill_costs([models[0]], workspace.costs.as_chunks_mut().0);
+                costs::fill(mesh, [models[0]], workspace.costs.as_chunks_mut().0);
             } else {
-                mesh.fill_costs(in_lanes, workspace.costs.as_chunks_mut().0);
+                costs::fill_pairs(mesh, in_lanes, &mut workspace.costs, self.path);
             }
             for group in groups {
                 if !solved.is_empty() && !should_continue(solved, &workspace.times) {
@@ -131,12 +133,12 @@ impl Eikonal {
         Workspace { costs, field, times, .. }: &mut Workspace,
     ) {
         let width = self.width(models * group.sources);
-        for model in 0..models {
-            let along = |path: &Path| match self.sides[0].mesh.is_3d() {
-                true => group.paths.times::<1>(path, costs.as_chunks().0)[0],
-                false => group.paths.times::<2>(path, costs.as_chunks().0)[model],
-            };
-            for receiver in &group.receivers {
+        for receiver in &group.receivers {
+            for model in 0..models {
+                let along = |path: &Path| match self.sides[0].mesh.is_3d() {
+                    true => group.paths.times::<1>(path, costs.as_chunks().0)[0],
+                    false => group.paths.times::<2>(path, costs.as_chunks().0)[model],
+                };
                 let lane = receiver.source * models + model;
                 times[model * self.picks + receiver.pick] =
                     receiver.time(|node| field[node * width + lane], along);
@@ -197,18 +199,4 @@ impl Eikonal {
             pending,
         })
     }
-}
-
-fn slowness_range(slowness: &[f32]) -> [f32; 2] {
-    // Separate extremes for each place in a chunk let the compiler use vectors.
-    let (chunks, rest) = slowness.as_chunks::<16>();
-    let (mut least, mut most) = ([slowness[0]; 16], [slowness[0]; 16]);
-    for chunk in chunks {
-        for ((least, most), &own) in least.iter_mut().zip(&mut most).zip(chunk) {
-            *least = if own < *least { own } else { *least };
-            *most = if own > *most { own } else { *most };
-        }
-    }
-    let candidates = least.iter().chain(&most).chain(rest).copied();
-    [candidates.clone().fold(f32::MAX, f32::min), candidates.fold(0.0, f32::max)]
 }

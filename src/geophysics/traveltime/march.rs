@@ -56,7 +56,8 @@ impl<const ACCURATE: bool> Kernel for March<'_, ACCURATE> {
             let (own, later) = seeds.split_at(seeds.partition_point(|seed| seed.node < top + pitch));
             seeds = later;
             if !own.is_empty() {
-                self.place_seeds(top, own);
+                self.field[top * width..][..pitch * width].fill(UNREACHED);
+                self.place_seeds(own);
             }
             macro_rules! with_vectors {
                 ($($count:literal)*) => {
@@ -102,10 +103,8 @@ impl<const ACCURATE: bool, const K: usize> Kernel for Repair<'_, '_, ACCURATE, K
 }
 
 impl<const ACCURATE: bool> March<'_, ACCURATE> {
-    /// Gives the column that begins at the node `top` only these times.
     #[inline(never)]
-    fn place_seeds(&mut self, top: usize, seeds: &[Seed]) {
-        self.field[top * self.width..][..self.mesh.pitch() * self.width].fill(UNREACHED);
+    fn place_seeds(&mut self, seeds: &[Seed]) {
         for seed in seeds {
             let place = seed.node * self.width + seed.source * self.models;
             [self.field[place], self.field[place + self.models - 1]] =
@@ -295,17 +294,22 @@ impl<V: Vector, const K: usize, const ACCURATE: bool> NewColumn<'_, V, K, ACCURA
         // The node before has already seen the first time, and gains only from one that is earlier than its own by the rise.
         in_step! { k:
             let returning = vertical[k].sub(rise).min(first[k]);
-            let either = returning[k].max(beside[k]);
+            let either = returning[k].max_by_bits(beside[k]);
         }
         if any_less(time, either) {
             let horizon = load::<V, K>(self.horizon);
-            if any_less(time, earlier(beside, horizon)) {
+            // Unlike times, these may be negative.
+            in_step! { k:
+                let beside = beside[k].min(horizon[k]);
+                let returning = returning[k].min(horizon[k]);
+            }
+            if any_less(time, beside) {
                 self.left_flags[row - 1] |= FROM_RIGHT & FROM_BELOW;
                 self.left_flags[row] |= FROM_RIGHT;
                 self.left_flags[row + 1] |= FROM_RIGHT & FROM_ABOVE;
                 self.raised[0] = FROM_RIGHT;
             }
-            if any_less(time, earlier(returning, horizon)) {
+            if any_less(time, returning) {
                 let side = if UPWARD { FROM_ABOVE } else { FROM_BELOW };
                 self.flags[before] |= side;
                 self.raised[1] |= side;
@@ -336,7 +340,7 @@ fn store<V: Vector, const K: usize>(vectors: [V; K], node: &mut Node<V, K>) {
 
 #[inline(always)]
 fn earlier<V: Vector, const K: usize>(a: [V; K], b: [V; K]) -> [V; K] {
-    in_step! { k: let times = a[k].min(b[k]); }
+    in_step! { k: let times = a[k].min_by_bits(b[k]); }
     times
 }
 

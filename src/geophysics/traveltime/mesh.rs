@@ -16,7 +16,7 @@ pub struct Mesh {
     pub ny: usize,
     pub nz: usize,
     pub refine: usize,
-    grid: Grid,
+    pub grid: Grid,
     /// Flips x, so that waves from the right half also run with the march.
     mirrored: bool,
 }
@@ -71,29 +71,10 @@ impl Mesh {
         [(x, self.nx), (y, self.ny), (z, self.nz)].map(|(at, cells)| (at as usize).min(cells.max(1) - 1))
     }
 
-    /// Writes the time to cross each cell, from the slowness of one model or two. Leaves ghost cells alone.
-    pub fn fill_costs<const N: usize>(&self, models: [&[f32]; N], costs: &mut [[f32; N]]) {
-        let size = self.cell_size();
-        for (x, y) in (0..self.ny.max(1)).flat_map(|y| (0..self.nx).map(move |x| (x, y))) {
-            let across = if self.mirrored { self.nx - 1 - x } else { x };
-            let own = self.grid.index([across / self.refine, y / self.refine, 0]);
-            let costs = &mut costs[self.node([x, y, 0])..][..self.nz];
-            let layer = self.grid.index([0, 0, 1]);
-            let layers = models[0].chunks_exact(layer).zip(models[N - 1].chunks_exact(layer));
-            let of_layer = |(first, last): (&[f32], &[f32])| {
-                let mut costs = [size * first[own]; N];
-                costs[N - 1] = size * last[own];
-                costs
-            };
-            if self.refine == 1 {
-                costs.iter_mut().zip(layers).for_each(|(cost, layer)| *cost = of_layer(layer));
-            } else {
-                costs
-                    .chunks_exact_mut(self.refine)
-                    .zip(layers)
-                    .for_each(|(run, layer)| run.fill(of_layer(layer)));
-            }
-        }
+    /// The cell across the grid that a cell of the mesh stands for, and the reverse.
+    #[inline(always)]
+    pub fn mirror(&self, x: usize) -> usize {
+        if self.mirrored { self.nx - 1 - x } else { x }
     }
 }
 

@@ -1,5 +1,6 @@
 //! Travel times through a grid of cell slowness: first arrivals, or straight rays.
 
+mod costs;
 mod eikonal;
 mod groups;
 mod march;

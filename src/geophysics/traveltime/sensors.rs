@@ -80,6 +80,7 @@ impl Receiver {
     }
 
     /// From its source's times at the nodes, and along straight paths.
+    #[inline(always)]
     pub fn time(&self, at_node: impl Fn(usize) -> f32, along: impl Fn(&Path) -> f32) -> f64 {
         let sum = |corners: &Corners| -> f64 {
             corners.iter().map(|&(node, weight)| weight * f64::from(at_node(node))).sum()

@@ -72,15 +72,15 @@ impl<V: Vector> Cell<V> {
     ) -> [V; K] {
         let (zero, cost_squared) = (V::splat(0.0), self.cost_squared);
         in_step! { k:
-            let known = beside[k].min(opposite[k].add(self.diagonal_lead));
-            let near = known[k].min(vertical[k]);
+            let known = beside[k].min_by_bits(opposite[k].add(self.diagonal_lead));
+            let near = known[k].min_by_bits(vertical[k]);
             let lead = near[k].sub(opposite[k]);
-            let lead = lead[k].max(zero);
+            let lead = lead[k].max_by_bits(zero);
             let rest = lead[k].neg_mul_add(lead[k], cost_squared);
             let root = rest[k].sqrt();
             let head_wave = vertical[k].add(self.neighbour_cost);
             let plane_wave = near[k].add(root[k]);
-            let earliest = plane_wave[k].min(head_wave[k]);
+            let earliest = plane_wave[k].min_by_bits(head_wave[k]);
         }
         if !ACCURATE {
             return earliest;
@@ -89,9 +89,10 @@ impl<V: Vector> Cell<V> {
         // front is to cross the cell. Held within those bounds, a time that is not final does no harm.
         in_step! { k:
             let latest = opposite[k].add(self.cost);
-            let gap = beside[k].min(latest[k]).max(opposite[k]).sub(vertical[k].min(latest[k]).max(opposite[k]));
-            let root = gap[k].neg_mul_add(gap[k], cost_squared.add(cost_squared)).max(cost_squared).sqrt();
-            let earliest = opposite[k].add(root[k]).min(earliest[k]);
+            let beside = beside[k].min_by_bits(latest[k]).max_by_bits(opposite[k]);
+            let gap = beside[k].sub(vertical[k].min_by_bits(latest[k]).max_by_bits(opposite[k]));
+            let root = gap[k].neg_mul_add(gap[k], cost_squared.add(cost_squared)).max_by_bits(cost_squared).sqrt();
+            let earliest = opposite[k].add(root[k]).min_by_bits(earliest[k]);
         }
         earliest
     }

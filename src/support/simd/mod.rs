@@ -50,6 +50,18 @@ pub trait Vector: Copy {
     /// `self` where it is below `bound`, and `otherwise` elsewhere.
     fn if_below(self, bound: Self, otherwise: Self) -> Self;
 
+    /// As `min`, if neither is negative and `other` is not NaN. Such floats are in the order of their bits.
+    #[inline(always)]
+    fn min_by_bits(self, other: Self) -> Self {
+        self.min(other)
+    }
+
+    /// As `max`, if neither is NaN and `other` is not negative.
+    #[inline(always)]
+    fn max_by_bits(self, other: Self) -> Self {
+        self.max(other)
+    }
+
     /// Of vectors with eight lanes.
     fn transposed(rows: [Self; 8]) -> [Self; 8] {
         let mut square = [[0.0; 8]; 8];

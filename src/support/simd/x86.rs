@@ -163,6 +163,23 @@ impl Vector for Avx512 {
         // SAFETY: as in `splat`.
         Self(unsafe { _mm512_mask_blend_ps(self.less_bits(bound) as u16, otherwise.0, self.0) })
     }
+
+    // Integers are compared by units that the floats leave idle.
+    #[inline(always)]
+    fn min_by_bits(self, other: Self) -> Self {
+        // SAFETY: as in `splat`.
+        Self(unsafe {
+            _mm512_castsi512_ps(_mm512_min_epu32(_mm512_castps_si512(self.0), _mm512_castps_si512(other.0)))
+        })
+    }
+
+    #[inline(always)]
+    fn max_by_bits(self, other: Self) -> Self {
+        // SAFETY: as in `splat`.
+        Self(unsafe {
+            _mm512_castsi512_ps(_mm512_max_epi32(_mm512_castps_si512(self.0), _mm512_castps_si512(other.0)))
+        })
+    }
 }
 
 #[inline(always)]

@@ -1,5 +1,6 @@
 //! The SGAN prior: latent vector, image, crop, and then facies or a range of velocities.
 
+mod facies;
 mod warnings;
 
 use super::metadata::{Metadata, Output};
@@ -11,6 +12,7 @@ use crate::support::linear::range_of;
 use crate::support::simd::VectorPath;
 use crate::support::text::significant;
 use crate::support::{Error, Result, refuse};
+use facies::{Assign, Threshold};
 use serde::Serialize;
 
 pub const MAX_FACIES: usize = 64;
@@ -129,6 +131,7 @@ impl Settings {
 
 pub struct Sgan {
     network: Network,
+    path: VectorPath,
     grid: Grid,
     /// With the defaults filled in.
     settings: Settings,
@@ -201,7 +204,7 @@ impl Sgan {
                 .collect();
         }
         let columns = centres(last);
-        Ok(Self { network, grid, settings, latents, row_starts, columns })
+        Ok(Self { network, path, grid, settings, latents, row_starts, columns })
     }
 
     /// The image's value in each cell, row by row.
@@ -260,11 +263,8 @@ impl Prior for Sgan {
             let cells = slowness.iter_mut().zip(self.continuous(values, levels, workspace)?);
             cells.for_each(|(own, velocity)| *own = traveltime::slowness(velocity));
         } else {
-            // A table for every byte needs no check of bounds.
-            let mut by_facies = [0.0; 256];
-            by_facies[..MAX_FACIES].copy_from_slice(&levels.map(traveltime::slowness));
-            let cells = slowness.iter_mut().zip(self.facies(values, workspace)?);
-            cells.for_each(|(own, &facies)| *own = by_facies[usize::from(facies)]);
+            let levels = &levels.map(traveltime::slowness)[..self.settings.facies()];
+            self.path.run(Assign { facies: self.facies(values, workspace)?, levels, cells: slowness });
         }
         Ok(true)
     }
@@ -281,19 +281,10 @@ impl Prior for Sgan {
         self.settings.velocities_at(inferred).into_iter().flatten().take(self.settings.facies()).collect()
     }
 
-    /// The image's range of -1 to 1 is cut into equal parts.
     fn facies<'a>(&self, values: &[f64], workspace: &'a mut Workspace) -> Result<&'a [u8]> {
-        let (crop, count) =
-            (self.crop(values, &mut workspace.network, &mut workspace.field)?, self.settings.facies());
-        workspace.facies.clear();
+        let cells = self.crop(values, &mut workspace.network, &mut workspace.field)?;
         workspace.facies.resize(self.grid.cells(), 0);
-        for cut in (1..count).map(|part| 2.0 * part as f32 / count as f32 - 1.0) {
-            workspace
-                .facies
-                .iter_mut()
-                .zip(crop)
-                .for_each(|(facies, &value)| *facies += u8::from(value >= cut));
-        }
+        self.path.run(Threshold { cells, count: self.settings.facies(), facies: &mut workspace.facies });
         Ok(&workspace.facies)
     }
 
