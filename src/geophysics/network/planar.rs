@@ -8,14 +8,16 @@ use super::chain::{Axis, Convolution};
 use super::layout::Layout;
 use super::tiling::output_layout;
 use crate::support::Result;
-use crate::support::simd::{AlignedBuffer, Kernel, Vector, VectorPath};
+use crate::support::simd::{AlignedBuffer, Kernel, MAX_LANES, Vector, VectorPath};
 use std::ops::Range;
 
 /// The sums that stay in registers: so many phases or channels, by so many vectors of pixels.
 const OUTPUTS: usize = 4;
 const VECTORS: usize = 3;
 /// The most floats that a step reads or writes past its first.
-const OVERRUN: usize = VECTORS * 16;
+const OVERRUN: usize = VECTORS * MAX_LANES;
+/// Past the end of any image.
+const PADDING: u32 = u32::MAX;
 
 /// What one shift m adds to a group of outputs.
 struct Shift {
@@ -42,8 +44,8 @@ pub struct PlanarConvolution {
     /// Of a plane, along each axis.
     pitches: [usize; 3],
     plane_length: usize,
-    /// Where the first input pixel lies in its plane.
-    origin: usize,
+    /// For each place in a plane, where its input pixel starts, or `PADDING`.
+    pixels: Vec<u32>,
     /// The q that reach the wanted part of the image.
     window: [Range<usize>; 3],
 }
@@ -115,7 +117,11 @@ impl PlanarConvolution {
         // An odd number of cache lines keeps the planes out of each other's cache sets.
         let plane_length = ((origin + layers * pitches[0] + OVERRUN).div_ceil(16) | 1) * 16;
         let groups = outputs.chunks(OUTPUTS).map(group).collect();
-        Ok(Self { input, output, axes, groups, pitches, plane_length, origin, window })
+        let mut pixels = vec![PADDING; (origin + layers * pitches[0]).next_multiple_of(MAX_LANES)];
+        for place in places(input.shape()) {
+            pixels[origin + dot(place, pitches)] = input.pixel(place) as u32;
+        }
+        Ok(Self { input, output, axes, groups, pitches, plane_length, pixels, window })
     }
 
     /// Keeps the work that bears on this part of the output, and returns the part of the input that it reads.
@@ -157,12 +163,7 @@ impl PlanarConvolution {
         scratch: &mut PlanarScratch,
     ) {
         let PlanarScratch { planes, sums } = scratch;
-        path.run_in_eight_lanes(IntoPlanes {
-            layer: self,
-            floor: if relu { 0.0 } else { f32::MIN },
-            input,
-            planes,
-        });
+        path.run(IntoPlanes { layer: self, floor: if relu { 0.0 } else { f32::MIN }, input, planes });
         for group in &self.groups {
             path.run(Convolve { layer: self, group, planes, sums });
             let mut planes = group.outputs.iter().zip(sums.chunks(self.plane_length));
@@ -215,33 +216,22 @@ impl Kernel for IntoPlanes<'_> {
     #[inline(always)]
     fn run<V: Vector>(self) {
         let Self { layer, floor, input, planes } = self;
-        let (Layout { rows, columns, channels, .. }, length) = (layer.input, layer.plane_length);
-        for (index, row) in layer.input.all_rows().enumerate() {
-            let (input, first) =
-                (&input[row], layer.origin + dot([index / rows, index % rows, 0], layer.pitches));
-            if columns < 8 || channels < 8 {
-                for (at, &value) in input.iter().enumerate() {
-                    planes[at % channels * length + first + at / channels] =
-                        if value < floor { floor } else { value };
-                }
-                continue;
-            }
-            // Squares of eight by eight, of which the last overlap those before.
-            for channel in (0..channels).step_by(8).map(|channel| channel.min(channels - 8)) {
-                // Slices of one length need one check of bounds.
-                let mut rows: [&mut [f32]; 8] = Default::default();
-                let mut rest = &mut planes[channel * length..];
-                for row in &mut rows {
-                    *row = &mut rest.split_off_mut(..length).unwrap()[first..][..columns];
-                }
-                for column in (0..columns).step_by(8).map(|column| column.min(columns - 8)) {
-                    let (mut square, mut pixels) = ([V::splat(floor); 8], &input[column * channels..]);
-                    for vector in &mut square {
-                        *vector = vector.max(V::load(&pixels[..channels][channel..]));
-                        pixels = &pixels[channels..];
+        let (channels, length) = (layer.input.channels, layer.plane_length);
+        for first_channel in (0..channels).step_by(V::LANES) {
+            let input = &input[first_channel..];
+            let planes = &mut planes[first_channel * length..channels.min(first_channel + V::LANES) * length];
+            for (index, pixels) in layer.pixels.chunks_exact(V::LANES).enumerate() {
+                let mut square = [V::splat(0.0); MAX_LANES];
+                for (vector, &pixel) in square.iter_mut().zip(pixels) {
+                    if let Some(values) = input.get(pixel as usize..pixel as usize + V::LANES) {
+                        *vector = V::splat(floor).max(V::load(values));
                     }
-                    for (row, vector) in rows.iter_mut().zip(V::transposed(square)) {
-                        vector.store(&mut row[..columns][column..]);
+                }
+                V::transpose(&mut square[..V::LANES]);
+                for (channel, vector) in square[..V::LANES].iter().enumerate() {
+                    let place = channel * length + index * V::LANES;
+                    if let Some(values) = planes.get_mut(place..place + V::LANES) {
+                        vector.store(values);
                     }
                 }
             }

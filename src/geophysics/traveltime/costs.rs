@@ -88,7 +88,8 @@ impl Kernel for InSquares<'_> {
                 for (place, row) in square.iter_mut().enumerate() {
                     *row = size.mul(V::load(&models[place % 2][(z + place / 2) * nx + x..]));
                 }
-                for (top, column) in tops.into_iter().zip(V::transposed(square)) {
+                V::transpose(&mut square);
+                for (top, column) in tops.into_iter().zip(square) {
                     column.store(&mut costs[2 * (top + z)..]);
                 }
             }

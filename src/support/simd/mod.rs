@@ -10,6 +10,8 @@ mod x86;
 
 use crate::support::{Result, refuse};
 
+pub const MAX_LANES: usize = 16;
+
 /// Asks for the value's cache line ahead of its use.
 #[inline(always)]
 pub fn prefetch(_value: &f32) {
@@ -62,11 +64,13 @@ pub trait Vector: Copy {
         self.max(other)
     }
 
-    /// Of vectors with eight lanes.
-    fn transposed(rows: [Self; 8]) -> [Self; 8] {
-        let mut square = [[0.0; 8]; 8];
+    /// Of `LANES` vectors.
+    fn transpose(rows: &mut [Self]) {
+        let mut square = [[0.0; MAX_LANES]; MAX_LANES];
         rows.iter().zip(&mut square).for_each(|(row, values)| row.store(values));
-        std::array::from_fn(|column| Self::load(&square.map(|values| values[column])))
+        for (column, row) in rows.iter_mut().enumerate() {
+            *row = Self::load(&square.map(|values| values[column]));
+        }
     }
 }
 

@@ -118,8 +118,8 @@ impl Vector for Avx2 {
     }
 
     #[inline(always)]
-    fn transposed(rows: [Self; 8]) -> [Self; 8] {
-        let (mut pairs, mut fours, mut columns) = (rows, rows, rows);
+    fn transpose(rows: &mut [Self]) {
+        let (mut pairs, mut fours) = ([rows[0]; 8], [rows[0]; 8]);
         // SAFETY: as in `splat`.
         unsafe {
             for at in [0, 2, 4, 6] {
@@ -131,11 +131,10 @@ impl Vector for Avx2 {
                 fours[to + 1].0 = _mm256_shuffle_ps::<0xee>(pairs[at].0, pairs[at + 2].0);
             }
             for at in 0..4 {
-                columns[at].0 = _mm256_permute2f128_ps::<0x20>(fours[at].0, fours[at + 4].0);
-                columns[at + 4].0 = _mm256_permute2f128_ps::<0x31>(fours[at].0, fours[at + 4].0);
+                rows[at].0 = _mm256_permute2f128_ps::<0x20>(fours[at].0, fours[at + 4].0);
+                rows[at + 4].0 = _mm256_permute2f128_ps::<0x31>(fours[at].0, fours[at + 4].0);
             }
         }
-        columns
     }
 }
 
@@ -179,6 +178,30 @@ impl Vector for Avx512 {
         Self(unsafe {
             _mm512_castsi512_ps(_mm512_max_epi32(_mm512_castps_si512(self.0), _mm512_castps_si512(other.0)))
         })
+    }
+
+    #[inline(always)]
+    fn transpose(rows: &mut [Self]) {
+        let mut other = [rows[0]; 16];
+        // SAFETY: as in `splat`.
+        unsafe {
+            for at in (0..16).step_by(2) {
+                other[at].0 = _mm512_unpacklo_ps(rows[at].0, rows[at + 1].0);
+                other[at + 1].0 = _mm512_unpackhi_ps(rows[at].0, rows[at + 1].0);
+            }
+            for (at, to) in [(0, 0), (1, 2), (4, 4), (5, 6), (8, 8), (9, 10), (12, 12), (13, 14)] {
+                rows[to].0 = _mm512_shuffle_ps::<0x44>(other[at].0, other[at + 2].0);
+                rows[to + 1].0 = _mm512_shuffle_ps::<0xee>(other[at].0, other[at + 2].0);
+            }
+            for at in [0, 1, 2, 3, 8, 9, 10, 11] {
+                other[at].0 = _mm512_shuffle_f32x4::<0x88>(rows[at].0, rows[at + 4].0);
+                other[at + 4].0 = _mm512_shuffle_f32x4::<0xdd>(rows[at].0, rows[at + 4].0);
+            }
+            for at in 0..8 {
+                rows[at].0 = _mm512_shuffle_f32x4::<0x88>(other[at].0, other[at + 8].0);
+                rows[at + 8].0 = _mm512_shuffle_f32x4::<0xdd>(other[at].0, other[at + 8].0);
+            }
+        }
     }
 }
 
