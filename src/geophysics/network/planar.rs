@@ -16,7 +16,7 @@ const OUTPUTS: usize = 4;
 const VECTORS: usize = 3;
 /// The most floats that a step reads or writes past its first.
 const OVERRUN: usize = VECTORS * MAX_LANES;
-/// Past the end of any image.
+/// Past the end of any image, so it reads as zero.
 const PADDING: u32 = u32::MAX;
 
 /// What one shift m adds to a group of outputs.
@@ -217,6 +217,7 @@ impl Kernel for IntoPlanes<'_> {
     fn run<V: Vector>(self) {
         let Self { layer, floor, input, planes } = self;
         let (channels, length) = (layer.input.channels, layer.plane_length);
+        // In squares of pixels by channels. Lanes past the last channel have no plane, and are dropped.
         for first_channel in (0..channels).step_by(V::LANES) {
             let input = &input[first_channel..];
             let planes = &mut planes[first_channel * length..channels.min(first_channel + V::LANES) * length];

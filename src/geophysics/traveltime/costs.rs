@@ -96,3 +96,27 @@ impl Kernel for InSquares<'_> {
         }
     }
 }
+
+#[test]
+fn vectors_give_the_costs_and_the_range_that_single_cells_give() {
+    use super::mesh::GHOST_COST;
+    use crate::geophysics::Grid;
+    let mut stream = crate::support::random::Stream::for_test(1);
+    for case in 0..200 {
+        let (nx, nz, mirrored) = (1 + stream.below(25), 1 + stream.below(14), case % 2 == 1);
+        let mesh = Mesh::new(Grid { nx, ny: None, nz, cell: 0.25, origin: [0.0; 3] }, 1, mirrored);
+        let models = [(); 2].map(|()| Vec::from_iter((0..nx * nz).map(|_| stream.between(3.0, 30.0) as f32)));
+        let mut expected = vec![[GHOST_COST; 2]; mesh.nodes()];
+        for (x, z) in (0..nx).flat_map(|x| (0..nz).map(move |z| (x, z))) {
+            let cell = z * nx + if mirrored { nx - 1 - x } else { x };
+            expected[mesh.node([x, 0, z])] = models.each_ref().map(|model| 0.25 * model[cell]);
+        }
+        let range = [f32::min, f32::max].map(|pick| models[0].iter().copied().reduce(pick).unwrap());
+        for path in VectorPath::available() {
+            let mut costs = vec![GHOST_COST; 2 * mesh.nodes()];
+            fill_pairs(mesh, [&models[0], &models[1]], &mut costs, path);
+            assert_eq!(costs, expected.as_flattened(), "case {case} on {}", path.name());
+            assert_eq!(slowness_range(&models[0], path), range, "case {case} on {}", path.name());
+        }
+    }
+}

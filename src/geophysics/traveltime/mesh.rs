@@ -71,7 +71,7 @@ impl Mesh {
         [(x, self.nx), (y, self.ny), (z, self.nz)].map(|(at, cells)| (at as usize).min(cells.max(1) - 1))
     }
 
-    /// The cell across the grid that a cell of the mesh stands for, and the reverse.
+    /// A column of cells, counted from the grid's left side and not the mesh's, or the reverse.
     #[inline(always)]
     pub fn mirror(&self, x: usize) -> usize {
         if self.mirrored { self.nx - 1 - x } else { x }

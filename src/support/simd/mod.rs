@@ -204,3 +204,26 @@ impl std::ops::DerefMut for AlignedBuffer {
         &mut self.storage[self.start..]
     }
 }
+
+#[test]
+fn comparing_by_bits_agrees_with_comparing_floats_where_it_says_so() {
+    struct Check;
+    impl Kernel for Check {
+        #[inline(always)]
+        fn run<V: Vector>(self) {
+            let (sizes, mut lanes) = ([0.0, 1e-40, 0.5, 3.0, 1e30, f32::INFINITY], [0.0; MAX_LANES]);
+            for (size, other) in sizes.into_iter().flat_map(|size| sizes.map(|other| (size, other))) {
+                // The root of a negative number has its sign set on x86.
+                for own in [size, f32::NAN, -f32::NAN] {
+                    V::splat(own).min_by_bits(V::splat(other)).store(&mut lanes);
+                    assert_eq!(lanes[0], own.min(other));
+                }
+                for own in [size, -size] {
+                    V::splat(own).max_by_bits(V::splat(other)).store(&mut lanes);
+                    assert_eq!(lanes[0], own.max(other));
+                }
+            }
+        }
+    }
+    VectorPath::available().into_iter().for_each(|path| path.run(Check));
+}

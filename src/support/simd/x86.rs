@@ -163,7 +163,7 @@ impl Vector for Avx512 {
         Self(unsafe { _mm512_mask_blend_ps(self.less_bits(bound) as u16, otherwise.0, self.0) })
     }
 
-    // Integers are compared by units that the floats leave idle.
+    // This is faster in the solver. Without a sign, the bits of any NaN are the larger.
     #[inline(always)]
     fn min_by_bits(self, other: Self) -> Self {
         // SAFETY: as in `splat`.

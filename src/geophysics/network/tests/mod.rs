@@ -28,9 +28,11 @@ fn assert_image(onnx: &[u8], shape: &[usize], latent: &[f64], expected: &[f32], 
         )
         .unwrap();
         assert_eq!(network.library_reason(), None, "{what}");
-        // A used workspace must leave no trace.
+        // A used workspace must leave no trace, even if its margins have overflowed.
         let mut workspace = Workspace::default();
-        network.generate(&vec![0.7; latent.len()], &mut workspace).unwrap();
+        for earlier in [3e38, 0.7] {
+            network.generate(&vec![earlier; latent.len()], &mut workspace).unwrap();
+        }
         network.generate(latent, &mut workspace).unwrap().to_vec()
     });
     let images: Vec<_> = images.collect();

@@ -1,8 +1,8 @@
 //! From an image's values to facies: their range of -1 to 1 is cut into equal parts.
+//! The compiler vectorises these loops for each path.
 
 use crate::support::simd::{Kernel, Vector};
 
-/// The compiler vectorises these loops for each path.
 pub struct Threshold<'a> {
     pub cells: &'a [f32],
     pub count: usize,
@@ -38,6 +38,24 @@ impl Kernel for Assign<'_> {
                 let mask = u32::from(facies == number).wrapping_neg();
                 *cell = f32::from_bits(level.to_bits() & mask | cell.to_bits() & !mask);
             }
+        }
+    }
+}
+
+#[test]
+fn each_cell_gets_the_level_of_its_part_of_the_range() {
+    let mut stream = crate::support::random::Stream::for_test(1);
+    for count in [1, 2, 3, 7, super::MAX_FACIES] {
+        let expected = Vec::from_iter((0..500 + count).map(|_| stream.below(count) as u8));
+        let value = |&part: &u8| 2.0 * (f64::from(part) + stream.between(0.01, 0.99)) / count as f64 - 1.0;
+        let image = Vec::from_iter(expected.iter().map(value).map(|value| value as f32));
+        let levels = Vec::from_iter((0..count).map(|part| 0.1 + part as f32));
+        for path in crate::support::simd::VectorPath::available() {
+            let (mut facies, mut cells) = (vec![9; image.len()], vec![f32::NAN; image.len()]);
+            path.run(Threshold { cells: &image, count, facies: &mut facies });
+            assert_eq!(facies, expected, "{count} facies on {}", path.name());
+            path.run(Assign { facies: &facies, levels: &levels, cells: &mut cells });
+            assert_eq!(cells, Vec::from_iter(expected.iter().map(|&part| 0.1 + f32::from(part))));
         }
     }
 }
