@@ -51,6 +51,8 @@ pub trait Vector: Copy {
     fn less_bits(self, other: Self) -> u32;
     /// `self` where it is below `bound`, and `otherwise` elsewhere.
     fn if_below(self, bound: Self, otherwise: Self) -> Self;
+    /// Of `LANES` vectors.
+    fn transpose(rows: &mut [Self]);
 
     /// As `min`, if neither is negative and `other` is not NaN. Such floats are in the order of their bits.
     #[inline(always)]
@@ -62,15 +64,6 @@ pub trait Vector: Copy {
     #[inline(always)]
     fn max_by_bits(self, other: Self) -> Self {
         self.max(other)
-    }
-
-    /// Of `LANES` vectors.
-    fn transpose(rows: &mut [Self]) {
-        let mut square = [[0.0; MAX_LANES]; MAX_LANES];
-        rows.iter().zip(&mut square).for_each(|(row, values)| row.store(values));
-        for (column, row) in rows.iter_mut().enumerate() {
-            *row = Self::load(&square.map(|values| values[column]));
-        }
     }
 }
 

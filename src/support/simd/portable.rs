@@ -87,6 +87,14 @@ impl<const N: usize> Vector for Portable<N> {
         }
         bits
     }
+
+    #[inline]
+    fn transpose(rows: &mut [Self]) {
+        let square: [[f32; N]; N] = std::array::from_fn(|row| rows[row].0);
+        for (column, vector) in rows[..N].iter_mut().enumerate() {
+            vector.0 = std::array::from_fn(|row| square[row][column]);
+        }
+    }
 }
 
 /// For x86 processors without the FMA instruction. There each multiply-add is a library call a lane anyway, and
@@ -144,6 +152,13 @@ impl<const N: usize> Vector for OutOfLine<N> {
     #[inline(never)]
     fn less_bits(self, other: Self) -> u32 {
         self.0.less_bits(other.0)
+    }
+
+    #[inline(never)]
+    fn transpose(rows: &mut [Self]) {
+        let mut square: [_; N] = std::array::from_fn(|row| rows[row].0);
+        Portable::transpose(&mut square);
+        rows.iter_mut().zip(square).for_each(|(row, vector)| row.0 = vector);
     }
 
     out_of_line!(add(b), sub(b), mul(b), div(b), sqrt(), min(b), max(b));
