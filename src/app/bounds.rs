@@ -63,7 +63,7 @@ impl Display for Bounds {
             match self.meet() {
                 true => "The bounds meet, and so fix log Z to within their errors.",
                 false =>
-                    "The bounds do not meet. log Z may be anywhere between them; a large --longer, such as 16, brings them closer.",
+                    "The bounds do not meet. log Z may be anywhere between them; a larger --longer (start with 16) brings them closer.",
             }
         )
     }
