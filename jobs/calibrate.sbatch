@@ -13,5 +13,6 @@ load_modules
 command=("$ASMC" calibrate "$1" --out "$2" -n "$3" --stop-after 0 "${@:4}")
 verdict=$("${command[@]}")
 echo "$verdict"
-store "$2/calibration.txt" <<<"$verdict"
-"${command[@]}" --json >"$2/calibration.json" 2>/dev/null
+"$ASMC" store "$2/calibration.txt" <<<"$verdict"
+json=$("${command[@]}" --json 2>/dev/null)
+"$ASMC" store "$2/calibration.json" <<<"$json"

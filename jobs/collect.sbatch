@@ -12,6 +12,7 @@ folder=$1
 shift
 table=$("$ASMC" compare "$@")
 echo "$table"
-store "$folder/comparison.txt" <<<"$table"
-"$ASMC" compare "$@" --json >"$folder/comparison.json" 2>/dev/null
+"$ASMC" store "$folder/comparison.txt" <<<"$table"
+json=$("$ASMC" compare "$@" --json 2>/dev/null)
+"$ASMC" store "$folder/comparison.json" <<<"$json"
 "$ASMC" report "$@" --out "$folder/report.html"

@@ -117,8 +117,3 @@ requeue() {
     echo "$(date -u +%FT%TZ)  requeueing job $1"
     retry scontrol requeue "$1"
 }
-
-# Writes the standard input to a file, and fails unless it has reached the disk: store FILE
-store() {
-    cat >"$1" && sync "$1"
-}

@@ -19,16 +19,16 @@ for ((ranks = SLURM_NTASKS; ranks >= 1 && ${#counts[@]} < 7; ranks /= 2)); do
     counts=("$ranks" ${counts[@]+"${counts[@]}"})
 done
 
-table=$folder/scaling.csv
-echo "kind,ranks,particles,evaluations,compute_seconds,waiting_seconds,communication_seconds,io_seconds,efficiency" >"$table"
+table="kind,ranks,particles,evaluations,compute_seconds,waiting_seconds,communication_seconds,io_seconds,efficiency"
 for kind in strong weak; do
     base=""
     for ranks in "${counts[@]}"; do
         particles=$((per_rank * SLURM_NTASKS))
         [[ $kind == strong ]] || particles=$((per_rank * ranks))
         run=$folder/$kind-$ranks status=0
-        (launch "$ranks" "$ASMC" run "$config" --out "$run" --force --stop-after "$stages" \
-            --threads "${SLURM_CPUS_PER_TASK:-1}" "$@" --set sampler.particles="$particles") >"$run.log" 2>&1 || status=$?
+        log=$(launch "$ranks" "$ASMC" run "$config" --out "$run" --force --stop-after "$stages" \
+            --threads "${SLURM_CPUS_PER_TASK:-1}" "$@" --set sampler.particles="$particles" 2>&1) || status=$?
+        "$ASMC" store "$run.log" <<<"$log"
         if ((status != 0 && status != 75)); then
             cat "$run.log" >&2
             exit "$status"
@@ -40,9 +40,9 @@ for kind in strong weak; do
         # Evaluations a second and rank. I/O is left out: a real run stores far less often than these short ones.
         rate=$(awk -F, '{ print $4 / ($2 * ($5 + $6 + $7)) }' <<<"$row")
         base=${base:-$rate}
-        awk -F, -v rate="$rate" -v base="$base" \
-            '{ printf "%s,%s,%s,%s,%.3f,%.3f,%.3f,%.3f,%.3f\n", $1, $2, $3, $4, $5, $6, $7, $8, rate / base }' <<<"$row" >>"$table"
+        table+=$'\n'$(awk -F, -v rate="$rate" -v base="$base" \
+            '{ printf "%s,%s,%s,%s,%.3f,%.3f,%.3f,%.3f,%.3f\n", $1, $2, $3, $4, $5, $6, $7, $8, rate / base }' <<<"$row")
+        "$ASMC" store "$folder/scaling.csv" <<<"$table"
     done
 done
-sync "$table"
-cat "$table"
+echo "$table"

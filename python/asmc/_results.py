@@ -87,12 +87,14 @@ class Run:
         try:
             arviz = importlib.import_module("arviz")
         except ModuleNotFoundError as error:
-            raise ModuleNotFoundError(f"{error}; to_arviz needs it: pip install arviz") from None
+            raise ModuleNotFoundError(f"{error}; to_arviz needs it: pip install 'arviz[h5netcdf]'") from None
         with tempfile.TemporaryDirectory(prefix="asmc-") as folder:
             self._export("arviz", folder)
-            # The file is about to go.
-            with arviz.rc_context({"data.load": "eager"}):
-                return arviz.from_netcdf(f"{folder}/posterior.nc")
+            draws = arviz.from_netcdf(f"{folder}/posterior.nc")
+            # The file is about to go. ArviZ 1 has one tree of groups, and earlier versions a dataset for each.
+            for part in [draws] if hasattr(draws, "subtree") else draws.values():
+                part.load().close()
+            return draws
 
     def __repr__(self) -> str:
         state = self.summary["status"]

@@ -118,7 +118,7 @@ def parser(name: str) -> argparse.ArgumentParser:
     outputs = {training: "ONNX", judging: "PNG", importing: "ONNX or CSV", simulating: ".npy"}
     for command, out in outputs.items():
         command.add_argument("--out", type=Path, required=True, help=f"the {out} file to write")
-        command.add_argument("--force", action="store_true", help="replace what is there")
+        command.add_argument("--force", action="store_true", help="write over OUT, which is kept as OUT.bak")
         command.add_argument("--threads", type=within(1, 1024), help="default: all cores")
     for command in (training, judging, simulating):
         command.add_argument("--seed", type=within(0, 2**32 - 1), default=1, help="default: %(default)s")

@@ -1,7 +1,9 @@
 """Bad input, and writes that leave no half file behind."""
 
 import contextlib
+import itertools
 import os
+import sys
 from pathlib import Path
 
 
@@ -20,7 +22,14 @@ def read_limited(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: {error.strerror}; check the path") from error
 
 
-def write_whole(path: Path, data: bytes) -> None:
+def set_aside(path: Path) -> None:
+    names = (path.with_name(f"{path.name}{f'.{n}' if n > 1 else ''}.bak") for n in itertools.count(1))
+    free = path.rename(next(name for name in names if not os.path.lexists(name)))
+    print(f"notice: {path} is kept as {free}", file=sys.stderr)
+
+
+def write_whole(path: Path, data: bytes, *, keeps_old: bool = True) -> None:
+    """With `keeps_old`, another file of that name stays as NAME.bak."""
     partial = path.with_name(f".partial-{os.uname().nodename}-{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -28,6 +37,8 @@ def write_whole(path: Path, data: bytes) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
+        if keeps_old and path.is_file() and path.read_bytes() != data:
+            set_aside(path)
         partial.replace(path)
     except OSError as error:
         with contextlib.suppress(OSError):
@@ -37,4 +48,4 @@ def write_whole(path: Path, data: bytes) -> None:
 
 def refuse_to_replace(path: Path, force: bool) -> None:
     if path.exists() and not force:
-        raise InputError(f"{path} exists; choose another --out, or replace it with --force")
+        raise InputError(f"{path} exists; choose another --out, or add --force, which keeps it under another name")

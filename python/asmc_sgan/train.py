@@ -60,7 +60,7 @@ def choose_device(name: str) -> torch.device:
 def save(path: Path, gan: Gan, settings: dict[str, Any]) -> None:
     buffer = io.BytesIO()
     torch.save({"version": CHECKPOINT_VERSION, "settings": settings, **gan.state()}, buffer)
-    write_whole(path, buffer.getvalue())
+    write_whole(path, buffer.getvalue(), keeps_old=False)
 
 
 def restore(path: Path, gan: Gan, settings: dict[str, Any]) -> None:

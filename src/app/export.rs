@@ -6,9 +6,11 @@ use crate::inference::methods::Settings;
 use crate::inference::{Parameter, Particle, Record};
 use crate::io::grid_files;
 use crate::io::store::{Contents, Folder, Reader, Table, Variable, write_netcdf};
-use crate::support::{Result, files, refuse};
+use crate::support::outputs::Outputs;
+use crate::support::{Result, refuse};
 use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::io::Write;
+use std::path::Path;
 
 /// With few particles, more draws than particles keep the weights from being rounded coarsely.
 const LEAST_DRAWS: usize = 1000;
@@ -33,7 +35,6 @@ const STAGE_COLUMNS: [Column<Record>; 9] = [
     ("eve_survivors", |stage| stage.eve_survivors as f64),
 ];
 
-/// Each method returns the files that it wrote.
 pub struct Export {
     reader: Reader,
     contents: Contents,
@@ -90,7 +91,7 @@ impl Export {
         STAGE_COLUMNS.into_iter().chain((!self.contents.state.r_hat().is_empty()).then_some(r_hat)).collect()
     }
 
-    pub fn arviz(&self, path: &Path) -> Result<Vec<PathBuf>> {
+    pub fn arviz(&self, path: &Path) -> Result<()> {
         let (draws, chains) = self.chains()?;
         let per_draw = |group, name, value: &dyn Fn(&Particle) -> f64| {
             let values: Vec<f64> = draws
@@ -127,15 +128,12 @@ impl Export {
             ("log_evidence", self.contents.state.progress.log_evidence),
             ("log_evidence_sd", self.contents.state.log_evidence_sd),
         ];
-        write_netcdf(path, posterior.chain(statistics).chain(observed), &evidence)?;
-        Ok(vec![path.to_owned()])
+        write_netcdf(path, posterior.chain(statistics).chain(observed), &evidence)
     }
 
-    pub fn npy(&self, folder: &Path) -> Result<Vec<PathBuf>> {
-        let mut written = Vec::new();
+    pub fn npy(&self, outputs: &mut Outputs) -> Result<()> {
         let mut write = |name: &str, shape: &[usize], values: Vec<f64>| {
-            let path = folder.join(format!("{name}.npy"));
-            files::write(&path, grid_files::to_npy(shape, &values)).map(|()| written.push(path))
+            outputs.add(format!("{name}.npy"), grid_files::to_npy(shape, &values))
         };
         let (particles, stages) =
             (self.reader.particles(Table::Draws, 0..self.count)?, &self.contents.records);
@@ -165,10 +163,10 @@ impl Export {
                 )?;
             }
         }
-        Ok(written)
+        Ok(())
     }
 
-    pub fn vtk(&self, path: &Path) -> Result<Vec<PathBuf>> {
+    pub fn vtk(&self) -> Result<String> {
         let Some((posterior, grid)) = self.maps()? else {
             refuse!("this run's model has no grid, so there is nothing for VTK; choose another --format");
         };
@@ -186,35 +184,30 @@ impl Export {
         let arrays: Vec<_> = maps
             .chain(facies.map(|(index, values)| (format!("facies_probability_{index}"), values)))
             .collect();
-        files::write(path, grid_files::to_vti(&arrays, &grid))?;
-        Ok(vec![path.to_owned()])
+        Ok(grid_files::to_vti(&arrays, &grid))
     }
 
-    pub fn csv(&self, folder: &Path) -> Result<Vec<PathBuf>> {
-        let mut written = vec![folder.join("particles.csv"), folder.join("stages.csv")];
+    pub fn csv(&self, outputs: &mut Outputs) -> Result<()> {
         let fixed = PARTICLE_COLUMNS.map(|(name, _)| name);
         let headings = fixed.into_iter().map(String::from).chain(self.names(&fixed, as_spreadsheet_text));
         let row = |particle: Particle| {
             PARTICLE_COLUMNS.map(|(_, value)| value(&particle)).into_iter().chain(particle.point).collect()
         };
-        write_table(
-            &written[0],
-            headings.collect(),
-            self.reader.particles(Table::Draws, 0..self.count)?.into_iter().map(row),
-        )?;
+        let rows = self.reader.particles(Table::Draws, 0..self.count)?.into_iter().map(row);
+        outputs.add_with("particles.csv", |file| write_table(file, headings.collect(), rows))?;
         let columns = self.stage_columns();
         let rows =
             self.contents.records.iter().map(|stage| columns.iter().map(|(_, value)| value(stage)).collect());
-        write_table(&written[1], columns.iter().map(|&(name, _)| name.to_owned()).collect(), rows)?;
+        let headings = columns.iter().map(|&(name, _)| name.to_owned()).collect();
+        outputs.add_with("stages.csv", |file| write_table(file, headings, rows))?;
         if let Some((posterior, grid)) = self.maps()? {
             for (name, values) in
                 [("velocity_mean.csv", posterior.velocity_mean), ("velocity_sd.csv", posterior.velocity_sd)]
             {
-                files::write(&folder.join(name), grid_files::to_csv(&values, &grid))?;
-                written.push(folder.join(name));
+                outputs.add(name, grid_files::to_csv(&values, &grid))?;
             }
         }
-        Ok(written)
+        Ok(())
     }
 }
 
@@ -230,11 +223,13 @@ fn as_spreadsheet_text(name: &str) -> String {
     name.split(';').map(guard).collect::<Vec<_>>().join(";")
 }
 
-fn write_table(path: &Path, headings: Vec<String>, mut rows: impl Iterator<Item = Vec<f64>>) -> Result<()> {
-    files::write_with(path, |file| {
-        let mut table = csv::Writer::from_writer(file);
-        table.write_record(headings)?;
-        rows.try_for_each(|row| table.serialize(row))?;
-        table.flush()
-    })
+fn write_table(
+    file: &mut dyn Write,
+    headings: Vec<String>,
+    mut rows: impl Iterator<Item = Vec<f64>>,
+) -> std::io::Result<()> {
+    let mut table = csv::Writer::from_writer(file);
+    table.write_record(headings)?;
+    rows.try_for_each(|row| table.serialize(row))?;
+    table.flush()
 }

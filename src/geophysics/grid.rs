@@ -6,7 +6,7 @@ use serde::Serialize;
 
 /// Counted after refinement, to bound the solver's memory.
 pub const MAX_CELLS: usize = 10_000_000;
-pub const MAX_CELLS_3D: usize = 4_000_000;
+const MAX_CELLS_3D: usize = 4_000_000;
 /// The most that a 3-D grid gets unless its cell is stated.
 const DEFAULT_CELLS_3D: usize = 100_000;
 /// In cells: a sensor this near to a grid line lies on it, whatever decimal fractions round to.
@@ -79,6 +79,16 @@ impl Grid {
             cell: self.cell / parts as f64,
             ..*self
         }
+    }
+
+    /// The most cells that the solver takes: in all, and along a side.
+    pub fn limits(&self) -> [usize; 2] {
+        [if self.is_3d() { MAX_CELLS_3D } else { MAX_CELLS }, MAX_CELLS / 100]
+    }
+
+    pub fn is_within_limits(&self) -> bool {
+        let [most, longest] = self.limits();
+        self.cells() <= most && self.counts().iter().all(|&count| count <= longest)
     }
 
     /// The same ground in cells that are just large enough for `fits`, to two digits.

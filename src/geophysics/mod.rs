@@ -17,7 +17,7 @@ mod units;
 pub mod variability;
 
 pub use covariance::Covariance;
-pub use grid::{Grid, MAX_CELLS, MAX_CELLS_3D};
+pub use grid::{Grid, MAX_CELLS};
 pub use scalar::Scalar;
 pub use survey::{AXES, Point, Ray, Survey, with_y};
 pub use units::{SPEED_OF_LIGHT, TimeUnit};

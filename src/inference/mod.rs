@@ -8,6 +8,7 @@ mod model;
 pub mod moves;
 mod parameter;
 mod particle;
+pub mod probes;
 mod record;
 mod resampling;
 mod sampler;
@@ -21,8 +22,8 @@ mod worker;
 
 pub use ensemble::Ensemble;
 pub use model::{
-    BatchModel, Evaluator, Interrupt, Model, ModelError, NoiseTerms, Outcomes, RejectionBound, failure_at,
-    require_legal,
+    BatchModel, Evaluator, Interrupt, Model, ModelError, NoiseTerms, Outcomes, RejectionBound, as_taken,
+    failure_at, require_legal,
 };
 pub use parameter::{Block, Family, MAX_PARAMETERS, Parameter, draw};
 pub use particle::{Moments, Particle, ProposalChain};

@@ -18,7 +18,7 @@ pub trait Model: Sync {
     fn workspace(&self) -> Self::Workspace;
 
     /// The log-likelihood, with its normalising constant, of one value for each parameter. It must depend on
-    /// `values` alone. Negative infinity is legal; NaN ends the job.
+    /// `values` alone. Negative infinity, or anything from -1e30 down, means zero likelihood; NaN ends the job.
     fn log_likelihood(&self, values: &[f64], workspace: &mut Self::Workspace) -> Result<f64, ModelError>;
 }
 
@@ -117,6 +117,11 @@ impl<M: Model> BatchModel for M {
             Ok(())
         })
     }
+}
+
+/// Programs that cannot return negative infinity write -1e30, -1e300 or the like for a likelihood of zero.
+pub fn as_taken(log_likelihood: f64) -> f64 {
+    if log_likelihood <= -1e30 { f64::NEG_INFINITY } else { log_likelihood }
 }
 
 /// Negative infinity is a legal log-likelihood; NaN and positive infinity are not.

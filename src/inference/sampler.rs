@@ -2,7 +2,7 @@
 
 use super::methods::{Method, Settings, Snapshot, WorkLeft};
 use super::worker::Halt;
-use super::{Ensemble, Progress, Record};
+use super::{Ensemble, Particle, Progress, Record, probes};
 use crate::support::{Error, Result};
 
 pub struct Sampler<'a> {
@@ -24,6 +24,11 @@ impl<'a> Sampler<'a> {
 
     pub fn work_left(&self) -> Option<WorkLeft> {
         self.method.work_left(&self.progress)
+    }
+
+    /// This rank's share of them, by slot. `None` while the particles' log-likelihoods are not the model's.
+    pub fn probes(&self) -> Option<Vec<(usize, Particle)>> {
+        Some(probes::choose(&self.ensemble, &self.method.evaluated(&self.progress)?))
     }
 
     pub fn estimate(&self) -> Snapshot {

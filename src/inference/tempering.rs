@@ -21,7 +21,9 @@ pub struct AdaptiveSchedule {
 }
 
 pub fn all_zero() -> Error {
-    Error::failure("every prior draw has zero likelihood; check the model, or raise sampler.particles")
+    Error::failure("every prior draw has zero likelihood, or a log-likelihood of -1e30 or less, which stands for that; check the model, \
+         narrow the priors, or raise sampler.particles",
+    )
         .on_every_rank()
 }
 

@@ -1,6 +1,6 @@
 //! One thread's way to the likelihood.
 
-use super::{BatchModel, Evaluator, Interrupt, Outcomes, Particle, RejectionBound, require_legal};
+use super::{BatchModel, Evaluator, Interrupt, Outcomes, Particle, RejectionBound, as_taken, require_legal};
 use crate::support::Error;
 use std::time::{Duration, Instant};
 
@@ -67,6 +67,7 @@ impl<'a> Worker<'a> {
             // The signal that stops the job may also have ended an external program.
             outcome.map_err(|error| if (self.interrupt)() { Halt::Interrupted } else { error.into() })?;
         }
+        self.outcomes.log_likelihoods.iter_mut().for_each(|value| *value = as_taken(*value));
         self.evaluations += points.len() as u64;
         Ok(require_legal(&self.outcomes.log_likelihoods, points)?)
     }

@@ -1,10 +1,10 @@
 //! What has changed between a stored run's inputs and new ones.
 
 use super::Inputs;
-use super::config::{Defaults, Document, ModelTraits, sampler_table};
+use super::config::{Defaults, Document, ModelSpec, ModelTraits, sampler_table};
 use crate::geophysics::logs::LoggedFacies;
 use crate::geophysics::prior::Settings;
-use crate::geophysics::{AXES, Grid, Survey, network};
+use crate::geophysics::{AXES, Grid, Survey, network, traveltime};
 use crate::inference::methods;
 use crate::support::Result;
 use std::collections::{BTreeMap, BTreeSet};
@@ -52,6 +52,17 @@ impl Inputs {
         self.data.spectrum.clone_from(&stored.data.spectrum);
         (self.data.from_receivers, self.data.evidence_of_logs) =
             (stored.data.from_receivers, stored.data.evidence_of_logs);
+    }
+
+    /// What the config does not name of the solver stays as the run began with it.
+    pub fn keep_solver_of(&mut self, stored: &Self, config: &Document) -> Result<()> {
+        if let (ModelSpec::Tomography(new), Some(traveltime::Settings::Eikonal(old))) =
+            (&mut self.spec.model, stored.spec.tomography().map(|settings| settings.forward))
+        {
+            (new.forward, self.data.solver_error) =
+                (config.forward_or(new.grid, old)?, stored.data.solver_error);
+        }
+        Ok(())
     }
 
     /// A run that began with an earlier release's defaults goes on with them.

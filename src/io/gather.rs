@@ -4,7 +4,7 @@ use super::config::{Document, ModelKind, ModelSpec, ModelTraits, Spec};
 use super::inputs::{Inputs, Linked};
 use super::readers::{Columns, Overview, read_observations};
 use super::store::Folder;
-use super::{load, truth};
+use super::{forward, load, truth};
 use crate::geophysics::alignment::align;
 use crate::geophysics::tomography::{Data, simulate};
 use crate::inference::{BatchModel, last_round};
@@ -82,9 +82,10 @@ fn tomography(
     (data.survey, *warnings, *overview) = (file.survey, file.notes, file.overview);
     let grid = config.grid(&data.survey.rays)?;
     load::noise(config, &data.survey)?;
-    data.from_receivers = load::forward(config, &data.survey, grid)?.is_cheaper_from_receivers(&data.survey);
+    let named = forward::named(config, &data.survey, grid)?;
+    data.from_receivers = named.is_cheaper_from_receivers(&data.survey);
     data.true_velocity = truth::find(config, &grid)?;
-    let mut settings = config.tomography(grid)?;
+    let mut settings = config.tomography(grid, named)?;
     load::require_variability(config, &settings, &data.survey)?;
     let prior;
     (prior, data.weights) = load::prior(config, grid)?;
@@ -92,6 +93,10 @@ fn tomography(
     warnings.extend(prior.warnings()?);
     warnings.extend(load::impossible_values(config, &settings));
     data.logs = load::logs(config, &settings, warnings)?;
+    let sigma = settings.noise.expected_sigma(&data.survey);
+    let choice =
+        forward::Choice::new(config, &data.survey, grid, sigma, || forward::typical_sections(&*prior, grid))?;
+    (settings.forward, data.solver_error) = (choice.settings, choice.error);
     data.spectrum = load::spectrum(config, &settings, &data.survey)?;
     if !data.weights.modes.is_empty() {
         data.weights.modes = align(&data.weights.modes, grid, &data.survey, &settings.noise);

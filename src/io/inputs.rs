@@ -2,6 +2,7 @@
 
 use super::config::{Defaults, ModelSpec, ModelTraits, Spec};
 use super::external::External;
+use super::forward;
 use crate::geophysics::noise::GaussianNoise;
 use crate::geophysics::prior::{self, Distribution};
 use crate::geophysics::tomography::{self, Data, Tomography};
@@ -55,6 +56,13 @@ impl Inputs {
 
     pub fn tomography(&self) -> Result<Option<Tomography>> {
         self.spec.tomography().map(|settings| Tomography::new(settings, &self.data)).transpose()
+    }
+
+    /// Beside this `sigma`, or else the one that is expected.
+    pub fn forward(&self, sigma: Option<f64>) -> Option<forward::Choice> {
+        let settings = self.spec.tomography()?;
+        let sigma = sigma.or_else(|| settings.noise.expected_sigma(&self.data.survey));
+        Some(forward::Choice { settings: settings.forward, error: self.data.solver_error, sigma })
     }
 
     /// Whether the run is still finding the evidence of its logs alone, which comes before the picks.

@@ -1,13 +1,13 @@
 //! Loads each part of a tomography from the sections and files that concern it, and checks it against the others.
 
 use super::config::{Document, ModelKind};
+use super::forward::require_straight_rays;
 use super::readers::{Columns, SurveyFile};
 use super::truth;
 use crate::geophysics::logs::LoggedFacies;
 use crate::geophysics::network::Output;
 use crate::geophysics::noise::{self, MAX_SHARED, Sharing, Sigma};
 use crate::geophysics::prior::{self, Metadata, Prior, Weights, sgan};
-use crate::geophysics::traveltime::{self, Eikonal, Solver, StraightRays};
 use crate::geophysics::variability::{self, Spectrum};
 use crate::geophysics::{Grid, Survey, network, tomography};
 use crate::inference::{Block, Family, Parameter};
@@ -124,45 +124,6 @@ fn generator(config: &Document, settings: &sgan::Settings) -> Result<Vec<u8>> {
     Ok(onnx)
 }
 
-pub fn forward(config: &Document, survey: &Survey, grid: Grid) -> Result<traveltime::Settings> {
-    let forward = config.forward(grid)?;
-    match forward {
-        traveltime::Settings::Straight => require_straight_rays(config, "forward.kind", survey, grid)?,
-        traveltime::Settings::Eikonal { refine, .. } if grid.is_3d() => {
-            require_few_sources(config, survey, grid, refine)?
-        }
-        traveltime::Settings::Eikonal { .. } => {}
-    }
-    Ok(forward)
-}
-
-/// The solver starts from the side that has fewer positions.
-fn require_few_sources(config: &Document, survey: &Survey, grid: Grid, refine: usize) -> Result<()> {
-    let sources = survey.distinct(|ray| ray.source).min(survey.distinct(|ray| ray.receiver));
-    let (most, work, straight) =
-        (Eikonal::MAX_SOURCES_3D, Eikonal::MAX_WORK_3D, "set forward.kind = \"straight\"");
-    config.require(sources <= most, "data.file", || {
-        format!("in 3-D the solver takes up to {most} sources, or as many receivers, and there are {sources} or more of each; thin them, or {straight}")
-    })?;
-    let fits = |grid: &Grid| grid.refined(refine).cells() <= work / sources;
-    config.require(fits(&grid), "grid.nx", || {
-        let (cells, remedy) = (grid.refined(refine).cells(), config.larger_cells(grid, fits));
-        format!("{cells} cells times {sources} sources are past the solver's limit of {work}; {straight}, or {remedy}")
-    })
-}
-
-fn require_straight_rays(config: &Document, key: &str, survey: &Survey, grid: Grid) -> Result<()> {
-    let limit = StraightRays::MAX_PIECES;
-    let metres = StraightRays::count_pieces(grid, &survey.rays) * grid.cell;
-    let fits = |grid: &Grid| metres / grid.cell <= limit;
-    config.require(fits(&grid), key, || {
-        let remedy = config.larger_cells(grid, fits);
-        format!(
-            "the rays cross more than {limit} cells in all, which is the limit; thin the picks, or {remedy}"
-        )
-    })
-}
-
 /// Empty without variability.
 pub fn spectrum(config: &Document, settings: &tomography::Settings, survey: &Survey) -> Result<Spectrum> {
     require_variability(config, settings, survey)?;
@@ -229,10 +190,4 @@ pub fn impossible_values(config: &Document, settings: &tomography::Settings) -> 
         ))
     };
     settings.parameters().into_iter().filter_map(warning).collect()
-}
-
-/// The solver that a new run would use.
-pub fn solver(config: &Document, survey: &Survey, grid: Grid) -> Result<Solver> {
-    let forward = forward(config, survey, grid)?;
-    Solver::new(forward, grid, &survey.rays, forward.is_cheaper_from_receivers(survey))
 }

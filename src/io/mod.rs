@@ -3,6 +3,7 @@
 pub mod config;
 mod difference;
 pub mod external;
+pub mod forward;
 mod gather;
 pub mod grid_files;
 mod inputs;

@@ -41,6 +41,10 @@ impl Error {
         Self { message: format!("{place}: {}", self.message), ..self }
     }
 
+    pub fn followed_by(self, more: &str) -> Self {
+        Self { message: self.message + more, ..self }
+    }
+
     /// Marks an error that all ranks return together, so that one prints it and none has to abort.
     pub fn on_every_rank(self) -> Self {
         Self { on_every_rank: true, ..self }

@@ -55,19 +55,28 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
 pub struct Partial(pub PathBuf);
 
 impl Partial {
-    /// A hidden name beside `path` that no other process uses, on any node.
-    pub fn beside(path: &Path) -> Self {
-        Self(path.with_file_name(format!(".partial-{}", process_name())))
-    }
-
     /// Puts it on the disk, which HDF5 does not, and then in place.
     pub fn rename(&self, path: &Path) -> Result<()> {
         let synced = File::options().write(true).open(&self.0).and_then(sync);
         synced.and_then(|()| std::fs::rename(&self.0, path)).map_err(|error| cannot_write(path, error))?;
-        // This makes the rename outlast a power cut, where the file system allows it.
-        let _ = File::open(path.with_file_name(".")).and_then(sync);
+        sync_folder(path.parent().unwrap_or(path));
         Ok(())
     }
+}
+
+/// Makes a rename outlast a power cut, where the file system allows it.
+pub fn sync_folder(folder: &Path) {
+    let _ = File::open(folder.join(".")).and_then(sync);
+}
+
+/// The CRC-32 and the length of all that is left to read.
+pub fn checksum(mut source: impl Read) -> std::io::Result<(u32, u64)> {
+    let (mut hasher, mut length, mut buffer) = (crc32fast::Hasher::new(), 0, vec![0; 1 << 16]);
+    while let count @ 1.. = source.read(&mut buffer)? {
+        hasher.update(&buffer[..count]);
+        length += count as u64;
+    }
+    Ok((hasher.finalize(), length))
 }
 
 /// Waits until what was written has been stored; a network file system may report a full quota only now. A pipe or a terminal has nothing to store.
@@ -93,18 +102,11 @@ impl Drop for Partial {
     }
 }
 
-/// Leaves either the old file or the whole new one.
-pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
-    write_with(path, |file| file.write_all(contents.as_ref()))
-}
-
-pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {
-    // A link or a device such as /dev/stdout must be written through, not replaced.
-    let is_special = path.symlink_metadata().is_ok_and(|found| !found.is_file());
-    let partial = (!is_special).then(|| Partial::beside(path));
-    create_synced(partial.as_ref().map_or(path, |partial| &partial.0), fill)
-        .map_err(|error| cannot_write(path, error))?;
-    partial.map_or(Ok(()), |partial| partial.rename(path))
+/// A file that is the user's from now on, and so never replaces one.
+pub fn create(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+    let mut file = File::create_new(path).map_err(|error| cannot_write(path, error))?;
+    let written = file.write_all(contents.as_ref()).and_then(|()| sync(file));
+    written.inspect_err(|_| drop(Partial(path.to_owned()))).map_err(|error| cannot_write(path, error))
 }
 
 pub fn create_synced(
@@ -119,29 +121,6 @@ pub fn create_synced(
 pub fn program_name() -> String {
     let path = std::env::args_os().next().map(PathBuf::from).unwrap_or_default();
     path.file_name().map_or("asmc".into(), |name| name.to_string_lossy().into_owned())
-}
-
-/// Writes all these files, or none if that would replace one with other contents without `force`.
-pub fn write_unless_other(
-    folder: &Path,
-    files: &[(impl AsRef<Path>, impl AsRef<[u8]>)],
-    force: bool,
-) -> Result<()> {
-    if !force {
-        files.iter().try_for_each(|(name, bytes)| refuse_other(&folder.join(name), bytes.as_ref()))?;
-    }
-    create_folder(folder)?;
-    files.iter().try_for_each(|(name, bytes)| write(&folder.join(name), bytes))
-}
-
-fn refuse_other(path: &Path, bytes: &[u8]) -> Result<()> {
-    if std::fs::read(path).is_ok_and(|old| old != bytes) {
-        refuse!(
-            "{}: it exists, with other contents; choose another folder, or replace it with --force",
-            path.display()
-        );
-    }
-    Ok(())
 }
 
 pub fn create_folder(path: &Path) -> Result<()> {

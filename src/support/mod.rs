@@ -4,6 +4,7 @@ mod error;
 pub mod files;
 pub mod lanczos;
 pub mod linear;
+pub mod outputs;
 pub mod random;
 pub mod simd;
 pub mod sorting;

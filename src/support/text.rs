@@ -2,6 +2,7 @@
 
 use super::error::{Error, Result, log};
 use std::io::{ErrorKind, Write};
+use std::path::Path;
 
 pub fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| log!("warning: {warning}"));
@@ -16,6 +17,14 @@ pub fn print(text: &str) -> Result<()> {
         }
         _ => Ok(()),
     }
+}
+
+/// A path as one word of a command that the user may paste into a shell.
+pub fn shell_word(path: &Path) -> String {
+    let path =
+        if path.as_os_str().as_encoded_bytes().starts_with(b"-") { &Path::new(".").join(path) } else { path };
+    let text = path.to_string_lossy();
+    shlex::try_quote(&text).map_or_else(|_| text.to_string(), String::from)
 }
 
 pub fn rough_duration(seconds: f64) -> String {

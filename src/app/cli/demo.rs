@@ -2,7 +2,9 @@
 
 use super::print;
 use crate::cluster::launcher;
-use crate::support::{Result, files, refuse};
+use crate::io::store::REPORT;
+use crate::support::outputs::Outputs;
+use crate::support::{Result, refuse};
 use std::ffi::OsString;
 use std::path::PathBuf;
 
@@ -43,7 +45,10 @@ impl Demo {
                 config.replace("channels_picks.csv", "truth/picks.csv") + more,
             ));
         }
-        files::write_unless_other(&self.out, &inputs, self.force)?;
+        let mut outputs = Outputs::new(&self.out).with_force(self.force);
+        outputs.require_room(REPORT)?;
+        inputs.iter().try_for_each(|(name, text)| outputs.add(name, text))?;
+        outputs.commit()?;
 
         // A word that begins with @ is a path in the folder.
         let folder = if self.out.as_os_str().as_encoded_bytes().starts_with(b"-") {

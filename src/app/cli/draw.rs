@@ -7,7 +7,7 @@ use crate::geophysics::prior;
 use crate::geophysics::tomography::PriorSections;
 use crate::io::config::Document;
 use crate::io::{grid_files, load};
-use crate::support::files;
+use crate::support::outputs::Outputs;
 use crate::support::random::{Purpose, Stream};
 use crate::support::{Result, log};
 use std::path::PathBuf;
@@ -55,21 +55,19 @@ impl Draw {
         }
         let (mut sheet, mut latents, shape) =
             (Sheet::new(grid, count, &shown), Vec::new(), sections.prior.settings().latent_shape());
-        files::create_folder(&self.out)?;
+        let mut outputs = Outputs::new(&self.out);
         for index in 0..count {
             let prior::Draw { values, velocities } = draw(index)?;
             latents.extend(values.into_iter().take(shape.iter().product()));
-            files::write(
-                &self.out.join(format!("draw_{:04}.{}", index + 1, grid_files::extension(&grid))),
+            outputs.add(
+                format!("draw_{:04}.{}", index + 1, grid_files::extension(&grid)),
                 grid_files::to_grid_file(&velocities, &grid),
             )?;
             sheet.paint(index, &velocities);
         }
-        files::write(
-            &self.out.join("latents.npy"),
-            grid_files::to_npy(&[vec![count], shape].concat(), &latents),
-        )?;
-        files::write(&self.out.join("draws.png"), sheet.to_png())?;
+        outputs.add("latents.npy", grid_files::to_npy(&[vec![count], shape].concat(), &latents))?;
+        outputs.add("draws.png", sheet.to_png())?;
+        outputs.commit()?;
         print(&format!(
             "wrote {count} draws to {}; in draws.png, dark is slow and yellow is fast{}\n",
             self.out.display(),

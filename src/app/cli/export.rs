@@ -3,8 +3,8 @@
 use super::print;
 use crate::app::export;
 use crate::support::Result;
-use crate::support::files;
-use std::path::PathBuf;
+use crate::support::outputs::Outputs;
+use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Format {
@@ -41,18 +41,15 @@ impl Export {
         };
         let is_file =
             ending.is_some_and(|own| out.extension().is_some_and(|given| given == own)) && !out.is_dir();
-        files::create_folder(out.parent().filter(|_| is_file).unwrap_or(&out))?;
-        let file = if is_file {
-            out.clone()
-        } else {
-            out.join("posterior").with_extension(ending.unwrap_or_default())
-        };
-        let written = match self.format {
-            Format::Arviz => run.arviz(&file),
-            Format::Vtk => run.vtk(&file),
-            Format::Npy => run.npy(&out),
-            Format::Csv => run.csv(&out),
+        let usual = Path::new("posterior").with_extension(ending.unwrap_or_default());
+        let (mut outputs, name) = if is_file { Outputs::beside(&out) } else { (Outputs::new(&out), &*usual) };
+        match self.format {
+            Format::Arviz => outputs.add_by(name, |path| run.arviz(path)),
+            Format::Vtk => outputs.add(name, run.vtk()?),
+            Format::Npy => run.npy(&mut outputs),
+            Format::Csv => run.csv(&mut outputs),
         }?;
+        let written = outputs.commit()?;
         print(&written.iter().map(|path| format!("{}\n", path.display())).collect::<String>())
     }
 }

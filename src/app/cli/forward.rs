@@ -1,8 +1,8 @@
 //! `asmc forward`.
 
 use super::{ConfigArguments, print};
-use crate::io::load;
 use crate::io::readers::Columns;
+use crate::io::{forward, load};
 use crate::support::Result;
 use std::path::PathBuf;
 
@@ -22,8 +22,10 @@ impl Forward {
         let mut survey = load::geometry(&config)?;
         let grid = config.grid(&survey.rays)?;
         let velocities = config.grid_reading(grid)?.read(&self.model)?;
-        (survey.times, survey.sigmas) =
-            (load::solver(&config, &survey, grid)?.times(&velocities), Vec::new());
+        let sigma = config.noise()?.expected_sigma(&survey);
+        let choice = forward::Choice::new(&config, &survey, grid, sigma, || Ok(vec![velocities.clone()]))?;
+        let solver = choice.announced_solver(&survey, grid, config.time_unit()?)?;
+        (survey.times, survey.sigmas) = (solver.times(&velocities), Vec::new());
         print(&config.reading(Columns::Geometry)?.to_csv(&survey, &grid))
     }
 }

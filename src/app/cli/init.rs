@@ -2,6 +2,7 @@
 
 use super::print;
 use crate::support::files;
+use crate::support::text::shell_word;
 use crate::support::{Result, refuse};
 use std::path::PathBuf;
 
@@ -23,13 +24,14 @@ impl Init {
         let about_picks = if picks.exists() {
             "for your own picks.csv; set its grid and velocities to your site's"
         } else {
-            files::write(&picks, include_str!("../../../configs/starter_picks.csv"))?;
+            files::create(&picks, include_str!("../../../configs/starter_picks.csv"))?;
             "and synthetic picks to try it on in picks.csv"
         };
-        files::write(&config, include_str!("../../../configs/starter.toml"))?;
+        files::create(&config, include_str!("../../../configs/starter.toml"))?;
+        let word = shell_word(&config);
         print(&format!(
-            "wrote {name}, {about_picks}. Next:\n\n  asmc check {name}\n  asmc simulate {name} --out truth\n  \
-             asmc run {name} --set data.file=truth/picks.csv\n"
+            "wrote {name}, {about_picks}. Next:\n\n  asmc check {word}\n  asmc simulate {word} --out truth\n  \
+             asmc run {word} --set data.file=truth/picks.csv\n"
         ))
     }
 }

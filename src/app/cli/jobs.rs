@@ -2,6 +2,8 @@
 
 use super::print;
 use crate::cluster::HAS_MPI;
+use crate::support::outputs::Outputs;
+use crate::support::text::shell_word;
 use crate::support::{Error, Result, files, log};
 use std::fs::{Permissions, set_permissions};
 use std::os::unix::fs::PermissionsExt;
@@ -20,7 +22,7 @@ pub struct Jobs {
     /// The folder to write into
     #[arg(default_value = "jobs")]
     dir: PathBuf,
-    /// Replace scripts that differ, as after an upgrade. Your site.sh is always kept
+    /// Write over scripts that you have changed, which are kept as NAME.bak. Your site.sh always stays
     #[arg(long)]
     force: bool,
 }
@@ -29,7 +31,9 @@ impl Jobs {
     pub fn execute(self) -> Result<()> {
         let program = std::env::current_exe()
             .map_err(|error| Error::failure(format!("cannot find this program's own path: {error}")))?;
-        files::write_unless_other(&self.dir, &SCRIPTS, self.force)?;
+        let mut outputs = Outputs::new(&self.dir).with_force(self.force);
+        SCRIPTS.iter().try_for_each(|(name, text)| outputs.add(name, text))?;
+        outputs.commit()?;
         let (submit, site) = (self.dir.join("submit"), self.dir.join("site.sh"));
         let mode = submit.metadata().map(|own| own.permissions().mode());
         // Whoever may read it may run it.
@@ -38,24 +42,23 @@ impl Jobs {
         if site.exists() {
             log!("{} exists, and is kept; check that its ASMC names {}", site.display(), program.display());
         } else {
-            files::write(&site, site_for(&program, HAS_MPI))?;
+            files::create(&site, site_for(&program, HAS_MPI))?;
         }
         let size = if HAS_MPI { "" } else { "This asmc is built without MPI, so each run takes one node.\n" };
         print(&format!(
             "wrote the job scripts to {}. {size}Put your cluster's account and partition in {}, and then:\n\n  {} run asmc.toml\n",
             self.dir.display(),
             site.display(),
-            submit.display()
+            shell_word(&submit)
         ))
     }
 }
 
 fn site_for(program: &Path, has_mpi: bool) -> String {
-    let quoted = |path: &Path| format!("'{}'", path.to_string_lossy().replace('\'', r"'\''"));
     let trainer = Some(program.with_file_name("asmc-sgan")).filter(|own| own.exists());
     let mut values = vec![
-        ("ASMC", format!("${{ASMC:-{}}}", quoted(program))),
-        ("SGAN", format!("${{ASMC_SGAN:-{}}}", trainer.as_deref().map_or("asmc-sgan".into(), quoted))),
+        ("ASMC", format!("${{ASMC:-{}}}", shell_word(program))),
+        ("SGAN", format!("${{ASMC_SGAN:-{}}}", trainer.as_deref().map_or("asmc-sgan".into(), shell_word))),
     ];
     if !has_mpi {
         let one_task = [("NODES", "1"), ("RANKS_PER_NODE", "1"), ("THREADS_PER_RANK", "16")];

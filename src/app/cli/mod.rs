@@ -15,6 +15,7 @@ mod likelihood;
 mod report;
 mod run;
 mod simulate;
+mod store;
 mod summary;
 
 use crate::cluster::{HAS_MPI, launcher};
@@ -75,6 +76,8 @@ enum Command {
     Bench(bench::Bench),
     #[command(hide = true)]
     Likelihood(likelihood::Likelihood),
+    #[command(hide = true)]
+    Store(store::Store),
     /// Print a script that completes asmc's commands in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -111,6 +114,8 @@ pub fn main_with(model: &impl Model) -> ExitCode {
 }
 
 fn dispatch(linked: Linked) -> ExitCode {
+    // A write past the limit on file size then fails with an error, in place of ending the process in silence.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
     let command = match Command::try_parse() {
         Ok(command) => command,
         // Under a launcher, say it once. It ends all ranks when one fails, so the others leave that to the first.
@@ -146,6 +151,7 @@ fn execute(command: Command, linked: Linked) -> u8 {
         Command::Simulate(command) => status(command.execute()),
         Command::Draw(command) => status(command.execute()),
         Command::Likelihood(command) => status(command.execute(linked)),
+        Command::Store(command) => status(command.execute()),
         Command::Bench(command) => status(command.execute()),
         Command::Jobs(command) => status(command.execute()),
         Command::Demo(command) => {

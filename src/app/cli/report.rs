@@ -5,7 +5,6 @@ use crate::app::compare::{Comparison, find_runs};
 use crate::app::report;
 use crate::io::readers::Quantity;
 use crate::io::store::REPORT;
-use crate::support::files;
 use crate::support::{Result, refuse};
 use std::path::PathBuf;
 
@@ -53,7 +52,6 @@ impl Report {
         {
             refuse!("--out {}: name the page to write, such as report.html", out.display());
         }
-        out.parent().into_iter().try_for_each(files::create_folder)?;
         page.write(&out)?;
         print(&format!("wrote {}\n", out.display()))?;
         match self.figures {

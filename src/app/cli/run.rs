@@ -6,6 +6,7 @@ use crate::cluster::{launcher, on_all_ranks};
 use crate::io::config::MAX_EVALUATIONS;
 use crate::io::store::Status;
 use crate::io::{Linked, Picks};
+use crate::support::text::shell_word;
 use crate::support::{Result, log};
 use clap::Args;
 use std::num::NonZeroUsize;
@@ -25,7 +26,7 @@ pub struct Run {
     /// Continue the run in DIR, or start if there is none
     #[arg(long, conflicts_with = "force")]
     resume: bool,
-    /// Delete the run in DIR and start again
+    /// Start again, and delete the run in DIR once the new one has a checkpoint
     #[arg(long)]
     force: bool,
     /// Override the config's seed
@@ -67,7 +68,7 @@ fn parse_walltime(text: &str) -> Result<Duration, String> {
 }
 
 fn resume_command(folder: &Path) -> String {
-    format!("{} resume {}", super::program_name(), folder.display())
+    format!("{} resume {}", shell_word(super::program_name().as_ref()), shell_word(folder))
 }
 
 impl Run {

@@ -6,8 +6,8 @@ use crate::app::picture::Sheet;
 use crate::geophysics::noise::GaussianNoise;
 use crate::inference::Block;
 use crate::io::readers::Columns;
-use crate::io::{grid_files, load, truth};
-use crate::support::files;
+use crate::io::{forward, grid_files, load, truth};
+use crate::support::outputs::Outputs;
 use crate::support::random::{Purpose, Stream};
 use crate::support::text::significant;
 use crate::support::{Result, log};
@@ -26,7 +26,7 @@ pub struct Simulate {
     /// Override the config's seed
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// Replace other files of those names in DIR
+    /// Write over your own files of those names in DIR, which are kept as NAME.bak
     #[arg(long)]
     force: bool,
 }
@@ -37,10 +37,11 @@ impl Simulate {
         let mut picks = load::geometry(&config)?;
         let (seed, grid, unit) = (config.seed()?, config.grid(&picks.rays)?, config.time_unit()?);
         let noise = load::noise(&config, &picks)?;
+        let mut prior = None;
         let (velocities, drawn_scalars) = match &self.model {
             Some(path) => (config.grid_reading(grid)?.read(path)?, String::new()),
             None => {
-                let sections = load_prior(&config, grid)?;
+                let sections = prior.insert(load_prior(&config, grid)?);
                 let draw =
                     sections.draw(&mut Stream::new(seed, Purpose::Truth, 0, 0), &mut Default::default())?;
                 let scalars = sections
@@ -56,8 +57,15 @@ impl Simulate {
                 )
             }
         };
-        let exact = load::solver(&config, &picks, grid)?.times(&velocities);
         let (errors, drawn) = noise.draw(&picks, &mut Stream::new(seed, Purpose::Noise, 0, 0));
+        // A run on these picks then chooses the same solver.
+        let typical = || match &prior {
+            Some(sections) => forward::typical_sections(&*sections.prior, grid),
+            None => Ok(vec![velocities.clone()]),
+        };
+        let choice =
+            forward::Choice::new(&config, &picks, grid, drawn.or(noise.expected_sigma(&picks)), typical)?;
+        let exact = choice.announced_solver(&picks, grid, unit)?.times(&velocities);
         picks.times = exact.iter().zip(errors).map(|(time, error)| time + error).collect();
         if picks.times.iter().any(|&time| time <= 0.0) {
             log!(
@@ -79,11 +87,12 @@ impl Simulate {
         let picks_csv = config.reading(Columns::Geometry)?.to_csv(&picks, &grid);
         let (model, model_name) = (grid_files::to_grid_file(&velocities, &grid), truth::velocity_file(&grid));
         let receipt = truth::receipt(picks_csv.as_bytes(), &model, &grid);
-        // `picks.csv` may well be the name of someone's field data.
-        let outputs =
-            [("picks.csv", picks_csv.into()), (&model_name, model), ("velocity.png", sheet.to_png())];
-        files::write_unless_other(&self.out, &outputs, self.force)?;
-        files::write(&self.out.join(truth::RECEIPT_FILE), receipt)?;
+        let mut outputs = Outputs::new(&self.out).with_force(self.force);
+        outputs.add("picks.csv", picks_csv)?;
+        outputs.add(&model_name, model)?;
+        outputs.add("velocity.png", sheet.to_png())?;
+        outputs.add(truth::RECEIPT_FILE, receipt)?;
+        outputs.commit()?;
         print(&format!(
             "wrote {} picks to {}, beside {model_name} and velocity.png\nthe true model's log-likelihood is {log_likelihood:.2}{at_sigma}\n{drawn_scalars}",
             picks.rays.len(),

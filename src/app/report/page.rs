@@ -1,7 +1,7 @@
 //! The HTML page: text and figures, with no script and nothing to fetch.
 
 use crate::support::Result;
-use crate::support::files;
+use crate::support::outputs::{self, Outputs, sealed};
 use std::fmt::Write;
 use std::path::Path;
 
@@ -119,7 +119,7 @@ impl Page {
              <link rel=\"icon\" href=\"data:,\"><title>{title}</title>\n<style>\n{style}</style></head>\n\
              <body><main>{body}<footer>Made by asmc {version}.</footer></main></body></html>\n"
         );
-        files::write(path, html)
+        outputs::write(path, sealed(&html))
     }
 
     /// All figures in one picture, two in a row, with no text.
@@ -135,20 +135,20 @@ impl Page {
         };
         let (width, height) = (2 * SIDE, self.figures.len().div_ceil(2) * SIDE);
         let body: String = self.figures.iter().enumerate().map(placed).collect();
-        files::write(
+        outputs::write(
             path,
-            format!(
+            sealed(&format!(
                 "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\"><rect width=\"100%\" height=\"100%\" fill=\"white\"/>{body}</svg>\n"
-            ),
+            )),
         )
     }
 
     /// Writes each figure as an SVG file, and returns their number.
     pub fn save_figures(&self, folder: &Path) -> Result<usize> {
-        files::create_folder(folder)?;
+        let mut outputs = Outputs::new(folder);
         self.figures
             .iter()
-            .try_for_each(|figure| files::write(&folder.join(format!("{}.svg", figure.name)), &figure.svg))?;
-        Ok(self.figures.len())
+            .try_for_each(|figure| outputs.add(format!("{}.svg", figure.name), sealed(&figure.svg)))?;
+        Ok(outputs.commit()?.len())
     }
 }

@@ -65,6 +65,7 @@ impl Runner<'_> {
             }
             let Some(plan) = frozen_plan(&contents).cloned() else { return Ok(Opened::NoFrozenRound) };
             let task = Task { inputs: contents.inputs.clone(), plan, truth: truth(&contents, seed, path)? };
+            longer.map_or_else(|| folder.require_room_for_bounds(), |_| Ok(()))?;
             super::limits::check(&task.inputs.spec, self.comm.size())?;
             log!(
                 "annealing back from the true model of {}, in {} stages",

@@ -1,7 +1,8 @@
 //! The runs of a calibration: each on its own simulated data, in the folders `set-N`.
 
 use super::{Bounding, NewRun, Runner, Source};
-use crate::io::store::{Folder, Status};
+use crate::io::store::{Folder, REPORT, Status};
+use crate::support::outputs::Outputs;
 use crate::support::{Result, refuse};
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
@@ -17,6 +18,9 @@ impl Runner<'_> {
             if Folder::new(parent).holds_run() || !Folder::new(parent).replicates().is_empty() {
                 refuse!("{}: it holds other runs; choose another --out for a calibration", parent.display());
             }
+            Outputs::new(parent).require_room(REPORT)?;
+            sets.clone()
+                .try_for_each(|set| Folder::new(&set_folder(parent, set)).require_room_for_bounds())?;
             run.config()?.seed()
         })?;
         for set in sets {

@@ -2,6 +2,7 @@
 
 use super::StopRequests;
 use super::meter::Meter;
+use super::model_checks::{self, Probes};
 use super::opening::RootState;
 use super::pace::Pace;
 use super::progress::ProgressDisplay;
@@ -12,12 +13,13 @@ use crate::geophysics::logs::EvidenceOfLogs;
 use crate::geophysics::tomography::{PosteriorSections, Share};
 use crate::inference::methods::asmc::Round;
 use crate::inference::methods::{MethodState, Settings, Snapshot, State};
-use crate::inference::{Block, Ensemble, Interrupt, Moments, Progress, Sampler};
+use crate::inference::{Block, Ensemble, Interrupt, Moments, Particle, Progress, Sampler};
 use crate::io::store::{Contents, Status, Table, Usage, Writer};
 use crate::io::{Inputs, Problem};
 use crate::support::simd::VectorPath;
 use crate::support::text::hundredths;
 use crate::support::{Error, Result, log};
+use std::path::Path;
 use std::time::Instant;
 
 pub enum End {
@@ -47,6 +49,7 @@ pub struct Job<'a> {
     root: Option<RootState>,
     /// Those that this process has done.
     stages: u64,
+    probes: Probes,
 }
 
 impl<'a> Job<'a> {
@@ -62,11 +65,35 @@ impl<'a> Job<'a> {
         let ensemble =
             Ensemble::new(comm, problem.model(), spec.method.slots(), spec.seed, threads, path, interrupt);
         let sampler = meter.compute(comm, || Sampler::start(&spec.method, ensemble));
-        Ok(Self { comm, inputs, problem, threads, sampler, stored_stage: None, meter, root, stages })
+        Ok(Self {
+            comm,
+            inputs,
+            problem,
+            threads,
+            sampler,
+            stored_stage: None,
+            meter,
+            root,
+            stages,
+            probes: Probes::default(),
+        })
+    }
+
+    /// Before the run in the `folder` makes way for this one.
+    pub fn try_model(&mut self, folder: &Path) -> Result<()> {
+        let anneals = self.inputs.spec.method.anneals();
+        self.meter
+            .compute(self.comm, || model_checks::require_start(&mut self.sampler.ensemble, anneals, folder))
     }
 
     /// Goes on from the root's checkpoint, which has this state, and may hold chains of fewer iterations.
-    pub fn resume(&mut self, state: State, stored_iterations: Option<usize>) -> Result<()> {
+    pub fn resume(
+        &mut self,
+        state: State,
+        stored_iterations: Option<usize>,
+        probes: Vec<Particle>,
+        folder: &Path,
+    ) -> Result<()> {
         let reader = self.root.as_mut().and_then(|root| root.checkpoint.take());
         let mut stored_method = self.inputs.spec.method.clone();
         if let (Settings::Mcmc(own), Some(iterations)) = (&mut stored_method, stored_iterations) {
@@ -83,6 +110,10 @@ impl<'a> Job<'a> {
         let (stored, last_round) =
             (state.progress, state.asmc().and_then(|own| own.rounds.all.last()).map(Round::log_evidence));
         self.sampler.restore(Snapshot { state, draws, finished_draws })?;
+        if self.inputs.spec.model.is_users() && stored.stage > 0 {
+            self.probes =
+                self.meter.compute(self.comm, || Probes::confirmed(probes, &mut self.sampler, folder))?;
+        }
         if self.sampler.progress.alpha == stored.alpha {
             self.stored_stage = Some(stored.stage).filter(|_| stored_iterations.is_none());
         } else if let Some((record, own)) =
@@ -175,6 +206,9 @@ impl<'a> Job<'a> {
             };
             pace.note(comm.seconds() - start, records.len());
             self.stages += records.len() as u64;
+            if spec.model.is_users() {
+                self.probes.renew(&self.sampler);
+            }
             if let (Some(root), Some(display)) = (&mut self.root, &mut display) {
                 root.records.extend(records);
                 display.show(&self.sampler.progress, &root.records, self.sampler.work_left());
@@ -202,6 +236,9 @@ impl<'a> Job<'a> {
 
     fn finish(&mut self) -> Result<Option<Summary>> {
         let (snapshot, Inputs { spec, data, .. }) = (self.estimate(), self.inputs);
+        if spec.model.is_users() {
+            model_checks::refuse_stand_in(self.comm, &snapshot)?;
+        }
         let first = self.sampler.ensemble.block().start * spec.method.draws_per_slot();
         let share = Share { comm: self.comm, particles: &snapshot.draws, first, threads: self.threads };
         let of_model = |model| -> Result<_> {
@@ -224,7 +261,8 @@ impl<'a> Job<'a> {
         &mut self,
         Snapshot { state, draws, finished_draws }: Snapshot,
     ) -> Result<Option<(Writer, Contents)>> {
-        let Self { comm, inputs, sampler: Sampler { ensemble, .. }, root, meter, .. } = self;
+        let Self { comm, inputs, sampler: Sampler { ensemble, .. }, root, meter, probes, .. } = self;
+        let probes = if inputs.spec.model.is_users() { probes.of_all_ranks(comm) } else { Vec::new() };
         let (priors, transfer) = (ensemble.model.priors(), Transfer::new(ensemble, &inputs.spec.method));
         let moments = |index: usize| (priors[index].name.clone(), Moments::of_parameter(comm, &draws, index));
         let scalars =
@@ -244,6 +282,7 @@ impl<'a> Job<'a> {
             scalars,
             fit: None,
             usage,
+            probes,
         };
         Ok(writer.zip(root.as_ref().map(contents)))
     }

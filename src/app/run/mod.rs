@@ -6,6 +6,7 @@ mod idling;
 mod job;
 mod limits;
 mod meter;
+mod model_checks;
 mod opening;
 mod pace;
 mod progress;
@@ -26,7 +27,7 @@ use crate::io::store::{REPORT, Status};
 use crate::io::{Linked, Problem};
 use crate::support::files::program_name;
 use crate::support::simd::VectorPath;
-use crate::support::text::{print, warn};
+use crate::support::text::{print, shell_word, warn};
 use crate::support::{Result, log};
 use job::{End, Handover, Job};
 use meter::Meter;
@@ -59,7 +60,11 @@ impl Runner<'_> {
             let page = report::of_run(folder, None, &[]).and_then(|page| page.write(&folder.join(REPORT)));
             page.map_err(|error| error.within("the result is stored, but the report is not"))?;
             if let Some(budget) = summary.budget_to_go_on {
-                log!("to go on: {} resume {} --max-evaluations {budget}", program_name(), folder.display());
+                log!(
+                    "to go on: {} resume {} --max-evaluations {budget}",
+                    shell_word(program_name().as_ref()),
+                    shell_word(folder)
+                );
             }
             log!("the result is in {}, and {REPORT} beside it shows it", folder.join("result.h5").display());
         }
@@ -98,7 +103,9 @@ impl Runner<'_> {
             }
             let mut job = Job::start(comm, &plan.inputs, &problem, threads, &interrupt, handover)?;
             if let Some(state) = plan.resume_from.take() {
-                job.resume(state, plan.stored_iterations)?;
+                job.resume(state, plan.stored_iterations, std::mem::take(&mut plan.probes), folder)?;
+            } else if std::mem::take(&mut plan.replaces) {
+                job.try_model(folder)?;
             }
             match job.run(self.stop)? {
                 End::Left(status, summary) => return Ok((status, summary.map(|summary| *summary))),
@@ -124,6 +131,10 @@ impl Runner<'_> {
             log!("{}", inputs.data.survey.describe(model.settings.unit));
             model.prior.notice().iter().for_each(|notice| log!("notice: {notice}"));
             warn(&model.warnings(&inputs.data.survey));
+        }
+        if let Some(forward) = inputs.forward(None) {
+            log!("forward: {}", forward.describe(inputs.spec.time_unit()));
+            warn(forward.warning(inputs.spec.time_unit()).as_slice());
         }
         log!("method: {}", describe_method(inputs));
         let method = &inputs.spec.method;

@@ -1,7 +1,7 @@
 //! The root's first act: read the inputs, claim the folder, and decide whether to start or resume.
 
-use crate::inference::Record;
 use crate::inference::methods::{Settings, State};
+use crate::inference::{Particle, Record};
 use crate::io::config::{Document, MAX_STAGES};
 use crate::io::store::{Claim, Contents, Folder, Reader, Status, Usage};
 use crate::io::{Inputs, Linked, Picks, Problem, gather};
@@ -48,6 +48,10 @@ pub struct Plan {
     pub resume_from: Option<State>,
     /// Of the stored chains, if they are to grow longer.
     pub stored_iterations: Option<usize>,
+    /// The checkpoint's.
+    pub probes: Vec<Particle>,
+    /// Whether the folder holds a run that this one is to replace.
+    pub replaces: bool,
 }
 
 /// What the root alone keeps.
@@ -79,6 +83,7 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
     if !folder.holds_run() && !folder.replicates().is_empty() {
         refuse!("{}: it holds replicates; add --replicates, or choose another --out", path.display());
     }
+    folder.require_room(if_present == IfPresent::Resume && folder.holds_run())?;
     let claim = folder.claim()?;
     if folder.holds_run() && if_present == IfPresent::Refuse {
         refuse!(
@@ -88,16 +93,22 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
     }
     let mut given = match given {
         Some((inputs, _)) if !folder.holds_run() || if_present == IfPresent::Replace => {
-            claim.clear()?;
+            claim.start_anew();
             let root = RootState { claim, checkpoint: None, records: Vec::new(), earlier: Usage::default() };
-            let plan = Plan { inputs, resume_from: None, stored_iterations: None };
+            let plan = Plan {
+                inputs,
+                resume_from: None,
+                stored_iterations: None,
+                probes: Vec::new(),
+                replaces: folder.holds_run(),
+            };
             return Ok(Opening::Work(Box::new(plan), Box::new(root)));
         }
         given => given,
     };
 
     let latest = folder.latest()?;
-    let Contents { inputs: mut stored, state, records, usage, .. } = latest.reader.contents()?;
+    let Contents { inputs: mut stored, state, records, usage, probes, .. } = latest.reader.contents()?;
     let earlier = stored.spec.method.clone();
     if let Some((given, config)) = &mut given {
         given.keep_defaults_of(&stored, config)?;
@@ -105,14 +116,9 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
             old.iterations = old.iterations.max(new.iterations);
         }
         given.keep_choices_of(&stored);
-        let (allowed, changes): (Vec<_>, Vec<_>) =
-            given.changes_since(&stored).into_iter().partition(|change| change.allows_resuming());
-        if !allowed.is_empty() {
-            log!(
-                "warning: the model's program has changed; if it computes anything else now, start again with --force"
-            );
-        }
-        let changes: Vec<_> = changes.into_iter().map(|change| change.description).collect();
+        given.keep_solver_of(&stored, config)?;
+        let changes = given.changes_since(&stored).into_iter().filter(|change| !change.allows_resuming());
+        let changes: Vec<_> = changes.map(|change| change.description).collect();
         if !changes.is_empty() {
             refuse!(
                 "{}: cannot resume, since its inputs have changed:\n  {}\nUndo that, use asmc resume to keep the stored ones, or \
@@ -131,6 +137,9 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
     if latest.status == Status::Finished && inputs.spec.method.budget() == earlier.budget() {
         return Ok(Opening::AlreadyFinished);
     }
+    if latest.status == Status::Finished {
+        folder.require_room_to_go_on()?;
+    }
     let stored_iterations = match (&earlier, &inputs.spec.method) {
         (Settings::Mcmc(old), Settings::Mcmc(new)) if old.iterations < new.iterations => Some(old.iterations),
         _ => None,
@@ -143,7 +152,8 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
         claim.set_checkpoint_aside()?;
     }
     let root = RootState { claim, checkpoint: Some(latest.reader), records, earlier: usage };
-    Ok(Opening::Work(Box::new(Plan { inputs, resume_from: Some(state), stored_iterations }), Box::new(root)))
+    let plan = Plan { inputs, resume_from: Some(state), stored_iterations, probes, replaces: false };
+    Ok(Opening::Work(Box::new(plan), Box::new(root)))
 }
 
 fn raise_budget(method: &mut Settings, count: usize, folder: &Path) -> Result<()> {

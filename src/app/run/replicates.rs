@@ -4,6 +4,7 @@ use super::{IfPresent, NewRun, Runner, Source, StopRequests};
 use crate::app::compare::Comparison;
 use crate::app::report;
 use crate::io::store::{Folder, REPORT, Status};
+use crate::support::outputs::Outputs;
 use crate::support::text::{print, warn};
 use crate::support::{Result, refuse};
 use std::path::{Path, PathBuf};
@@ -16,6 +17,7 @@ impl Runner<'_> {
             if Folder::new(parent).holds_run() {
                 refuse!("{}: it holds a single run; choose another --out for replicates", parent.display());
             }
+            Outputs::new(parent).require_room(REPORT)?;
             let first = run.config()?.seed()?;
             let is_stale = |old: &PathBuf| (first..first + count).all(|seed| *old != folder(seed));
             match Folder::new(parent).replicates().into_iter().find(is_stale) {
@@ -25,7 +27,12 @@ impl Runner<'_> {
                         old.display()
                     )
                 }
-                _ => Ok(first..first + count),
+                // No replicate is replaced unless all can be.
+                _ => (first..first + count)
+                    .try_for_each(|seed| {
+                        Folder::new(&folder(seed)).require_room(run.if_present == IfPresent::Resume)
+                    })
+                    .map(|()| first..first + count),
             }
         })?;
         // All get their first checkpoint now, so that `asmc resume` later knows how many there are.

@@ -47,7 +47,14 @@ pub fn advise(contents: &Contents, misfit: Option<f64>, longer_run: &str) -> Vec
         .and_then(|misfit| about_misfit(contents, misfit, longer_run))
         .or_else(|| about_correlation(contents));
     let at_bounds = parameters.iter().filter_map(|prior| at_bound(contents, prior));
-    at_bounds.chain(of_fit).chain(about_linearisation(contents)).chain(about_spectrum(contents)).collect()
+    let forward = contents.inputs.forward(contents.scalar("sigma").map(|sigma| sigma.mean));
+    let of_solver = forward.and_then(|forward| forward.warning(contents.inputs.spec.time_unit()));
+    at_bounds
+        .chain(of_fit)
+        .chain(of_solver)
+        .chain(about_linearisation(contents))
+        .chain(about_spectrum(contents))
+        .collect()
 }
 
 /// A prior that holds an inferred value back changes the evidence.

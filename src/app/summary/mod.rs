@@ -10,6 +10,7 @@ pub use convergence::has_converged;
 use crate::geophysics::TimeUnit;
 use crate::inference::Moments;
 use crate::inference::methods::Settings;
+use crate::inference::methods::asmc::Rounds;
 use crate::io::Inputs;
 use crate::io::store::{Contents, Folder, Status, Usage};
 use crate::support::Result;
@@ -121,6 +122,12 @@ impl Summary {
         let misfit = fit::misfit(contents);
         let r_hat = last.and_then(|last| last.r_hat);
         let shares: Option<f64> = records.iter().map(|record| record.guided_share).sum();
+        // A round that has only just begun has no evidence of its own.
+        let finished = state
+            .asmc()
+            .map(|own| &own.rounds)
+            .filter(|rounds| progress.alpha == 0.0 && !rounds.all.is_empty());
+        let logs_sd = inputs.data.evidence_of_logs.map_or(0.0, |logs| logs.log_evidence_sd);
         Self {
             status,
             method: settings.name(),
@@ -139,10 +146,12 @@ impl Summary {
                 _ => format!("alpha = {:.3e}", progress.alpha),
             },
             alpha: progress.alpha,
-            log_evidence: progress.log_evidence,
-            log_evidence_sd: state.log_evidence_sd,
-            sigma_r: settings.anneals().then_some(state.sigma_r),
-            population_log_evidences: state.population_log_evidences(),
+            log_evidence: finished.map_or(progress.log_evidence, Rounds::log_evidence),
+            log_evidence_sd: finished
+                .map_or(state.log_evidence_sd, |rounds| rounds.log_evidence_sd().hypot(logs_sd)),
+            sigma_r: settings.anneals().then_some(finished.map_or(state.sigma_r, Rounds::sigma_r)),
+            population_log_evidences: finished
+                .map_or_else(|| state.population_log_evidences(), Rounds::pooled_log_evidences),
             guided_share: shares.filter(|_| !records.is_empty()).map(|sum| sum / records.len() as f64),
             mean_log_likelihood: last.map(|record| record.mean_log_likelihood),
             stages: progress.stage,
@@ -189,7 +198,9 @@ impl Summary {
 
     /// Log Z with its error, and what qualifies it.
     pub fn evidence(&self) -> String {
-        if !self.log_evidence.is_finite() {
+        if self.stages == 0 && self.method != "mcmc" {
+            return "none yet".into();
+        } else if !self.log_evidence.is_finite() {
             return "none, for lack of draws".into();
         }
         let error = if self.log_evidence_sd.is_finite() {

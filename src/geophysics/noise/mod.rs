@@ -1,5 +1,6 @@
 //! Gaussian errors on the data: each pick's own, and those that picks share.
 
+mod scatter;
 mod shared;
 #[cfg(test)]
 mod tests;
@@ -9,7 +10,7 @@ pub use shared::{Errors, MAX_SHARED, Sharing};
 
 use crate::geophysics::{Survey, TimeUnit};
 use crate::inference::{self, NoiseTerms, Parameter};
-use crate::support::linear::dot;
+use crate::support::linear::{dot, mean};
 use crate::support::random::Stream;
 use woodbury::SharedErrors;
 
@@ -31,6 +32,21 @@ pub enum Sigma {
 impl Settings {
     pub fn inferred(&self) -> Option<&Parameter> {
         if let Sigma::Inferred(prior) = &self.sigma { Some(prior) } else { None }
+    }
+
+    /// What sigma is likely to be, before a run has inferred any. It errs on the small side.
+    pub fn expected_sigma(&self, survey: &Survey) -> Option<f64> {
+        match &self.sigma {
+            Sigma::Fixed(sigma) => Some(*sigma),
+            Sigma::OfEachPick if survey.sigmas.is_empty() => None,
+            // Each pick counts by its precision, as it does in the likelihood.
+            Sigma::OfEachPick => Some(mean(survey.sigmas.iter().map(|sigma| sigma.powi(-2))).sqrt().recip()),
+            Sigma::Inferred(prior) if survey.times.is_empty() => Some(prior.of_standard(0.0)),
+            // Half of the scatter may be the ground's.
+            Sigma::Inferred(Parameter { numbers: [least, most], .. }) => {
+                Some(scatter::scatter(survey).map_or(*least, |scatter| (0.5 * scatter).clamp(*least, *most)))
+            }
+        }
     }
 
     /// With `inferred` for a sigma that is.

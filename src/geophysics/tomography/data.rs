@@ -15,6 +15,8 @@ pub struct Data {
     pub spectrum: Spectrum,
     /// Whether the eikonal solver starts from the receivers.
     pub from_receivers: bool,
+    /// The root mean square of that solver's error on prior draws, if it was measured.
+    pub solver_error: Option<f64>,
     /// A run finds this first, where its prior has facies and there are logs.
     pub evidence_of_logs: Option<EvidenceOfLogs>,
     /// The velocities behind synthetic picks, for the report; empty if unknown.

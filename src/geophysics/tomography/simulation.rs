@@ -6,7 +6,7 @@ use super::{Data, Settings, Tomography};
 use crate::geophysics::Survey;
 use crate::geophysics::covariance::FieldSampler;
 use crate::geophysics::prior::{Draw, MAX_TRIES, no_positive_draw};
-use crate::geophysics::traveltime::StraightRays;
+use crate::geophysics::traveltime::{LARGE_ERROR, StraightRays};
 use crate::geophysics::variability::varied;
 use crate::inference::draw;
 use crate::support::Result;
@@ -57,10 +57,11 @@ pub fn replay(model: &Tomography, survey: &Survey, seed: u64) -> Result<Option<V
         model.prior.draw(&mut Stream::new(seed, Purpose::Truth, 0, 0), &mut Default::default())?;
     let (errors, sigma) = model.settings.noise.draw(survey, &mut Stream::new(seed, Purpose::Noise, 0, 0));
     values.extend(sigma);
-    // The picks' file has rounded them.
-    let tolerance = 0.01 * (dot(&errors, &errors) / errors.len() as f64).sqrt();
-    let mut made = model.solver.times(&velocities).into_iter().zip(errors).zip(&survey.times);
-    let is_same = made.all(|((time, error), pick)| (time + error - pick).abs() <= tolerance);
+    let mut gaps = model.solver.times(&velocities);
+    add_scaled(&mut gaps, 1.0, &errors);
+    add_scaled(&mut gaps, -1.0, &survey.times);
+    // With an inferred sigma, the two commands may have chosen different solvers.
+    let is_same = dot(&gaps, &gaps) <= LARGE_ERROR.powi(2) * dot(&errors, &errors);
     let is_whole_model = model.settings.variability.is_none() && !model.settings.heeds_logs();
     Ok((is_same && is_whole_model && values.len() == model.parameters.len()).then_some(values))
 }

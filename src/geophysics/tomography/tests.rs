@@ -8,7 +8,7 @@ use crate::inference::{Outcomes, RejectionBound, draw};
 use crate::support::random::Stream;
 use crate::support::testing::allocations_in;
 
-const STANDARD: traveltime::Settings = traveltime::Settings::Eikonal { refine: 1, scheme: Scheme::Standard };
+const STANDARD: traveltime::Settings = traveltime::Settings::Eikonal(traveltime::Discretisation::PAPER);
 
 fn inferred() -> Sigma {
     Sigma::Inferred(Parameter { block: Block::Noise, ..Parameter::log_uniform("sigma", 0.05, 1.0) })
@@ -92,7 +92,11 @@ fn shortcuts_and_batches_change_no_decision_and_no_bit() {
 
 #[test]
 fn a_warm_evaluation_allocates_nothing() {
-    let accurate = traveltime::Settings::Eikonal { refine: 1, scheme: Scheme::Accurate };
+    let accurate = traveltime::Settings::Eikonal(traveltime::Discretisation {
+        refine: 1,
+        scheme: Scheme::Accurate,
+        corrected: true,
+    });
     for (forward, shared) in [(STANDARD, None), (accurate, Some(1.0)), (traveltime::Settings::Straight, None)]
     {
         let (model, mut stream) = (small_section(forward, Sigma::Fixed(1.0), shared), Stream::for_test(1));

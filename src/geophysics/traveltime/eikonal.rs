@@ -23,6 +23,8 @@ pub struct Eikonal {
     /// `TOLERANCE` or `TOLERANCE_3D`, times the mesh cell's size.
     pub(super) tolerance: f32,
     pub(super) picks: usize,
+    /// On each pick's time.
+    pub(super) factors: Vec<f64>,
 }
 
 pub(super) struct Side {
@@ -58,7 +60,23 @@ impl Eikonal {
             Side { mesh, groups: groups::of(&mesh, rays, picks, path) }
         });
         let tolerance = if grid.is_3d() { TOLERANCE_3D } else { TOLERANCE } * sides[0].mesh.cell_size();
-        Self { path, scheme, sides: Box::new(sides), tolerance, picks: rays.len() }
+        Self {
+            path,
+            scheme,
+            sides: Box::new(sides),
+            tolerance,
+            picks: rays.len(),
+            factors: vec![1.0; rays.len()],
+        }
+    }
+
+    /// Scales each pick's time so that it is exact in uniform ground. A scheme's error goes mostly by a ray's direction and
+    /// its sensors' places in their cells, so that removes much of it in other ground too.
+    pub fn corrected(self, rays: &[Ray]) -> Self {
+        let (uniform, mut workspace) = (vec![1.0; self.sides[0].mesh.grid.cells()], self.workspace());
+        let times = self.solve(&[&uniform], &mut workspace, &mut |_, _| true).unwrap_or_default();
+        let factor = |(ray, &time): (&Ray, &f64)| if time > 0.0 { ray.length() / time } else { 1.0 };
+        Self { factors: rays.iter().zip(times).map(factor).collect(), ..self }
     }
 
     /// How many models `solve` takes at once. A march waits for its square roots, so a second model in its spare lanes costs little.
@@ -141,7 +159,7 @@ impl Eikonal {
                 };
                 let lane = receiver.source * models + model;
                 times[model * self.picks + receiver.pick] =
-                    receiver.time(|node| field[node * width + lane], along);
+                    self.factors[receiver.pick] * receiver.time(|node| field[node * width + lane], along);
             }
         }
     }

@@ -1,5 +1,6 @@
 //! Travel times through a grid of cell slowness: first arrivals, or straight rays.
 
+mod accuracy;
 mod costs;
 mod eikonal;
 mod groups;
@@ -14,6 +15,7 @@ mod tests;
 mod tests_3d;
 mod volume;
 
+pub use accuracy::{Gauge, LARGE_ERROR, Request};
 pub use eikonal::Eikonal;
 pub use stencil::Scheme;
 pub use straight::StraightRays;
@@ -21,11 +23,44 @@ pub use straight::StraightRays;
 use super::{Grid, Ray, Survey};
 use crate::support::Result;
 use crate::support::simd::VectorPath;
+use serde::Serialize;
 
-#[derive(Clone, Copy, PartialEq)]
+/// The keys of `[forward]`.
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
 pub enum Settings {
-    Eikonal { refine: usize, scheme: Scheme },
+    Eikonal(Discretisation),
     Straight,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Discretisation {
+    pub scheme: Scheme,
+    pub refine: usize,
+    /// Whether the error that the scheme makes in uniform ground is taken out.
+    pub corrected: bool,
+}
+
+impl Discretisation {
+    pub const PAPER: Self = Self { scheme: Scheme::Standard, refine: 1, corrected: false };
+
+    fn accurate(refine: usize) -> Self {
+        Self { scheme: Scheme::Accurate, refine, corrected: true }
+    }
+}
+
+impl std::fmt::Display for Settings {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self::Eikonal(Discretisation { scheme, refine, corrected }) = *self else {
+            return write!(out, "straight rays");
+        };
+        let scheme = if scheme == Scheme::Standard { "standard" } else { "accurate" };
+        write!(
+            out,
+            "eikonal, {scheme} scheme{}, refine = {refine}",
+            if corrected { ", corrected" } else { "" }
+        )
+    }
 }
 
 impl Settings {
@@ -59,12 +94,13 @@ pub fn slowness(velocity: f64) -> f32 {
 
 impl Solver {
     pub fn new(settings: Settings, grid: Grid, rays: &[Ray], from_receivers: bool) -> Result<Self> {
-        let Settings::Eikonal { refine, scheme } = settings else {
+        let Settings::Eikonal(Discretisation { scheme, refine, corrected }) = settings else {
             return Ok(Self::Straight(StraightRays::new(grid, rays)));
         };
         let rays: Vec<_> =
             rays.iter().map(|ray| if from_receivers { ray.reversed() } else { *ray }).collect();
-        Ok(Self::Eikonal(Eikonal::new(grid, refine, scheme, &rays, VectorPath::choose()?)))
+        let solver = Eikonal::new(grid, refine, scheme, &rays, VectorPath::choose()?);
+        Ok(Self::Eikonal(if corrected { solver.corrected(&rays) } else { solver }))
     }
 
     /// Each ray's time. `slowness` is positive and finite, in the order of the grid's cells.

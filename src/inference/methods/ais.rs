@@ -91,6 +91,10 @@ impl Method for Ais<'_> {
         )
     }
 
+    fn evaluated(&self, progress: &Progress) -> Option<Vec<&Particle>> {
+        (progress.stage > 0).then(|| self.particles.iter().collect())
+    }
+
     fn restore(&mut self, snapshot: Snapshot) -> Option<()> {
         let MethodState::Ais(mutation) = snapshot.state.method else { return None };
         (self.mutation, self.particles) = (mutation, snapshot.draws);

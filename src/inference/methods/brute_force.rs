@@ -101,6 +101,10 @@ impl Method for BruteForce<'_> {
         Snapshot::new(progress, error, MethodState::BruteForce(self.state), self.kept.clone())
     }
 
+    fn evaluated(&self, progress: &Progress) -> Option<Vec<&Particle>> {
+        (progress.stage > 0).then(|| self.kept.iter().collect())
+    }
+
     fn restore(&mut self, snapshot: Snapshot) -> Option<()> {
         let MethodState::BruteForce(state) = snapshot.state.method else { return None };
         (self.state, self.kept) = (state, snapshot.draws);

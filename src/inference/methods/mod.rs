@@ -26,6 +26,9 @@ pub trait Method {
     /// Takes up what `estimate` gave. `None` means that it is another method's.
     fn restore(&mut self, snapshot: Snapshot) -> Option<()>;
 
+    /// A particle for each of this rank's slots, if their log-likelihoods are the model's.
+    fn evaluated(&self, progress: &Progress) -> Option<Vec<&Particle>>;
+
     /// In the round under way, where the run has planned them itself.
     fn work_left(&self, _: &Progress) -> Option<WorkLeft> {
         None

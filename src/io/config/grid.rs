@@ -2,13 +2,13 @@
 
 use super::Document;
 use super::values::{ANY, POSITIVE};
-use crate::geophysics::traveltime::{self, Scheme};
-use crate::geophysics::{AXES, Grid, MAX_CELLS, MAX_CELLS_3D, Ray, tomography, with_y};
+use crate::geophysics::traveltime::{self, Request, Scheme};
+use crate::geophysics::{AXES, Grid, MAX_CELLS, Ray, tomography, with_y};
 use crate::support::Result;
 
 impl Document {
-    pub fn tomography(&self, grid: Grid) -> Result<tomography::Settings> {
-        let (unit, noise, forward) = (self.time_unit()?, self.noise()?, self.forward(grid)?);
+    pub fn tomography(&self, grid: Grid, forward: traveltime::Settings) -> Result<tomography::Settings> {
+        let (unit, noise) = (self.time_unit()?, self.noise()?);
         let (prior, variability, logs_error) =
             (self.prior(grid)?, self.variability(grid)?, self.logs_error()?);
         Ok(tomography::Settings { grid, unit, noise, forward, prior, variability, logs_error })
@@ -57,23 +57,28 @@ impl Document {
         }
     }
 
-    pub fn forward(&self, grid: Grid) -> Result<traveltime::Settings> {
-        let refine = self.count("forward.refine", 1..=100)?.unwrap_or(1);
+    /// `None` for straight rays.
+    pub fn solver_request(&self, grid: Grid) -> Result<Option<Request>> {
         let schemes = [("standard", Scheme::Standard), ("accurate", Scheme::Accurate)];
-        let scheme = self.choice("forward.scheme", &schemes)?.unwrap_or(Scheme::Standard);
+        let request = Request {
+            scheme: self.choice("forward.scheme", &schemes)?,
+            refine: self.count("forward.refine", 1..=100)?,
+            corrected: self.get("forward.corrected", "true or false", toml::Value::as_bool)?,
+        };
         if self.choice("forward.kind", &[("eikonal", false), ("straight", true)])? == Some(true) {
-            return Ok(traveltime::Settings::Straight);
+            return Ok(None);
         }
-        self.within_limit(grid, refine, "forward.refine")
-            .map(|_| traveltime::Settings::Eikonal { refine, scheme })
+        self.within_limit(grid, request.refine.unwrap_or(1), "forward.refine").map(|_| Some(request))
+    }
+
+    /// With a stored run's `solver` for the keys that are not named.
+    pub fn forward_or(&self, grid: Grid, solver: traveltime::Discretisation) -> Result<traveltime::Settings> {
+        let eikonal = |request: Request| traveltime::Settings::Eikonal(request.or(solver));
+        Ok(self.solver_request(grid)?.map_or(traveltime::Settings::Straight, eikonal))
     }
 
     fn within_limit(&self, grid: Grid, refine: usize, key: &str) -> Result<Grid> {
-        let (most, longest) = (if grid.is_3d() { MAX_CELLS_3D } else { MAX_CELLS }, MAX_CELLS / 100);
-        let fits = |grid: &Grid| {
-            let fine = grid.refined(refine);
-            fine.cells() <= most && fine.counts().iter().all(|&count| count <= longest)
-        };
+        let ([most, longest], fits) = (grid.limits(), |grid: &Grid| grid.refined(refine).is_within_limits());
         self.require(fits(&grid), key, || {
             let (size, remedy) = (grid.refined(refine).size(), self.larger_cells(grid, fits));
             format!(

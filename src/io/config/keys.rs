@@ -44,7 +44,7 @@ pub const ALL: &[(&str, &[&str])] = &[
     ("prior", &HOMOGENEOUS),
     (VARIABILITY, &["sd", "range", "covariance", "eigenvectors"]),
     ("logs", &["file", "error", "x", "y", "curve", "codes"]),
-    ("forward", &["kind", "refine", "scheme"]),
+    ("forward", &["kind", "refine", "scheme", "corrected"]),
     ("noise", &["sigma", "source_sigma", "receiver_sigma", "offset_sigma", "dip_sigma", "angle_sigma"]),
     ("model", &["command", "directory", "timeout", "batch", "fingerprint", "linked"]),
     // Its keys are the user's own names.

@@ -5,7 +5,7 @@ use super::own_model::{ModelKind, parameters_table};
 use super::sampler::{ModelTraits, sampler_table};
 use super::values::prior_value;
 use crate::geophysics::noise::{self, Sigma};
-use crate::geophysics::traveltime::{self, Scheme};
+use crate::geophysics::traveltime::Discretisation;
 use crate::geophysics::{Grid, TimeUnit, tomography};
 use crate::inference::methods::{self, ais};
 use crate::inference::{Parameter, targets};
@@ -68,7 +68,9 @@ impl TryFrom<Written> for Spec {
         let model = match config.model_kind()? {
             ModelKind::Tomography => {
                 let grid = config.required("grid.nx", config.stated_grid()?, "60")?;
-                ModelSpec::Tomography(Box::new(config.tomography(grid)?))
+                // Up to format 3, the paper's solver was not written out.
+                let forward = config.forward_or(grid, Discretisation::PAPER)?;
+                ModelSpec::Tomography(Box::new(config.tomography(grid, forward)?))
             }
             ModelKind::Target => ModelSpec::Target(config.target()?),
             ModelKind::External => ModelSpec::External {
@@ -137,6 +139,11 @@ impl ModelSpec {
         }
     }
 
+    /// Whether a program of the user's computes it, which may change while a run waits.
+    pub fn is_users(&self) -> bool {
+        matches!(self, Self::External { .. } | Self::Linked { .. })
+    }
+
     pub fn noise(&self) -> Option<&noise::Settings> {
         match self {
             Self::Tomography(settings) => Some(&settings.noise),
@@ -166,18 +173,9 @@ impl ModelSpec {
 }
 
 fn tomography_table(settings: &tomography::Settings) -> Table {
-    let forward = match settings.forward {
-        traveltime::Settings::Eikonal { refine, scheme: Scheme::Standard } => {
-            toml! { refine = (value(refine)) }
-        }
-        traveltime::Settings::Eikonal { refine, scheme } => {
-            toml! { refine = (value(refine)) scheme = (value(scheme)) }
-        }
-        traveltime::Settings::Straight => toml! { kind = "straight" },
-    };
     let mut prior = Table::try_from(&settings.prior).expect("settings are plain data");
     prior.extend(settings.variability.iter().map(|own| ("variability".to_owned(), value(own))));
-    let mut table = toml! { grid = (value(settings.grid)) prior = prior forward = forward };
+    let mut table = toml! { grid = (value(settings.grid)) prior = prior forward = (value(settings.forward)) };
     table.extend(settings.logs_error.into_iter().flat_map(|error| toml! { [logs] error = error }));
     if settings.unit != TimeUnit::default() {
         table.extend(toml! { [data] time_unit = (settings.unit.name()) });

@@ -1,9 +1,10 @@
 //! Short ways to HDF5's datasets and attributes.
 
 use crate::support::Result;
-use crate::support::files::{Partial, cannot_write};
+use crate::support::files::cannot_write;
 use hdf5::types::VarLenUnicode;
 use hdf5::{Group, H5Type, Location};
+use std::path::Path;
 
 /// Locks fail on some cluster file systems and block readers; no file is changed in place, so none is needed.
 pub fn without_locks() -> hdf5::FileBuilder {
@@ -21,8 +22,8 @@ pub fn cause(error: &hdf5::Error) -> String {
     }
 }
 
-pub fn explained<T>(partial: &Partial, outcome: hdf5::Result<T>) -> Result<T> {
-    outcome.map_err(|error| cannot_write(&partial.0, cause(&error)))
+pub fn explained<T>(path: &Path, outcome: hdf5::Result<T>) -> Result<T> {
+    outcome.map_err(|error| cannot_write(path, cause(&error)))
 }
 
 pub fn text(value: &str) -> hdf5::Result<VarLenUnicode> {

@@ -2,12 +2,15 @@
 
 use super::lock::{self, Lock};
 use super::reader::Opened;
-use super::{Contents, Reader, Writer};
+use super::{Contents, Reader, Writer, checksum};
 use crate::geophysics::tomography::Posterior;
 use crate::inference::methods::Settings;
 use crate::support::files::{self, Partial, cannot_write};
+use crate::support::outputs::{self, Outputs, in_the_way};
+use crate::support::text::shell_word;
 use crate::support::{Error, Result, log, refuse};
 use serde::Serialize;
+use std::cell::Cell;
 use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -20,8 +23,8 @@ const EARLIER_RESULT: &str = "result.previous.h5";
 const SUMMARY: &str = "summary.json";
 const BOUNDS: &str = "bounds.json";
 pub const REPORT: &str = "report.html";
-/// The owner's files in the making. Those of other commands, such as `export`, go on with a hyphen.
-const PARTIAL: &str = ".partial";
+/// How the names of the owner's files in the making begin.
+const PARTIAL: &str = ".partial.";
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -83,8 +86,9 @@ impl Folder {
         match self.latest()? {
             Latest { reader, status: Status::Finished, .. } => Ok(reader),
             _ => refuse!(
-                "{0}: this run is not finished; wait for it, or continue it with asmc resume {0}",
-                self.0.display()
+                "{}: this run is not finished; wait for it, or continue it with asmc resume {}",
+                self.0.display(),
+                shell_word(&self.0)
             ),
         }
     }
@@ -139,24 +143,88 @@ impl Folder {
         files::create_folder(&self.0)?;
         let lock = Lock::take(&self.0)?;
         for entry in fs::read_dir(&self.0).into_iter().flatten().flatten() {
-            let name = entry.file_name();
-            let rest = name.to_str().and_then(|name| name.strip_prefix(PARTIAL));
-            if rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('.')) {
+            if entry.file_name().to_str().is_some_and(is_partial) {
                 drop(Partial(entry.path()));
             }
         }
-        Ok(Claim { path: self.0.clone(), lock })
+        Ok(Claim { path: self.0.clone(), lock, is_replacing: Cell::new(false) })
     }
+
+    /// Refuses a user's file under a name that the run will write. A damaged checkpoint is dealt with when it is resumed.
+    pub fn require_room(&self, is_resuming: bool) -> Result<()> {
+        let stored = if is_resuming { &[PREVIOUS][..] } else { &[PREVIOUS, CHECKPOINT, RESULT] };
+        let foreign = stored.iter().map(|name| self.0.join(name)).find(|path| checksum::is_foreign(path));
+        foreign.map_or(Ok(()), |path| in_the_way(&path))?;
+        [SUMMARY, REPORT].into_iter().try_for_each(|name| self.outputs().require_room(name))
+    }
+
+    /// The same for a finished run that is given more.
+    pub fn require_room_to_go_on(&self) -> Result<()> {
+        let [checkpoint, earlier] = [CHECKPOINT, EARLIER_RESULT].map(|name| self.0.join(name));
+        match (
+            checksum::is_foreign(&checkpoint),
+            earlier.exists() && !checksum::holds(&earlier).unwrap_or(false),
+        ) {
+            (true, _) => in_the_way(&checkpoint),
+            (_, true) => in_the_way(&earlier),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn require_room_for_bounds(&self) -> Result<()> {
+        self.outputs().require_room(BOUNDS)
+    }
+
+    /// A run's JSON files may be older than the receipts, or have been copied without them. Their fields tell them then.
+    fn outputs(&self) -> Outputs {
+        let mut outputs = Outputs::new(&self.0);
+        for (name, field) in [(SUMMARY, "eve_survivors"), (BOUNDS, "upper_sd")] {
+            let fields = || {
+                serde_json::from_slice::<serde_json::Value>(
+                    &files::read_limited(&self.0.join(name), 1 << 24).ok()?,
+                )
+                .ok()
+            };
+            if !outputs.has_receipt_for(name)
+                && self.holds_run()
+                && fields().is_some_and(|all| all.get(field).is_some())
+            {
+                outputs.adopt(name);
+            }
+        }
+        outputs
+    }
+}
+
+/// As `Claim::partial` names them, with a process's number.
+fn is_partial(name: &str) -> bool {
+    let writer = name.strip_prefix(PARTIAL).and_then(|rest| rest.strip_suffix(".h5")?.rsplit_once('-'));
+    writer.is_some_and(|(_, process)| process.parse::<u32>().is_ok())
 }
 
 pub struct Claim {
     path: PathBuf,
     lock: Lock,
+    is_replacing: Cell<bool>,
 }
 
 impl Claim {
-    /// Removes a run's files, and no others.
-    pub fn clear(&self) -> Result<()> {
+    /// Any run in the folder goes once the next checkpoint is whole.
+    pub fn start_anew(&self) {
+        self.is_replacing.set(true);
+    }
+
+    /// Removes what is derived from a result, but no file of the user's.
+    fn remove_derived(&self) -> Result<()> {
+        let outputs = Folder::new(&self.path).outputs();
+        [BOUNDS, REPORT, SUMMARY]
+            .into_iter()
+            .filter(|name| outputs.may_replace(name))
+            .try_for_each(|name| self.remove(name))
+    }
+
+    /// All of a run but its newest checkpoint, from which it could be made again.
+    fn clear(&self) -> Result<()> {
         if ["posterior.nc", "latent.npy", "particles.csv"]
             .iter()
             .any(|export| self.path.join(export).exists())
@@ -166,26 +234,35 @@ impl Claim {
                 self.path.display()
             );
         }
-        [DAMAGED, PREVIOUS, EARLIER_RESULT, BOUNDS, REPORT, SUMMARY, RESULT, CHECKPOINT]
+        self.remove_derived()?;
+        let is_ours = |name: &&str| !checksum::is_foreign(&self.path.join(name));
+        [DAMAGED, PREVIOUS, EARLIER_RESULT, RESULT]
             .into_iter()
+            .filter(is_ours)
             .try_for_each(|name| self.remove(name))
     }
 
     /// Keeps a damaged checkpoint from taking the place of the whole one before it.
     pub fn set_checkpoint_aside(&self) -> Result<()> {
-        self.unless_missing(DAMAGED, fs::rename(self.path.join(CHECKPOINT), self.path.join(DAMAGED)))
+        let (checkpoint, damaged) = (self.path.join(CHECKPOINT), self.path.join(DAMAGED));
+        if checkpoint.exists() && checksum::is_foreign(&damaged) {
+            return outputs::set_aside(&checkpoint);
+        }
+        self.unless_missing(DAMAGED, fs::rename(checkpoint, damaged))
     }
 
     pub fn writer(&self, method: &Settings, dimensions: usize) -> Result<Writer> {
         self.lock.confirm()?;
-        Writer::create(self.partial("h5"), method, dimensions)
+        Writer::create(self.partial(), method, dimensions)
     }
 
     pub fn commit_checkpoint(&self, writer: Writer, contents: &Contents) -> Result<()> {
         let partial = writer.finish(contents, None)?;
         self.lock.confirm()?;
         let (checkpoint, previous) = (self.path.join(CHECKPOINT), self.path.join(PREVIOUS));
-        if checkpoint.exists() {
+        if self.is_replacing.take() {
+            self.clear()?;
+        } else if checkpoint.exists() {
             self.remove(PREVIOUS)?;
             // With a link the name never vanishes for readers; not every file system has them.
             let kept = fs::hard_link(&checkpoint, &previous).or_else(|_| fs::rename(&checkpoint, &previous));
@@ -194,7 +271,7 @@ impl Claim {
         self.install(&partial, CHECKPOINT)?;
         // A finished run that has been given more is finished no longer.
         if self.path.join(RESULT).exists() {
-            [BOUNDS, REPORT, SUMMARY].into_iter().try_for_each(|name| self.remove(name))?;
+            self.remove_derived()?;
             self.unless_missing(
                 EARLIER_RESULT,
                 fs::rename(self.path.join(RESULT), self.path.join(EARLIER_RESULT)),
@@ -212,7 +289,11 @@ impl Claim {
         summary: &str,
     ) -> Result<()> {
         let result = writer.finish(contents, posterior)?;
-        self.commit_json(SUMMARY, summary)?;
+        // A file that has come in the way since the start must not cost the result.
+        match Folder::new(&self.path).outputs().require_room(SUMMARY) {
+            Ok(()) => self.commit_json(SUMMARY, summary)?,
+            Err(refusal) => log!("warning: {refusal}"),
+        }
         self.install(&result, RESULT)
     }
 
@@ -221,14 +302,14 @@ impl Claim {
     }
 
     fn commit_json(&self, name: &str, json: &str) -> Result<()> {
-        let partial = self.partial("json");
-        files::create_synced(&partial.0, |file| file.write_all(json.as_bytes()))
-            .map_err(|error| cannot_write(&partial.0, error))?;
-        self.install(&partial, name)
+        self.lock.confirm()?;
+        let mut outputs = Folder::new(&self.path).outputs();
+        outputs.add(name, json)?;
+        outputs.commit().map(drop)
     }
 
-    fn partial(&self, extension: &str) -> Partial {
-        Partial(self.path.join(format!("{PARTIAL}.{}.{extension}", files::process_name())))
+    fn partial(&self) -> Partial {
+        Partial(self.path.join(format!("{PARTIAL}{}.h5", files::process_name())))
     }
 
     fn install(&self, partial: &Partial, name: &str) -> Result<()> {

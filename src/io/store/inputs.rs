@@ -61,6 +61,7 @@ pub fn write(group: &Group, Inputs { spec, method_reason, data }: &Inputs) -> hd
         )?;
         attribute(group, "remaining_eigenvalue", *remainder)?;
     }
+    data.solver_error.map_or(Ok(()), |error| attribute(group, "solver_error", error))?;
     attribute(group, "from_receivers", u8::from(data.from_receivers))
 }
 
@@ -100,6 +101,7 @@ pub fn read(group: &Group) -> hdf5::Result<Inputs> {
                 remainder: optional_scalar(group, "remaining_eigenvalue")?.unwrap_or(0.0),
             },
             from_receivers: optional_scalar::<u8>(group, "from_receivers")? == Some(1),
+            solver_error: optional_scalar(group, "solver_error")?,
             true_parameters: optional_values(group, "true_parameters")?,
             true_velocity: values(group, "true_velocity")?,
         },

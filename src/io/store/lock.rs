@@ -3,7 +3,8 @@
 //! A file lock gives it where the file system shares locks between nodes. Some do not, and others keep the lock of a node
 //! that has died. So the owner also signs a file every few seconds, its heartbeat, and other nodes go by that.
 
-use crate::support::files::{cannot_write, host_name};
+use crate::support::files::{cannot_write, host_name, read_limited};
+use crate::support::outputs::in_the_way;
 use crate::support::{Error, Result, log, refuse};
 use rustix::fs::{FlockOperation, fcntl_lock};
 use rustix::io::Errno;
@@ -21,6 +22,8 @@ const HEARTBEAT: &str = ".heartbeat";
 /// The ranks of a killed job may hold the lock a little longer.
 const PATIENCE: Duration = Duration::from_secs(3);
 const BEAT: Duration = Duration::from_secs(5);
+/// An owner's clock may be behind, so however old its last sign seems, it is watched for this long.
+const WATCH: Duration = BEAT.saturating_mul(2);
 /// An owner that is silent for this long counts as dead. If it is not, it finds that out before it next stores anything.
 const SILENCE: Duration = Duration::from_secs(30);
 
@@ -42,19 +45,18 @@ impl Heartbeat {
     fn read(file: &File) -> io::Result<Self> {
         let mut bytes = Vec::new();
         file.take(512).read_to_end(&mut bytes)?;
-        let parse = |text: &str| match text.split_whitespace().collect::<Vec<_>>()[..] {
+        Ok(Self::parse(&bytes).unwrap_or(Self { host: String::new(), process: 0, seconds: 0 }))
+    }
+
+    fn parse(bytes: &[u8]) -> Option<Self> {
+        match str::from_utf8(bytes).ok()?.split_whitespace().collect::<Vec<_>>()[..] {
             [host, process, seconds] => Some(Self {
                 host: host.into(),
                 process: process.parse().ok()?,
                 seconds: seconds.parse().ok()?,
             }),
             _ => None,
-        };
-        Ok(parse(&String::from_utf8_lossy(&bytes)).unwrap_or(Self {
-            host: String::new(),
-            process: 0,
-            seconds: 0,
-        }))
+        }
     }
 
     fn of_folder(folder: &Path) -> Option<Self> {
@@ -97,7 +99,11 @@ pub fn is_held(folder: &Path) -> bool {
     match Heartbeat::of_folder(folder) {
         // A process that closes the locked file, by any handle, loses its lock.
         Some(owner) if owner.is_own() => true,
-        Some(owner) if owner.is_remote() => owner.is_recent(),
+        Some(owner) if owner.is_remote() => {
+            // The file's time is by the file server's clock, which may be right where the owner's is not.
+            let signed = folder.join(HEARTBEAT).metadata().and_then(|found| found.modified());
+            owner.is_recent() || signed.is_ok_and(|time| time.elapsed().unwrap_or_default() < SILENCE)
+        }
         owner => File::open(folder.join(LOCK)).is_ok_and(|file| {
             match fcntl_getlk(&file, &FlockType::WriteLock.into()) {
                 Ok(holder) => {
@@ -147,15 +153,14 @@ fn in_use(folder: &Path) -> Error {
 /// Returns once the `owner` has left or fallen silent.
 fn outwait(folder: &Path, owner: &Heartbeat) -> Result<()> {
     let start = Instant::now();
-    if owner.is_recent() {
-        let (folder, seconds) = (folder.display(), SILENCE.as_secs());
-        log!(
-            "{folder}: waiting up to {seconds} s, to see whether the job on {} is still at work here",
-            owner.host
-        );
-    }
-    // The owner's clock may be ahead of this one.
-    while owner.is_recent() && start.elapsed() < SILENCE {
+    let seconds = if owner.is_recent() { SILENCE } else { WATCH }.as_secs();
+    log!(
+        "{}: waiting up to {seconds} s, to see whether the job on {} is still at work here",
+        folder.display(),
+        owner.host
+    );
+    // Its clock may also be ahead of this one.
+    while start.elapsed() < if owner.is_recent() { SILENCE } else { WATCH } {
         std::thread::sleep(BEAT / 25);
         match Heartbeat::of_folder(folder) {
             Some(now) if now != *owner => return Err(in_use(folder)),
@@ -175,6 +180,11 @@ pub struct Lock {
 
 impl Lock {
     pub fn take(folder: &Path) -> Result<Self> {
+        // A node that died as it signed leaves nothing or zeros, but no other text.
+        let text = read_limited(&folder.join(HEARTBEAT), 1 << 20).unwrap_or_default();
+        if text.iter().any(|&byte| byte != 0) && Heartbeat::parse(&text).is_none() {
+            return in_the_way(&folder.join(HEARTBEAT));
+        }
         if let Some(owner) = Heartbeat::of_folder(folder).filter(Heartbeat::is_remote) {
             outwait(folder, &owner)?;
             if Heartbeat::of_folder(folder).is_some_and(|now| now == owner) {

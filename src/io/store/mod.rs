@@ -21,11 +21,11 @@ pub use writer::Writer;
 use super::Inputs;
 use crate::geophysics::tomography::Fit;
 use crate::inference::methods::{Settings, State};
-use crate::inference::{Moments, Record};
+use crate::inference::{Moments, Particle, Record};
 use serde::{Deserialize, Serialize};
 
 /// Raise it when the layout changes, keep reading the older ones, and add a sample under `tests/data/`.
-const FORMAT_VERSION: u32 = 3;
+const FORMAT_VERSION: u32 = 4;
 
 /// All that a file holds but the particles, which are too many for one rank.
 pub struct Contents {
@@ -37,6 +37,8 @@ pub struct Contents {
     /// Only in the result of a tomography, from format 3 on.
     pub fit: Option<Fit>,
     pub usage: Usage,
+    /// Points with their log-likelihoods, for a user's own model; from format 4 on.
+    pub probes: Vec<Particle>,
 }
 
 impl Contents {

@@ -2,7 +2,7 @@
 
 use super::datasets::{attribute, explained, without_locks};
 use crate::support::Result;
-use crate::support::files::Partial;
+use crate::support::files::{cannot_write, sync};
 use hdf5::types::VarLenArray;
 use hdf5::{File, ObjectReference1};
 use hdf5_sys::{h5a, h5p, h5s, h5t};
@@ -22,9 +22,8 @@ pub fn write_netcdf(
     variables: impl Iterator<Item = Variable>,
     attributes: &[(&str, f64)],
 ) -> Result<()> {
-    let partial = Partial::beside(path);
     let write = || {
-        let file = without_locks().create(&partial.0)?;
+        let file = without_locks().create(path)?;
         for variable in variables {
             add(&file, &variable)?;
         }
@@ -34,8 +33,8 @@ pub fn write_netcdf(
         file.flush()?;
         file.close()
     };
-    explained(&partial, write())?;
-    partial.rename(path)
+    explained(path, write())?;
+    std::fs::File::options().write(true).open(path).and_then(sync).map_err(|error| cannot_write(path, error))
 }
 
 fn add(file: &File, Variable { group, name, axes, values }: &Variable) -> hdf5::Result<()> {

@@ -84,6 +84,7 @@ impl Reader {
                     .map(fit)
                     .transpose()?,
                 records: records(&self.file.group("stages")?, &self.file.group("traces")?)?,
+                probes: self.file.group("probes").ok().map(probes).transpose()?.unwrap_or_default(),
                 usage: usage(&self.file.group("usage")?)?,
             })
         };
@@ -158,6 +159,18 @@ impl Reader {
 fn chain(mut row: Vec<f64>) -> Option<Box<ProposalChain>> {
     let (log_weights, draws) = (row.pop()?, row.pop()? as u64);
     (draws > 0).then(|| Box::new(ProposalChain { point: row, draws, log_weights }))
+}
+
+fn probes(group: Group) -> hdf5::Result<Vec<Particle>> {
+    let points = group.dataset("latent")?.read_2d::<f64>()?;
+    let pairs = points.rows().into_iter().zip(values(&group, "log_likelihood")?);
+    Ok(pairs
+        .map(|(point, log_likelihood)| Particle {
+            point: point.to_vec(),
+            log_likelihood,
+            ..Particle::default()
+        })
+        .collect())
 }
 
 fn fit(group: Group) -> hdf5::Result<Fit> {

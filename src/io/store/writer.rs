@@ -38,7 +38,7 @@ impl Writer {
             }
             Ok(file)
         };
-        Ok(Self { file: explained(&partial, create())?, partial })
+        Ok(Self { file: explained(&partial.0, create())?, partial })
     }
 
     pub fn particles(&self, table: Table, first_slot: usize, particles: &[Particle]) -> Result<()> {
@@ -59,14 +59,14 @@ impl Writer {
             column("weight", Particle::weight)?;
             write_chains(&group, slots.clone(), particles)
         };
-        explained(&self.partial, write())
+        explained(&self.partial.0, write())
     }
 
     /// Writes the rest, closes the file and seals it.
     pub(super) fn finish(self, contents: &Contents, posterior: Option<&Posterior>) -> Result<Partial> {
         let Self { file, partial } = self;
-        explained(&partial, write_contents(&file, contents, posterior).and_then(|()| file.flush()))?;
-        explained(&partial, file.close())?;
+        explained(&partial.0, write_contents(&file, contents, posterior).and_then(|()| file.flush()))?;
+        explained(&partial.0, file.close())?;
         checksum::seal(&partial.0).map_err(|error| cannot_write(&partial.0, error))?;
         Ok(partial)
     }
@@ -90,7 +90,7 @@ fn write_chains(group: &Group, slots: Range<usize>, particles: &[Particle]) -> h
 }
 
 fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior>) -> hdf5::Result<()> {
-    let Contents { inputs, state, records, scalars, fit, usage } = contents;
+    let Contents { inputs, state, records, scalars, fit, usage, probes } = contents;
     attribute(file, "format_version", FORMAT_VERSION)?;
     attribute(file, "asmc_version", text(env!("CARGO_PKG_VERSION"))?)?;
 
@@ -122,6 +122,12 @@ fn write_contents(file: &File, contents: &Contents, posterior: Option<&Posterior
     dataset(&group, "log_likelihood", &shape, traces().map(|trace| trace.log_likelihood))?;
     dataset(&group, "log_weight", &shape, traces().map(|trace| trace.log_weight))?;
     dataset(&group, "eve", &shape, traces().map(|trace| trace.eve))?;
+
+    if let Some(first) = probes.first() {
+        let (group, points) = (file.create_group("probes")?, probes.iter().flat_map(|probe| &probe.point));
+        dataset(&group, "latent", &[probes.len(), first.point.len()], points.copied())?;
+        list(&group, "log_likelihood", probes.iter().map(|probe| &probe.log_likelihood))?;
+    }
 
     let group = file.create_group("usage")?;
     macro_rules! usage {

@@ -8,12 +8,12 @@ use crate::app::scaling::Projection;
 use crate::app::summary::describe_method;
 use crate::app::timing::{self, Cost};
 use crate::geophysics::prior::{self, Metadata};
-use crate::geophysics::{Grid, Scalar, Survey, TimeUnit, variability};
+use crate::geophysics::{Grid, Scalar, Survey, TimeUnit, traveltime, variability};
 use crate::io::config::{Document, ModelKind, ModelTraits};
 use crate::io::readers::{Columns, Overview, SurveyFile};
-use crate::io::{Linked, Picks, Problem, gather, load};
+use crate::io::{Linked, Picks, Problem, forward, gather, load};
 use crate::support::text::rough_duration;
-use crate::support::{Result, files, log, refuse};
+use crate::support::{Result, log, refuse};
 use serde::Serialize;
 use std::path::PathBuf;
 use survey::SurveyFacts;
@@ -49,6 +49,10 @@ struct Report {
 #[derive(Serialize)]
 struct TomographyFacts {
     grid: Grid,
+    forward: traveltime::Settings,
+    solver_error: Option<f64>,
+    #[serde(skip)]
+    about_forward: String,
     #[serde(flatten)]
     prior: prior::Settings,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -96,7 +100,6 @@ impl Check {
         if let Some(((path, is_svg), (survey, overview))) = plot.zip(picks) {
             let page =
                 report::of_survey(&survey, &overview, report.unit, &report.to_text(), &report.warnings)?;
-            path.parent().into_iter().try_for_each(files::create_folder)?;
             if is_svg { page.write_svg(path) } else { page.write(path) }?;
             log!("wrote {}", path.display());
         }
@@ -120,7 +123,7 @@ impl Report {
             let SurveyFile { survey, notes: warnings, overview } = load::survey(config, Columns::Times)?;
             let grid = config.grid(&survey.rays)?;
             let _ = (
-                (config.seed()?, load::forward(config, &survey, grid)?, config.grid_reading(grid)?),
+                (config.seed()?, forward::named(config, &survey, grid)?, config.grid_reading(grid)?),
                 load::sharing(config, &survey)?,
                 config.sampler(ModelTraits::STORED, |_| Ok(Vec::new()))?,
                 config.checkpoint_every()?,
@@ -141,12 +144,16 @@ impl Report {
             cost,
         };
         let mut report = Self { run: Some(run), warnings: remarks.warnings, unit, ..Self::default() };
-        if let Some(model) = problem.tomography() {
+        if let Some((model, forward)) = problem.tomography().zip(inputs.forward(None)) {
+            report.warnings.extend(forward.warning(unit));
             let generator = Some(&inputs.data.weights.generator).filter(|onnx| !onnx.is_empty());
             report.survey =
                 Some(SurveyFacts::new(&inputs.data.survey, &remarks.picks, model.settings.grid, unit));
             report.tomography = Some(TomographyFacts {
                 grid: model.settings.grid,
+                forward: forward.settings,
+                solver_error: forward.error,
+                about_forward: forward.describe(unit),
                 variability: model.settings.variability.clone().map(|own| variability::Settings {
                     eigenvectors: Some(inputs.data.spectrum.eigenvalues.len()),
                     ..own
@@ -171,6 +178,7 @@ impl Report {
         let mut lines: Vec<_> = self.survey.iter().flat_map(SurveyFacts::lines).collect();
         if let Some(facts) = &self.tomography {
             lines.push(format!("grid            {}", facts.grid));
+            lines.push(format!("forward         {}", facts.about_forward));
             lines.push(format!("prior           {}", facts.describe_prior(self.unit)));
             lines.extend(facts.credit.iter().map(|credit| format!("credit          {credit}")));
             lines.extend(facts.variability.iter().map(

@@ -31,7 +31,16 @@ impl Asmc<'_> {
                 importance::predict(&plan, ensemble, &mut annealing.particles);
             } else {
                 evaluations += ensemble.evaluate(&mut annealing.particles)?;
-                succession::allow_no_finite_likelihood(ensemble.comm, &mut annealing.particles);
+                let search = succession::find_living(
+                    ensemble,
+                    &mut annealing.particles,
+                    state.rounds.all.len() as u64,
+                )?;
+                evaluations += search.evaluations;
+                annealing
+                    .log_evidences
+                    .iter_mut()
+                    .for_each(|log_evidence| *log_evidence += search.log_factor);
                 is_refilled = annealing.refill(ensemble, number)?;
             }
             fitted = Some(plan);

@@ -100,7 +100,7 @@ impl State {
 
     /// Of the finished populations that count in log Z, and then of those under way.
     pub fn log_evidences(&self) -> Vec<f64> {
-        [rounds::log_evidences(self.rounds.pooled()), self.under_way.clone()].concat()
+        [self.rounds.pooled_log_evidences(), self.under_way.clone()].concat()
     }
 
     /// Those that give the posterior.
@@ -145,9 +145,10 @@ impl Asmc<'_> {
             ensemble.evaluate(&mut particles)?;
         }
         let untrained = guidance.as_ref().filter(|_| is_at_prior).map(|own| own.surrogate.clone());
-        if is_at_prior && !state.rounds.all.is_empty() {
-            succession::allow_no_finite_likelihood(comm, &mut particles);
-        }
+        let search = match state.rounds.all.len() as u64 {
+            round @ 1.. if is_at_prior => succession::find_living(ensemble, &mut particles, round)?,
+            _ => succession::Search::default(),
+        };
 
         // Choose alpha, and reweight.
         let populations = Populations::new(ensemble, settings.populations);
@@ -183,6 +184,7 @@ impl Asmc<'_> {
 
         // From here on nothing can be interrupted.
         reweighting.add_to(&mut state.under_way, own_gains.as_deref());
+        state.under_way.iter_mut().for_each(|log_evidence| *log_evidence += search.log_factor);
         if let Some(plan) = &mut state.plan {
             plan.surrogate = untrained.or(plan.surrogate.take());
             let (alphas, barrier) = ([progress.alpha, alpha], reweighting.barrier(own_gains.as_deref()));
@@ -198,7 +200,7 @@ impl Asmc<'_> {
         } else {
             progress.log_evidence + reweighting.log_evidence_gain
         };
-        progress.evaluations += if is_at_prior { settings.particles as u64 } else { 0 };
+        progress.evaluations += if is_at_prior { settings.particles as u64 + search.evaluations } else { 0 };
         let plain_acceptance = moved.plain_acceptance;
         let record = Record {
             cess: reweighting.cess,
@@ -251,6 +253,11 @@ impl Method for Asmc<'_> {
             draws: self.draws(&progress),
             finished_draws: self.finished_draws.clone(),
         }
+    }
+
+    fn evaluated(&self, progress: &Progress) -> Option<Vec<&Particle>> {
+        let is_importance_round = self.state.plan.as_ref().is_some_and(|plan| plan.importance.is_some());
+        (progress.alpha > 0.0 && !is_importance_round).then(|| self.particles.iter().collect())
     }
 
     fn restore(&mut self, Snapshot { state, draws, finished_draws }: Snapshot) -> Option<()> {

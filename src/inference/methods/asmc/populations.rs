@@ -112,7 +112,7 @@ impl<'a> Populations<'a> {
         let mean_of = |term: &dyn Fn(f64, usize) -> f64| {
             exact::totals(self.comm, &members, self.priors.len() + 1, |(weight, particle), column| {
                 let standard = self.priors.get(column).map(|prior| prior.to_standard(particle.point[column]));
-                weight * term(standard.unwrap_or(particle.log_likelihood.max(-1e100)), column)
+                weight * term(standard.unwrap_or(particle.log_likelihood), column)
             })
         };
         let means = mean_of(&|value, _| value);

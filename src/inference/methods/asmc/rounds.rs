@@ -172,6 +172,10 @@ impl Rounds {
         &self.all[self.shorter().len() - usize::from(counts)..]
     }
 
+    pub fn pooled_log_evidences(&self) -> Vec<f64> {
+        log_evidences(self.pooled())
+    }
+
     /// Each round weighs by its steps.
     pub fn log_evidence(&self) -> f64 {
         let again = if self.pooled().len() > self.longest().len() { self.longest() } else { &[] };

@@ -6,18 +6,49 @@
 use super::populations::Populations;
 use super::rounds::{Round, log_evidences};
 use super::{Asmc, State, without_weight};
-use crate::cluster::Comm;
 use crate::inference::evidence::{log_add, log_mean};
 use crate::inference::particle::mean_log_likelihood;
+use crate::inference::worker::Halt;
 use crate::inference::{Ensemble, Particle, Progress, Record};
 use crate::support::random::{Purpose, Stream};
 use std::f64::consts::LN_2;
 
-/// A later round with no finite likelihood is no error: it estimates Z as zero.
-pub fn allow_no_finite_likelihood(comm: &Comm, draws: &mut [Particle]) {
-    let mut finite = [draws.iter().filter(|draw| draw.log_likelihood.is_finite()).count() as u64];
-    comm.sum(&mut finite);
-    draws.iter_mut().filter(|_| finite == [0]).for_each(|draw| draw.log_likelihood = -1e100);
+/// A later round begins with at least one in so many of its slots alive, unless so many batches of draws do not find them.
+const LIVING_SHARE: usize = 8;
+const MOST_BATCHES: u64 = 2000;
+
+/// What it took to find enough prior draws whose likelihood is not zero.
+#[derive(Default)]
+pub struct Search {
+    pub evaluations: u64,
+    /// The log of the share of all draws that lived, over the share of the slots that now do. It goes into log Z.
+    pub log_factor: f64,
+}
+
+/// An earlier round has shown that some of the prior lives, so a later one draws until enough slots do. Each slot keeps
+/// its first living draw.
+pub fn find_living(ensemble: &mut Ensemble, particles: &mut [Particle], round: u64) -> Result<Search, Halt> {
+    let comm = ensemble.comm;
+    let count = |draws: &[Particle]| {
+        let mut living = [draws.iter().filter(|draw| draw.log_likelihood.is_finite()).count() as u64];
+        comm.sum(&mut living);
+        living[0]
+    };
+    let (mut batches, mut kept) = (1, count(particles));
+    let mut found = kept;
+    while kept < ensemble.size().div_ceil(LIVING_SHARE) as u64 && batches < MOST_BATCHES {
+        let mut draws = ensemble.prior_draws(round + (batches << 32));
+        ensemble.evaluate(&mut draws)?;
+        found += count(&draws);
+        for (particle, draw) in
+            particles.iter_mut().zip(draws).filter(|(old, _)| !old.log_likelihood.is_finite())
+        {
+            *particle = draw;
+        }
+        (batches, kept) = (batches + 1, count(particles));
+    }
+    let log_factor = libm::log(found.max(1) as f64 / (batches * kept.max(1)) as f64);
+    Ok(Search { evaluations: (batches - 1) * ensemble.size() as u64, log_factor })
 }
 
 impl Asmc<'_> {

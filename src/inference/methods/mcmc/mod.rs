@@ -181,6 +181,11 @@ impl Method for Mcmc<'_> {
         )
     }
 
+    fn evaluated(&self, progress: &Progress) -> Option<Vec<&Particle>> {
+        let heads = self.draws.iter().skip(self.settings.kept_draws(progress.stage).end - 1);
+        (progress.stage > 0).then(|| heads.step_by(self.settings.stored_draws()).collect())
+    }
+
     fn restore(&mut self, snapshot: Snapshot) -> Option<()> {
         let MethodState::Mcmc(state) = snapshot.state.method else { return None };
         (self.state, self.draws) = (state, snapshot.draws);

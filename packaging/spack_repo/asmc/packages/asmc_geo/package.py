@@ -21,8 +21,9 @@ class AsmcGeo(CargoPackage):  # type: ignore[misc]
         depends_on("mpi")
         depends_on("llvm+clang", type="build")
 
+    # Spack also runs on Python 3.6, which cannot evaluate the annotation of a list.
     @property
-    def build_args(self) -> list[str]:
+    def build_args(self):  # type: ignore[no-untyped-def]  # noqa: ANN201
         return ["--locked"] + (["--no-default-features"] if self.spec.satisfies("~mpi") else [])
 
     def setup_build_environment(self, env: EnvironmentModifications) -> None:
