@@ -3,6 +3,7 @@
 //! Lengths are metres, z is depth, and times are in the run's [`TimeUnit`].
 
 pub mod alignment;
+pub mod borehole;
 mod covariance;
 mod grid;
 pub mod logs;

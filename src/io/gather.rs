@@ -43,7 +43,7 @@ pub fn gather(config: &Document, linked: Linked, picks: Picks) -> Result<(Inputs
             return Err(config.error("model.linked", "model.linked needs the program that holds the model"));
         }
         (None, ModelKind::Target) => ModelSpec::Target(config.target()?),
-        (None, ModelKind::External) => external(config, &mut data)?,
+        (None, ModelKind::External) => external(config, &mut data, &mut remarks)?,
         (None, ModelKind::Tomography) => {
             tomography(config, picks, &mut data, &mut remarks).inspect_err(|_| {
                 remarks
@@ -92,7 +92,7 @@ fn tomography(
     settings.prior = prior.settings();
     warnings.extend(prior.warnings()?);
     warnings.extend(load::impossible_values(config, &settings));
-    data.logs = load::logs(config, &settings, warnings)?;
+    data.logs = load::logs(config, &settings, overview, warnings)?;
     let sigma = settings.noise.expected_sigma(&data.survey);
     let choice =
         forward::Choice::new(config, &data.survey, grid, sigma, || forward::typical_sections(&*prior, grid))?;
@@ -107,10 +107,10 @@ fn tomography(
     Ok(ModelSpec::Tomography(Box::new(settings)))
 }
 
-fn external(config: &Document, data: &mut Data) -> Result<ModelSpec> {
+fn external(config: &Document, data: &mut Data, remarks: &mut Remarks) -> Result<ModelSpec> {
     if config.has_section("data") || config.has_section("noise") {
         config.refuse_keys_for_picks()?;
-        data.survey = read_observations(&config.data_file()?)?;
+        (data.survey, remarks.warnings) = read_observations(&config.data_file()?)?;
         load::noise(config, &data.survey)?;
     }
     let mut program = config.external()?;

@@ -2,7 +2,7 @@
 
 use super::config::{Document, ModelKind};
 use super::forward::require_straight_rays;
-use super::readers::{Columns, SurveyFile};
+use super::readers::{Columns, Overview, SurveyFile};
 use super::truth;
 use crate::geophysics::logs::LoggedFacies;
 use crate::geophysics::network::Output;
@@ -29,8 +29,10 @@ pub fn survey(config: &Document, columns: Columns) -> Result<SurveyFile> {
         format!("there is no file {}; correct data.file", path.display())
     })?;
     // Picks from `simulate` are in our own table, whatever the file that they stand in for is.
-    let reading = if truth::is_simulated(&path) { reading.of_own_table() } else { reading };
+    let boreholes = truth::boreholes_if_simulated(&path);
+    let reading = if boreholes.is_some() { reading.of_own_table() } else { reading };
     let mut file = reading.read(&path)?;
+    file.overview.boreholes.extend(boreholes.into_iter().flatten());
     if reading.needs == Columns::Times {
         file.notes.extend(odd_sigma(&config.noise()?, &file.survey, reading.unit().name()));
     }
@@ -167,11 +169,12 @@ pub fn require_variability(
 pub fn logs(
     config: &Document,
     settings: &tomography::Settings,
+    picks: &Overview,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<LoggedFacies>> {
     let mut all = Vec::new();
     if settings.logs_error.is_some() {
-        for (path, reading) in config.log_files(settings.grid, settings.prior.facies())? {
+        for (path, reading) in config.log_files(settings.grid, settings.prior.facies(), picks)? {
             let (rows, notes) = reading.read(&path)?;
             all.extend(rows);
             warnings.extend(notes);

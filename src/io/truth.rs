@@ -1,6 +1,7 @@
 //! The true model behind synthetic picks.
 
 use crate::geophysics::Grid;
+use crate::geophysics::borehole::Borehole;
 use crate::io::config::Document;
 use crate::io::readers::{GridReading, Quantity};
 use crate::support::Result;
@@ -15,20 +16,31 @@ pub fn velocity_file(grid: &Grid) -> String {
     format!("velocity.{}", super::grid_files::extension(grid))
 }
 
-pub fn receipt(picks: &[u8], velocities: &[u8], grid: &Grid) -> Vec<u8> {
-    let receipt = json!({ "picks_crc32": crc32fast::hash(picks), "velocity_crc32": crc32fast::hash(velocities), "grid": grid });
-    format!("{receipt}\n").into()
+/// The picks hold their sensors' true places, so the courses of any deviated holes go here, for logs to follow.
+pub fn receipt(picks: &[u8], velocities: &[u8], grid: &Grid, boreholes: &[Borehole]) -> String {
+    let mut receipt = json!({ "picks_crc32": crc32fast::hash(picks), "velocity_crc32": crc32fast::hash(velocities), "grid": grid });
+    if !boreholes.is_empty() {
+        receipt["boreholes"] = json!(boreholes);
+    }
+    format!("{receipt}\n")
 }
 
-/// Whether `simulate` wrote these very picks.
-pub fn is_simulated(picks: &Path) -> bool {
-    let matches = || {
-        let receipt: Value =
-            serde_json::from_slice(&read_limited(&picks.with_file_name(RECEIPT_FILE), 1 << 16).ok()?).ok()?;
-        Some(receipt["picks_crc32"] == crc32fast::hash(&read_limited(picks, 1 << 28).ok()?))
-    };
+fn vouches(receipt: &Value, field: &str, file: &Path) -> bool {
     // A pipe can be read only once.
-    picks.is_file() && matches() == Some(true)
+    file.is_file() && read_limited(file, 1 << 28).is_ok_and(|bytes| receipt[field] == crc32fast::hash(&bytes))
+}
+
+/// If `simulate` wrote these very picks.
+fn receipt_of(picks: &Path) -> Option<Value> {
+    let receipt =
+        serde_json::from_slice(&read_limited(&picks.with_file_name(RECEIPT_FILE), 1 << 26).ok()?).ok()?;
+    vouches(&receipt, "picks_crc32", picks).then_some(receipt)
+}
+
+pub fn boreholes_if_simulated(picks: &Path) -> Option<Vec<Borehole>> {
+    let boreholes: Vec<Borehole> =
+        serde_json::from_value(receipt_of(picks)?["boreholes"].take()).unwrap_or_default();
+    Some(boreholes.into_iter().filter(|hole| hole.track.len() > 1).collect())
 }
 
 /// The model that `data.true_model` names, or the one that `simulate` made these very picks from, or nothing.
@@ -38,11 +50,9 @@ pub fn find(config: &Document, grid: &Grid) -> Result<Vec<f64>> {
     }
     let picks = config.data_file()?;
     let velocities = picks.with_file_name(velocity_file(grid));
-    let is_vouched_for = || {
-        let read = |path: &Path| read_limited(path, 1 << 28).ok();
-        Some(read(&picks.with_file_name(RECEIPT_FILE))? == receipt(&read(&picks)?, &read(&velocities)?, grid))
-    };
-    if is_vouched_for() == Some(true) {
+    if receipt_of(&picks).is_some_and(|receipt| {
+        receipt["grid"] == json!(grid) && vouches(&receipt, "velocity_crc32", &velocities)
+    }) {
         GridReading { quantity: Some(Quantity::Velocity), ..config.grid_reading(*grid)? }.read(&velocities)
     } else {
         Ok(Vec::new())

@@ -1,11 +1,11 @@
 //! `asmc simulate`.
 
 use super::draw::load_prior;
-use super::{ConfigArguments, print};
+use super::{ConfigArguments, print, warn};
 use crate::app::picture::Sheet;
 use crate::geophysics::noise::GaussianNoise;
 use crate::inference::Block;
-use crate::io::readers::Columns;
+use crate::io::readers::{Columns, SurveyFile};
 use crate::io::{forward, grid_files, load, truth};
 use crate::support::outputs::Outputs;
 use crate::support::random::{Purpose, Stream};
@@ -34,7 +34,8 @@ pub struct Simulate {
 impl Simulate {
     pub fn execute(self) -> Result<()> {
         let config = self.config.read(self.seed)?;
-        let mut picks = load::geometry(&config)?;
+        let SurveyFile { survey: mut picks, notes, overview } = load::survey(&config, Columns::Geometry)?;
+        warn(&notes);
         let (seed, grid, unit) = (config.seed()?, config.grid(&picks.rays)?, config.time_unit()?);
         let noise = load::noise(&config, &picks)?;
         let mut prior = None;
@@ -86,7 +87,7 @@ impl Simulate {
         }
         let picks_csv = config.reading(Columns::Geometry)?.to_csv(&picks, &grid);
         let (model, model_name) = (grid_files::to_grid_file(&velocities, &grid), truth::velocity_file(&grid));
-        let receipt = truth::receipt(picks_csv.as_bytes(), &model, &grid);
+        let receipt = truth::receipt(picks_csv.as_bytes(), &model, &grid, &overview.boreholes);
         let mut outputs = Outputs::new(&self.out).with_force(self.force);
         outputs.add("picks.csv", picks_csv)?;
         outputs.add(&model_name, model)?;

@@ -11,12 +11,12 @@ use std::path::PathBuf;
 use toml::Value;
 
 /// A list, or its one item with no brackets.
-fn one_or_more<T>(value: &Value, item: impl Fn(&Value) -> Option<T>) -> Option<Vec<T>> {
+pub fn one_or_more<T>(value: &Value, item: impl Fn(&Value) -> Option<T>) -> Option<Vec<T>> {
     value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter().map(item).collect()
 }
 
 /// A value as a table's cell would spell it.
-fn as_word(value: &Value) -> Option<String> {
+pub fn as_word(value: &Value) -> Option<String> {
     match value {
         Value::String(text) => Some(text.clone()),
         Value::Array(_) | Value::Table(_) => None,
@@ -91,23 +91,25 @@ impl Document {
 
     fn holes(&self) -> Result<Holes> {
         let entry = |value: &Value| {
-            let table = value
-                .as_table()
-                .filter(|own| own.keys().all(|key| ["hole", "file", "elevation"].contains(&key.as_str())))?;
+            let table = value.as_table().filter(|own| {
+                own.keys().all(|key| ["hole", "file", "sheet", "name", "elevation"].contains(&key.as_str()))
+            })?;
             let hole = match table.get("hole")? {
                 Value::String(side) if side.eq_ignore_ascii_case("source") => Hole::Source,
                 Value::String(side) if side.eq_ignore_ascii_case("receiver") => Hole::Receiver,
                 place => Hole::At(one_or_more(place, |own| as_number(own, &ANY))?.try_into().ok()?),
             };
             let elevation = table.get("elevation").map_or(Some(0.0), |own| as_number(own, &ANY))?;
-            Some((hole, table.get("file")?.as_str()?.to_owned(), elevation))
+            let word = |key| table.get(key).map_or(Some(None), |value| as_word(value).map(Some));
+            let (file, sheet, name) = (table.get("file")?.as_str()?.into(), word("sheet")?, word("name")?);
+            Some(Deviation { hole, file, sheet, name, elevation })
         };
         let expected = "a list such as [{ hole = \"source\", file = \"hole1.csv\" }], where hole is \"source\", \"receiver\" or \
-                        the collar's [x, y], and an entry may give the collar's elevation";
+                        the collar's [x, y], and an entry may give the hole's name, a workbook's sheet and the collar's elevation";
         let entries =
             self.get("data.deviation", expected, |value| one_or_more(value, entry))?.unwrap_or_default();
-        let resolved = |(hole, name, elevation): (Hole, String, f64)| {
-            Ok(Deviation { hole, file: self.resolve("data.deviation", &name)?, elevation })
+        let resolved = |entry: Deviation| {
+            Ok(Deviation { file: self.resolve("data.deviation", &entry.file.to_string_lossy())?, ..entry })
         };
         let azimuth = self.number(
             "data.azimuth",

@@ -136,16 +136,16 @@ impl Document {
                 .iter()
                 .try_for_each(|(name, value)| self.insert(format!("{section}.{name}"), value.clone(), line));
         }
-        if let Some(column) = key.strip_prefix("data.select.") {
-            let mut all = self
-                .entries
-                .get("data.select")
-                .and_then(|own| own.value.as_table())
-                .cloned()
-                .unwrap_or_default();
-            all.retain(|own, _| !own.eq_ignore_ascii_case(column));
-            all.insert(column.into(), value);
-            return self.insert("data.select".into(), all.into(), line);
+        // The keys of these two tables are names from the user's files.
+        for table in ["data.select", "logs.holes"] {
+            let Some(name) = key.strip_prefix(table).and_then(|rest| rest.strip_prefix('.')) else {
+                continue;
+            };
+            let mut all =
+                self.entries.get(table).and_then(|own| own.value.as_table()).cloned().unwrap_or_default();
+            all.retain(|own, _| !own.eq_ignore_ascii_case(name));
+            all.insert(name.into(), value);
+            return self.insert(table.into(), all.into(), line);
         }
         if let Some(earlier) = self.entries.get(&key).filter(|_| line.is_some()) {
             refuse!("{}: {key} is also set at {}; keep one", self.place(line), self.place(earlier.line));

@@ -43,7 +43,7 @@ pub const ALL: &[(&str, &[&str])] = &[
     ("prior", &GAUSSIAN),
     ("prior", &HOMOGENEOUS),
     (VARIABILITY, &["sd", "range", "covariance", "eigenvectors"]),
-    ("logs", &["file", "error", "x", "y", "curve", "codes"]),
+    ("logs", &["file", "error", "x", "y", "elevation", "holes", "sheet", "curve", "codes"]),
     ("forward", &["kind", "refine", "scheme", "corrected"]),
     ("noise", &["sigma", "source_sigma", "receiver_sigma", "offset_sigma", "dip_sigma", "angle_sigma"]),
     ("model", &["command", "directory", "timeout", "batch", "fingerprint", "linked"]),

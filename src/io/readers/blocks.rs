@@ -2,9 +2,8 @@
 
 use super::headings::{Heading, Role, name_and_unit};
 use super::intake::Intake;
-use super::table::{
-    Cells, Delimiter, Line, MAX_ROWS, MAX_TITLE_LINES, Numbers, at_line, filled_lines, leading_count,
-    to_number,
+use super::table::cells::{
+    Cells, Delimiter, Line, MAX_ROWS, MAX_TITLE_LINES, Numbers, at_line, filled_lines,
 };
 use crate::support::{Result, refuse};
 use std::path::Path;
@@ -15,16 +14,12 @@ pub struct Block<'a> {
     /// Of the columns; empty if the file gives none.
     pub names: Vec<String>,
     pub rows: Vec<Line<'a>>,
+    /// Whether anything may follow a row's named cells.
+    pub is_open_ended: bool,
 }
 
 pub fn without_comment(text: &str) -> &str {
     text.split('#').next().unwrap_or_default().trim()
-}
-
-/// The whole number that a line starts with, if no other follows it. Words may.
-pub fn stated_count(text: &str) -> Option<usize> {
-    let mut words = text.split([' ', '\t', ',', ';', '"']).filter(|word| !word.is_empty());
-    leading_count(text).filter(|_| words.nth(1).is_none_or(|word| to_number(word).is_none()))
 }
 
 /// From the count of sensors on, which `count` reads.
@@ -65,7 +60,7 @@ impl<'a> Block<'a> {
                 "{name}:{line}: the number of {what} should stand here alone; correct it, or any count above it"
             ),
         };
-        let mut block = Self { line, names: Vec::new(), rows: Vec::new() };
+        let mut block = Self { line, names: Vec::new(), rows: Vec::new(), is_open_ended: false };
         while block.rows.len() < count {
             let Some((row, text)) =
                 lines.next().filter(|(_, text)| count_in(without_comment(text)).is_none())
@@ -123,7 +118,7 @@ impl<'a> Block<'a> {
         let (delimiter, width, mut cells) = (self.delimiter(), self.names.len(), Vec::new());
         for &(line, text) in &self.rows {
             delimiter.split_into(text, &mut cells);
-            if cells.len() != width {
+            if cells.len() < width || cells.len() > width && !self.is_open_ended {
                 refuse!(
                     "{}:{line}: this row has {} cells, but the table has {width} columns; correct it",
                     path.display(),
@@ -136,10 +131,13 @@ impl<'a> Block<'a> {
     }
 }
 
-/// Picks that point into a list of sensors.
+/// Each one's number, in rising order, with its x, y and elevation.
+pub type Sensors = Vec<(f64, [f64; 3])>;
+
+/// Picks that point into lists of sensors.
 pub struct Indexed<'a> {
-    /// Each one's number, in rising order, with its x, y and elevation.
-    pub sensors: Vec<(f64, [f64; 3])>,
+    /// For the sources, and for the receivers.
+    pub sensors: [Sensors; 2],
     pub picks: Block<'a>,
     /// The columns of the source, of the receiver, and of any time and error.
     pub ends: [usize; 2],
@@ -163,23 +161,24 @@ impl Indexed<'_> {
     pub fn read(&self, intake: &mut Intake, path: &Path) -> Result<()> {
         self.picks.each_row(path, |line, cells| {
             intake.take_with(line, cells, |numbers| {
-                let [source, receiver] = self.ends.map(|place| self.sensor(numbers, cells, place));
+                let [source, receiver] = [0, 1].map(|side| self.sensor(numbers, cells, side));
                 let ([sx, sy, sz], [rx, ry, rz]) = (source?, receiver?);
                 Ok([sx, sy, sz, rx, ry, rz])
             })
         })
     }
 
-    fn sensor(&self, numbers: &mut Numbers, cells: &Cells, place: usize) -> Result<[f64; 3]> {
+    fn sensor(&self, numbers: &mut Numbers, cells: &Cells, side: usize) -> Result<[f64; 3]> {
+        let (sensors, place) = (&self.sensors[side], self.ends[side]);
         let number = numbers.at(cells, place, &self.picks.names[place])?;
-        let in_place = self.sensors.get((number as usize).wrapping_sub(1)).filter(|own| own.0 == number);
-        let search = || self.sensors.get(self.sensors.binary_search_by(|own| own.0.total_cmp(&number)).ok()?);
+        let in_place = sensors.get((number as usize).wrapping_sub(1)).filter(|own| own.0 == number);
+        let search = || sensors.get(sensors.binary_search_by(|own| own.0.total_cmp(&number)).ok()?);
         match in_place.or_else(search) {
             Some((_, position)) => Ok(*position),
             None => refuse!(
                 "there is no sensor {number}; the sensors' numbers run from {} to {}",
-                self.sensors[0].0,
-                self.sensors[self.sensors.len() - 1].0
+                sensors[0].0,
+                sensors[sensors.len() - 1].0
             ),
         }
     }

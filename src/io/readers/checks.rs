@@ -2,6 +2,7 @@
 
 use super::columns::{Layout, Row};
 use super::headings::{Role, Vertical};
+use super::notes::some_lines;
 use crate::geophysics::{Grid, Point, Ray, SPEED_OF_LIGHT, TimeUnit};
 use crate::support::text::significant;
 use crate::support::{Result, refuse};
@@ -198,11 +199,4 @@ pub fn odd_picks(
         lines.len(),
         some_lines(&lines)
     ))
-}
-
-pub fn some_lines(lines: &[usize]) -> String {
-    let shown: Vec<_> = lines.iter().take(5).map(usize::to_string).collect();
-    let (plural, more) =
-        (if lines.len() > 1 { "s" } else { "" }, if lines.len() > shown.len() { " and more" } else { "" });
-    format!("line{plural} {}{more}", shown.join(", "))
 }

@@ -1,37 +1,12 @@
 //! Which way a file's z points, and the unit of its times.
 
 use super::Format;
-use super::checks::some_lines;
+use super::checks::median;
 use super::columns::{Layout, Row};
 use super::headings::{Role, Vertical};
+use super::notes::Notes;
 use crate::geophysics::TimeUnit;
 use crate::support::{Result, refuse};
-
-/// What the user should be told of a file: each dropped row and each choice made.
-#[derive(Default)]
-pub struct Notes {
-    pub all: Vec<String>,
-    pub dropped: usize,
-}
-
-impl Notes {
-    pub fn add(&mut self, notes: impl IntoIterator<Item = String>) {
-        self.all.extend(notes);
-    }
-
-    pub fn push(&mut self, note: String) {
-        self.all.push(note);
-    }
-
-    pub fn count_dropped(&mut self, lines: &[usize], reason: &str) {
-        let plural = if lines.len() == 1 { "" } else { "s" };
-        self.dropped += lines.len();
-        self.add(
-            (!lines.is_empty())
-                .then(|| format!("dropped {} row{plural} {reason} ({})", lines.len(), some_lines(lines))),
-        );
-    }
-}
 
 /// What a file holds, before it is made sense of.
 pub struct Table {
@@ -76,7 +51,7 @@ impl Table {
             }
             _ => {
                 if is_negative && !has_grid {
-                    notes.push("no z is above zero, so as depths the section may be upside down; set data.z = \"elevation\" if they are elevations, or else \"depth\"".into());
+                    notes.push("no z is above zero, so as depths the section may be upside down; set data.z = \"elevation\" if they are elevations, or else \"depth\"");
                 }
                 Vertical::Depth
             }
@@ -96,11 +71,27 @@ impl Table {
                 set
             }
             (_, Some(unit), _) | (Some(unit), ..) => unit,
-            (.., Format::Sgt | Format::Srv) => TimeUnit::Second,
+            (.., Format::Sgt) => TimeUnit::Second,
+            (.., Format::Srv) => {
+                let timed = self
+                    .rows
+                    .iter()
+                    .map(|row| row.length() / row.values[Role::Time as usize])
+                    .filter(|speed| speed.is_finite());
+                let speed = median(&timed.collect::<Vec<_>>()).unwrap_or_default();
+                let mut units = [TimeUnit::Nanosecond, TimeUnit::Millisecond].into_iter();
+                let unit = units.find(|unit| unit.is_usual(speed));
+                notes.add(unit.map(|unit| {
+                    format!(
+                        "E4D fixes no unit, and its times are taken as {}; set data.time_unit to settle it",
+                        unit.name()
+                    )
+                }));
+                unit.unwrap_or(TimeUnit::Second)
+            }
             (.., Format::GeoTom) if speed.is_some_and(|speed| TimeUnit::Nanosecond.is_usual(speed)) => {
                 notes.push(
-                    "its times fit radar, and are taken as ns, not ms; set data.time_unit to settle it"
-                        .into(),
+                    "its times fit radar, and are taken as ns, not ms; set data.time_unit to settle it",
                 );
                 TimeUnit::Nanosecond
             }

@@ -1,152 +1,100 @@
 //! A borehole's deviation table, and the true places of the sensors in it.
 
 use super::columns::{Row, distance};
-use super::conventions::Notes;
-use super::formats::header_row;
-use super::head::take_units;
-use super::headings::{Heading, Role, metres_in, name_and_unit};
+use super::headings::{HOLE, Heading, degrees_in};
+use super::notes::Notes;
 use super::settings::{Deviation, Hole, Holes};
-use super::table::{Numbers, at_line, each_row};
-use crate::support::files::read_text;
-use crate::support::{Result, refuse};
+use super::table::cells::{MAX_ROWS, Numbers, at_line, cell, is_blank, is_same};
+use super::table::{Sheet, Source, score_of};
+use crate::geophysics::borehole::{Borehole, Trajectory};
+use crate::support::{Error, Result, refuse};
 use std::path::Path;
 
-const MAX_BYTES: u64 = 16 << 20;
 /// In metres: how near to a hole's collar its sensors are listed, and how far below a table's end they may lie.
 const AT_COLLAR: f64 = 0.05;
 const PAST_THE_END: f64 = 2.0;
-/// What the depth, the inclination and the azimuth may be called. A dip counts from the horizontal.
-const NAMES: [&[&str]; 3] = [
-    &["depth", "md", "measureddepth", "dept", "length"],
-    &["inclination", "incl", "inc", "tilt", "deviation", "devi", "dip"],
-    &["azimuth", "azim", "azi", "az", "hazi", "bearing", "direction"],
-];
-/// The header's search goes by roles, so the three columns borrow these.
-const ROLES: [Role; 3] = [Role::Sx, Role::Sy, Role::Sz];
+/// Of the track that a hole's logs follow.
+const SEGMENTS: usize = 500;
+/// What the columns may be called. A dip counts from the horizontal.
+const DEPTH: &str = "depth md measureddepth depthmd dept at length";
+const TILT: &str = "inclination incl inc tilt deviation devi dev dip";
+const AZIMUTH: &str = "azimuth azimuthgrid gridazimuth azimuthgn azimgn azigrid azimuthtrue trueazimuth azimuthtn azimtn azim azi az hazi bearing direction";
+const SHEET: &str = "sheet in this entry of data.deviation";
 
-/// Vectors run east, north and down.
-#[derive(Clone, Copy)]
-struct Station {
-    depth: f64,
-    direction: [f64; 3],
-    place: [f64; 3],
+pub fn score(headings: &[Heading]) -> usize {
+    score_of(headings, [DEPTH, TILT, AZIMUTH])
 }
 
-impl Station {
-    /// By minimum curvature: the hole turns along a circle's arc from one direction to the next.
-    fn advance(self, depth: f64, direction: [f64; 3]) -> Self {
-        let turn = angle(self.direction, direction);
-        let reach =
-            0.5 * (depth - self.depth) * if turn < 1e-6 { 1.0 } else { libm::tan(0.5 * turn) / (0.5 * turn) };
-        Self {
-            depth,
-            direction,
-            place: [0, 1, 2].map(|axis| self.place[axis] + reach * (self.direction[axis] + direction[axis])),
+/// Of the hole with this `name`, where the table names its holes.
+pub fn trajectory(source: &Source, name: Option<&str>, notes: &mut Notes) -> Result<Trajectory> {
+    let (head, path) = (source.only_head(SHEET, &score)?, &source.path);
+    let read = head.columns([DEPTH, TILT, AZIMUTH, HOLE], path)?;
+    let column = |index: usize| {
+        let name = ["depth", "inclination", "azimuth"][index];
+        let place = read[index].ok_or_else(|| head.lacks(name, &read, path))?;
+        let Heading { text, unit, .. } = &head.headings[place];
+        match degrees_in(unit) {
+            _ if index == 0 => Ok((place, head.metres(place, path)?, name)),
+            Some(degrees) => Ok((place, degrees, name)),
+            None => refuse!(
+                "{}:{}: the column {text:?} is in {unit:?}; convert it to degrees",
+                path.display(),
+                head.line
+            ),
         }
-    }
-}
-
-fn angle(a: [f64; 3], b: [f64; 3]) -> f64 {
-    2.0 * libm::asin(0.5 * (0..3).map(|axis| (a[axis] - b[axis]).powi(2)).sum::<f64>().sqrt())
-}
-
-/// Stations from the collar down.
-pub struct Trajectory(Vec<Station>);
-
-impl Trajectory {
-    pub fn parse(text: &str, path: &Path) -> Result<Self> {
-        let heading = |text: &str| {
-            let (name, mut unit) = name_and_unit(text);
-            let mut words: Vec<_> = name.split([' ', '_', '.']).collect();
-            unit.extend(words.pop_if(|last| matches!(*last, "m" | "ft" | "deg" | "rad")));
-            let role = NAMES
-                .iter()
-                .position(|names| names.contains(&words.concat().as_str()))
-                .map(|index| ROLES[index]);
-            Heading { text: words.concat(), role, unit, ..Heading::default() }
-        };
-        let Some(mut head) = header_row(text, heading, &ROLES) else {
+    };
+    let columns = [column(0)?, column(1)?, column(2)?];
+    head.note_unread(&read, notes);
+    let (is_dip, mut numbers) = (head.headings[columns[1].0].name == "dip", Numbers::default());
+    let (mut trajectory, mut names, mut latest) =
+        (Trajectory::default(), Vec::<String>::new(), String::new());
+    source.each_row(&head, MAX_ROWS, notes, |_, cells| {
+        // An empty cell repeats the name above it.
+        if let Some(hole) = read[3].map(|place| cell(cells, place)).filter(|hole| !hole.is_empty()) {
+            hole.clone_into(&mut latest);
+            names.extend((names.len() < 30 && !names.iter().any(|known| is_same(known, hole))).then(|| latest.clone()));
+        }
+        if name.map_or(names.len() > 1, |name| read[3].is_some() && !is_same(name, &latest)) {
+            return Ok(());
+        }
+        let mut value = |(place, factor, name): (usize, f64, &str)| numbers.at(cells, place, name).map(|value| factor * value);
+        let (depth, angle) = (value(columns[0])?, value(columns[1])?);
+        let tilt = if is_dip { 90.0 - angle.abs() } else { angle };
+        // An upright hole points nowhere.
+        let azimuth = if tilt == 0.0 && is_blank(cell(cells, columns[2].0)) { 0.0 } else { value(columns[2])? };
+        if !(0.0..=45.0).contains(&tilt) || azimuth.abs() > 360.0 {
             refuse!(
-                "{}: no header row names the columns depth, inclination and azimuth; add one",
-                path.display()
+                "this is {tilt} degrees from the vertical, towards {azimuth}, and the limits are 0 to 45 and 360; correct the row. \
+                 Name the column inclination if it counts from the vertical, and dip if from the horizontal"
             );
-        };
-        take_units(&mut head, text, path)?;
-        let mut columns = [(0, 0.0); 3];
-        for (index, column) in columns.iter_mut().enumerate() {
-            let mut places =
-                (0..head.headings.len()).filter(|&place| head.headings[place].role == Some(ROLES[index]));
-            let (Some(place), None) = (places.next(), places.next()) else {
-                refuse!(
-                    "{}:{}: two columns could be the {}; rename one",
-                    path.display(),
-                    head.line,
-                    NAMES[index][0]
-                );
-            };
-            let unit = head.headings[place].unit.as_str();
-            let factor = match unit {
-                _ if index == 0 => metres_in(unit),
-                "" | "deg" | "degree" | "degrees" | "°" => Some(1.0),
-                "rad" => Some(1f64.to_degrees()),
-                _ => None,
-            };
-            let Some(factor) = factor else {
-                refuse!(
-                    "{}:{}: the {} is in {unit:?}; convert it to metres or degrees",
-                    path.display(),
-                    head.line,
-                    NAMES[index][0]
-                );
-            };
-            *column = (place, factor);
+        } else if !(0.0..1e5).contains(&depth) || trajectory.end().is_some_and(|end| depth <= end) {
+            refuse!("depths must grow from row to row, from 0 to 100 km; give them as positive numbers, and in order. If the rows are of several holes, name those in a column hole");
         }
-        let is_dip = head.headings[columns[1].0].text == "dip";
-        let (mut stations, mut numbers): (Vec<Station>, _) = (Vec::new(), Numbers::default());
-        each_row(head.rows(text), path, |(_, text)| {
-            let cells = head.delimiter.split_row(text, head.headings.len())?;
-            let [depth, angle, azimuth] = [0, 1, 2].map(|index| Ok(columns[index].1 * numbers.at(&cells, columns[index].0, NAMES[index][0])?));
-            let (depth, angle, azimuth): (f64, f64, f64) = (depth?, angle?, azimuth?);
-            let tilt = if is_dip { 90.0 - angle.abs() } else { angle };
-            if !(0.0..=45.0).contains(&tilt) || azimuth.abs() > 360.0 {
-                refuse!(
-                    "this is {tilt} degrees from the vertical, towards {azimuth}, and the limits are 0 to 45 and 360; correct the row. \
-                     Name the column inclination if it counts from the vertical, and dip if from the horizontal"
-                );
-            }
-            if !(0.0..1e5).contains(&depth) || stations.last().is_some_and(|last| depth <= last.depth) {
-                refuse!("depths must grow from row to row, from 0 to 100 km; sort the rows, and give depths as positive numbers");
-            }
-            let ((lean, down), (east, north)) = (libm::sincos(tilt.to_radians()), libm::sincos(azimuth.to_radians()));
-            let direction = [lean * east, lean * north, down];
-            let collar = Station { depth: 0.0, direction, place: [0.0; 3] };
-            stations.push(stations.last().unwrap_or(&collar).advance(depth, direction));
-            Ok(())
-        })
-        .map(|()| Self(stations))
+        trajectory.push(depth, tilt, azimuth);
+        Ok(())
+    })?;
+    if trajectory.end().is_none() || name.is_none() && names.len() > 1 {
+        refuse!(
+            "{}:{}: the column {:?} names the holes {names:?}; in this entry of data.deviation, say which is meant, as with name = {:?}",
+            path.display(),
+            head.line,
+            head.headings[read[3].unwrap_or_default()].text,
+            names.first().map_or("", String::as_str)
+        );
     }
-
-    /// From the collar. Past either end of the table the hole runs straight.
-    pub fn place_at(&self, depth: f64) -> [f64; 3] {
-        let next = self.0.partition_point(|station| station.depth <= depth);
-        let before = self.0[next.saturating_sub(1)];
-        let turning = self.0.get(next).filter(|after| angle(before.direction, after.direction) > 1e-9);
-        let direction = turning.map_or(before.direction, |after| {
-            let (turn, share) = (
-                angle(before.direction, after.direction),
-                (depth - before.depth) / (after.depth - before.depth),
-            );
-            let [old, new] = [1.0 - share, share].map(|part| libm::sin(part * turn) / libm::sin(turn));
-            [0, 1, 2].map(|axis| old * before.direction[axis] + new * after.direction[axis])
-        });
-        before.advance(depth, direction).place
-    }
+    Ok(trajectory)
 }
 
-/// The rows have each hole's collar in x and y, and the depth along it in z.
-pub fn apply(holes: &Holes, has_y: bool, rows: &mut [Row], path: &Path, notes: &mut Notes) -> Result<()> {
+/// The rows have each hole's collar in x and y, and the depth along it in z. Returns the holes, in the same coordinates.
+pub fn apply(
+    holes: &Holes,
+    has_y: bool,
+    rows: &mut [Row],
+    path: &Path,
+    notes: &mut Notes,
+) -> Result<Vec<Borehole>> {
     if holes.deviations.is_empty() {
-        return Ok(());
+        return Ok(Vec::new());
     }
     let Some(azimuth) = holes.azimuth.or(has_y.then_some(90.0)) else {
         refuse!(
@@ -155,26 +103,37 @@ pub fn apply(holes: &Holes, has_y: bool, rows: &mut [Row], path: &Path, notes: &
             path.display()
         );
     };
-    let (sin, cos) = libm::sincos(azimuth.to_radians());
+    let ((sin, cos), mut boreholes) = (libm::sincos(azimuth.to_radians()), Vec::new());
     let (listed, mut is_moved) =
         (rows.iter().map(Row::in_plan).collect::<Vec<_>>(), vec![[false; 2]; rows.len()]);
-    for Deviation { hole, file, elevation } in &holes.deviations {
-        let trajectory = Trajectory::parse(&read_text(file, MAX_BYTES)?, file)?;
+    for Deviation { hole, file, sheet, name, elevation } in &holes.deviations {
+        let (source, mut of_table) =
+            (Source::read(file, Sheet(sheet.as_deref(), SHEET), &score)?, Notes::default());
+        let (trajectory, file) =
+            (trajectory(&source, name.as_deref(), &mut of_table)?, source.path.display());
+        notes.add(of_table.of_file(&source.path));
         let (collar, side) = match *hole {
             Hole::Source => (listed[0][0], Some(0)),
             Hole::Receiver => (listed[0][1], Some(1)),
             Hole::At(collar) => (collar, None),
         };
-        let (end, name, mut farthest) =
-            (trajectory.0[trajectory.0.len() - 1].depth, file.display(), None::<f64>);
+        let place_at = |depth: f64| {
+            let [east, north, down] = trajectory.place_at(depth);
+            let place = [
+                collar[0] + sin * east + cos * north,
+                collar[1] + sin * north - cos * east,
+                down - elevation,
+            ];
+            place.map(|length| (length * 1e6).round() / 1e6 + 0.0)
+        };
+        let (end, mut farthest) = (trajectory.end().unwrap_or_default(), None::<f64>);
         for (index, own) in (0..rows.len()).flat_map(|index| [(index, 0), (index, 1)]) {
             let (row, is_in_hole) = (&mut rows[index], distance(listed[index][own], collar) <= AT_COLLAR);
-            let (depth, line) = (row.values[3 * own + 2], row.line);
-            let fault = |problem: String| Err(at_line(path, line)(crate::support::Error::input(problem)));
+            let (depth, sensor) = (row.values[3 * own + 2], ["source", "receiver"][own]);
+            let fault = |problem: String| Err(at_line(path, row.line)(Error::input(problem)));
             if !is_in_hole && side == Some(own) {
                 return fault(format!(
-                    "this {} is in another hole than the first row's; in data.deviation, give each hole as [x, y]",
-                    ["source", "receiver"][own]
+                    "this {sensor} is in another hole than the first row's; in data.deviation, give each hole as [x, y]"
                 ));
             } else if !is_in_hole {
                 continue;
@@ -182,29 +141,30 @@ pub fn apply(holes: &Holes, has_y: bool, rows: &mut [Row], path: &Path, notes: &
                 return fault("two entries of data.deviation are for this row's hole; remove one".into());
             } else if !(-PAST_THE_END..=end + PAST_THE_END).contains(&depth) {
                 return fault(format!(
-                    "the depth {depth} m lies outside {name}, which runs from 0 to {end} m; check both, or add rows to that table"
+                    "the depth {depth} m lies outside {file}, which runs from 0 to {end} m; check both, or add rows to that table"
                 ));
             }
-            let [east, north, down] = trajectory.place_at(depth);
-            let moved = [
-                collar[0] + sin * east + cos * north,
-                collar[1] + sin * north - cos * east,
-                down - elevation,
-            ];
-            row.values[3 * own..][..3]
-                .copy_from_slice(&moved.map(|length| (length * 1e6).round() / 1e6 + 0.0));
-            farthest = Some(farthest.unwrap_or_default().max(distance([east, north], [0.0; 2])));
+            row.values[3 * own..][..3].copy_from_slice(&place_at(depth));
+            farthest = Some(farthest.unwrap_or_default().max(distance(row.in_plan()[own], collar)));
         }
         let Some(farthest) = farthest else {
             refuse!(
-                "{}: no sensor is listed at {collar:?}, where data.deviation puts the hole of {name}; the first source is at {:?}",
+                "{}: no sensor is listed at {collar:?}, where data.deviation puts the hole of {file}; the first source is at {:?}",
                 path.display(),
                 listed[0][0]
             );
         };
         notes.push(format!(
-            "{name} moves the sensors of the hole at {collar:?} by up to {farthest:.3} m sideways"
+            "{file} moves the sensors of the hole at {collar:?} by up to {farthest:.3} m sideways"
         ));
+        let spacing = (end + PAST_THE_END) / SEGMENTS as f64;
+        let track = (0..=SEGMENTS).map(|index| place_at(index as f64 * spacing).into()).collect();
+        boreholes.push(Borehole {
+            name: name.clone().unwrap_or_default(),
+            listed_at: collar,
+            track,
+            spacing,
+        });
     }
-    Ok(())
+    Ok(boreholes)
 }

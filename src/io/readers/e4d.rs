@@ -1,76 +1,88 @@
-//! E4D's survey file: numbered sensors, then picks that point to them.
+//! E4D's survey of travel times: numbered sensors, then picks that point to them. The first count has a flag. With 0, the
+//! sources and the receivers have a list each, and with 1 they share one.
 
-use super::blocks::{Block, Indexed, body, first_width, stated_count};
-use super::table::{Numbers, to_number};
-use crate::support::sorting::Sort;
+use super::blocks::{Block, Indexed, Sensors, body, first_width, without_comment};
+use super::table::cells::{Line, Numbers, leading_count, to_number};
 use crate::support::{Result, refuse};
 use std::path::Path;
 
-/// A count, a row of five, and a second count where the first says.
+/// Any words may follow them.
+fn leading_numbers(text: &str) -> impl Iterator<Item = f64> {
+    text.split([' ', '\t', ',', ';', '"']).filter(|word| !word.is_empty()).map_while(to_number)
+}
+
+fn count(text: &str) -> Option<usize> {
+    leading_count(text).filter(|_| leading_numbers(text).nth(2).is_none())
+}
+
+/// A count, rows of four or more, and a second count where the first says.
 pub fn is_survey(text: &str) -> bool {
-    let is_followed = || {
-        let mut lines = body(text, stated_count);
-        Block::read(&mut lines, stated_count, "", &[], Path::new("")).is_ok()
-            && lines.next().is_some_and(|(_, text)| stated_count(text).is_some())
-    };
-    first_width(text, stated_count) == Some(5) && is_followed()
+    let mut lines = body(text, count);
+    first_width(text, count).is_some_and(|width| width >= 4)
+        && Block::read(&mut lines, count, "", &[], Path::new("")).is_ok()
+        && lines.next().is_some_and(|(_, text)| count(text).is_some())
 }
 
-/// Reads a block whose first `least` columns must have these names. Any further ones have none.
-fn named<'a>(mut block: Block<'a>, names: &[&str], least: usize, path: &Path) -> Result<Block<'a>> {
-    let (line, first) = block.rows[0];
-    let width = block.delimiter().split(first).len();
-    if width < least {
-        refuse!(
-            "{}:{line}: this row has {width} cells, but should hold {}; correct it or data.format",
-            path.display(),
-            names.join(", ")
-        );
-    }
-    block.names = (0..width).map(|place| names.get(place).copied().unwrap_or_default().into()).collect();
-    Ok(block)
+/// The next block, whose rows begin with at least four of these columns.
+fn block<'a>(
+    lines: &mut impl Iterator<Item = Line<'a>>,
+    what: &str,
+    names: &[&str],
+    path: &Path,
+) -> Result<Block<'a>> {
+    let block = Block::read(lines, count, what, &[], path)?;
+    let width = leading_numbers(block.rows[0].1).count().clamp(4, names.len());
+    Ok(Block {
+        names: names[..width].iter().map(|&name| name.into()).collect(),
+        is_open_ended: true,
+        ..block
+    })
 }
 
-pub fn parse<'a>(text: &'a str, path: &Path) -> Result<Indexed<'a>> {
-    let mut lines = body(text, stated_count);
-    let block = named(
-        Block::read(&mut lines, stated_count, "sensors", &[], path)?,
-        &["id", "x", "y", "z", "flag"],
-        4,
-        path,
-    )?;
-    let picks = Block::read(&mut lines, stated_count, "picks", &[], path)?;
-    let picks = named(picks, &["id", "source", "receiver", "time/s", "sd/s"], 4, path)?;
-    picks.require_end(lines, |_| None, path)?;
-
-    let (mut sensors, mut numbers) = (Vec::new(), Numbers::default());
+fn sensors<'a>(lines: &mut impl Iterator<Item = Line<'a>>, what: &str, path: &Path) -> Result<Sensors> {
+    let (block, mut sensors, mut numbers) =
+        (block(lines, what, &["id", "x", "y", "z"], path)?, Vec::new(), Numbers::default());
     block.each_row(path, |line, cells| {
         let [id, x, y, z] = [0, 1, 2, 3].map(|place| numbers.at(cells, place, &block.names[place]));
         sensors.push((id?, [x?, y?, z?], line));
         Ok(())
     })?;
-    sensors.order_by(|a, b| a.0.total_cmp(&b.0));
-    if let Some([(id, _, first), (.., second)]) = sensors.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+    sensors.sort_by(|a, b| a.0.total_cmp(&b.0));
+    if let Some([(id, _, first), (.., second)]) = sensors.array_windows().find(|[a, b]| a.0 == b.0) {
         refuse!(
             "{}:{second}: the sensor {id} is also on line {first}; give each its own number",
             path.display()
         );
     }
-    let (delimiter, width) = (picks.delimiter(), picks.names.len());
-    let has_four_electrodes = |&(_, text): &(usize, &str)| {
-        delimiter
-            .split(text)
-            .iter()
-            .take(5)
-            .all(|cell| to_number(cell).is_some_and(|number| number.fract() == 0.0))
+    Ok(sensors.into_iter().map(|(id, position, _)| (id, position)).collect())
+}
+
+pub fn parse<'a>(text: &'a str, path: &Path) -> Result<Indexed<'a>> {
+    let mut lines = body(text, count);
+    let (line, flag) = lines
+        .clone()
+        .next()
+        .map_or((1, None), |(line, text)| (line, leading_numbers(without_comment(text)).nth(1)));
+    let sensors = match flag {
+        Some(0.0) => [sensors(&mut lines, "sources", path)?, sensors(&mut lines, "receivers", path)?],
+        Some(1.0) | None => sensors(&mut lines, "sensors", path).map(|all| [all.clone(), all])?,
+        Some(_) => refuse!(
+            "{}:{line}: a count of sensors and a flag of 0 or 1 should stand here; correct it or data.format",
+            path.display()
+        ),
     };
-    if width >= 7 && picks.rows.iter().all(has_four_electrodes) {
+    let picks = block(&mut lines, "picks", &["id", "source", "receiver", "time", "sd"], path)?;
+    picks.require_end(lines, |_| None, path)?;
+    let has_four_electrodes = |(_, text): &Line| {
+        leading_numbers(text).take(5).all(|number| number.fract() == 0.0)
+            && leading_numbers(text).count() >= 7
+    };
+    if flag.is_none() && picks.rows.iter().all(has_four_electrodes) {
         refuse!(
             "{}:{}: its rows name four electrodes, so it holds resistances and no travel times; give E4D's travel-time survey instead",
             path.display(),
             picks.rows[0].0
         );
     }
-    let sensors = sensors.into_iter().map(|(id, position, _)| (id, position)).collect();
-    Ok(Indexed { sensors, picks, ends: [1, 2], measured: [Some(3), (width > 4).then_some(4)] })
+    Ok(Indexed { sensors, ends: [1, 2], measured: [Some(3), (picks.names.len() > 4).then_some(4)], picks })
 }

@@ -2,13 +2,16 @@
 
 use super::Vertical;
 use super::columns::Row;
-use super::conventions::{Notes, Table};
+use super::conventions::Table;
 use super::deviation;
 use super::headings::Role;
+use super::notes::Notes;
 use super::panels::{self, Panel};
 use super::plane::{IN_3D, Plane, is_constant};
 use super::settings::Reading;
-use super::table::at_line;
+use super::table::cells::at_line;
+use crate::geophysics::Point;
+use crate::geophysics::borehole::Borehole;
 use crate::support::{Result, refuse};
 use std::path::Path;
 
@@ -19,6 +22,8 @@ pub struct Overview {
     pub dropped: usize,
     pub panels: Vec<Panel>,
     pub has_elevations: bool,
+    /// Those of `data.deviation`.
+    pub boreholes: Vec<Borehole>,
     /// Unless the config says so. One mistyped y is enough, so a later error should repeat this.
     pub why_3d: Option<String>,
 }
@@ -39,7 +44,7 @@ impl Reading {
                 "its z is all zero, so the survey is horizontal in the 3-D grid; if y is the vertical, remove grid.ny".into()
             }));
         } else if has_vertical_in_y(&table.rows) {
-            notes.push("its z is all zero, so y is taken as the vertical".into());
+            notes.push("its z is all zero, so y is taken as the vertical");
             for row in &mut table.rows {
                 row.values.swap(1, 2);
                 row.values.swap(4, 5);
@@ -58,13 +63,13 @@ impl Reading {
             rows.iter_mut()
                 .for_each(|row| [row.values[2], row.values[5]] = [0.0 - row.values[2], 0.0 - row.values[5]]);
         }
-        deviation::apply(&self.holes, table.layout.has(Role::Sy), rows, path, notes)?;
+        let boreholes = deviation::apply(&self.holes, table.layout.has(Role::Sy), rows, path, notes)?;
         // A row that is dropped anyway should not make the survey 3-D.
         let may_become_3d = self.grid.is_none() && self.panel.is_none() && self.max_angle.is_some();
         if may_become_3d && Plane::fit(rows).is_some_and(|plane| plane.objection(rows).is_some()) {
             self.drop_steep(rows, path, notes)?;
         }
-        let overview = self.settle_dimensions(rows, path, notes)?;
+        let overview = self.settle_dimensions(rows, boreholes, path, notes)?;
         self.drop_steep(rows, path, notes)?;
         Ok((vertical, Overview { has_elevations: vertical == Vertical::Elevation, ..overview }))
     }
@@ -80,7 +85,13 @@ impl Reading {
     }
 
     /// Keeps the rows of any `data.panel`, and brings them into a section unless the run is 3-D.
-    fn settle_dimensions(&self, rows: &mut Vec<Row>, path: &Path, notes: &mut Notes) -> Result<Overview> {
+    fn settle_dimensions(
+        &self,
+        rows: &mut Vec<Row>,
+        mut boreholes: Vec<Borehole>,
+        path: &Path,
+        notes: &mut Notes,
+    ) -> Result<Overview> {
         let (mut plane, is_3d) = (Plane::fit(rows), self.grid.map(|grid| grid.is_3d()));
         let (panels, of_row) = match plane.as_ref().filter(|plane| !plane.holds_all()) {
             None => (vec![Panel::of(rows)], Vec::new()),
@@ -114,6 +125,10 @@ impl Reading {
                 let others = rows.extract_if(.., |_| of_row.next() != Some(&(number - 1)));
                 notes.count_dropped(&others.map(|row| row.line).collect::<Vec<_>>(), "of other panels");
                 plane = Plane::fit(rows);
+                let holds = |hole: &Borehole, sensor: Point| hole.at_z(sensor.z).distance(sensor) < 0.05;
+                boreholes.retain(|hole| {
+                    rows.iter().map(Row::ray).any(|ray| holds(hole, ray.source) || holds(hole, ray.receiver))
+                });
             }
             None if is_3d == Some(false) => refuse!(
                 "{}: the survey is not planar, but has {} panels; choose one, as with data.panel = 1, or {IN_3D}{}",
@@ -127,21 +142,26 @@ impl Reading {
         let why_3d =
             objection.map(|reason| format!("the survey is not planar, so its grid is 3-D: {reason}"));
         notes.add(why_3d.clone());
+        let tracks = boreholes.iter_mut().flat_map(|hole| &mut hole.track);
         match plane {
             _ if is_3d == Some(true) || why_3d.is_some() => {}
             Some(plane) if !plane.holds_all() => return Err(plane.not_planar(path)),
-            Some(plane) => plane.project(rows, path, notes)?,
+            Some(plane) => {
+                tracks.for_each(|place| (place.x, place.y) = (plane.x_of([place.x, place.y]), 0.0));
+                plane.project(rows, path, notes)?
+            }
             None => {
                 let x = if is_constant(rows, 1) { 0 } else { 1 };
                 notes.add(
                     (x == 1).then(|| "the holes lie apart along y, so the grid's x is the file's y".into()),
                 );
+                tracks.for_each(|place| (place.x, place.y) = ([place.x, place.y][x], 0.0));
                 for Row { values, .. } in rows {
                     [values[0], values[1], values[3], values[4]] = [values[x], 0.0, values[3 + x], 0.0];
                 }
             }
         }
-        Ok(Overview { panels, why_3d, ..Overview::default() })
+        Ok(Overview { panels, boreholes, why_3d, ..Overview::default() })
     }
 }
 

@@ -1,28 +1,39 @@
 //! Settles what each column of a table of picks holds, from the file's names and the config's.
 
 use super::columns::Layout;
-use super::conventions::Notes;
-use super::formats::{self, Format, Head, NO_GEOMETRY};
-use super::headings::{Heading, Role, is_unit};
+use super::formats::{self, Format, NO_GEOMETRY, has};
+use super::headings::{Heading, Role};
+use super::notes::Notes;
 use super::settings::{Columns, Reading};
 use super::suggestions::suggest;
-use super::table::{Delimiter, at_line, is_comment, to_number};
+use super::table::cells::{Delimiter, MAX_TITLE_LINES, at_line, to_number};
+use super::table::{COMPLETE, Head, Source};
 use crate::support::{Error, Result, refuse};
 use std::path::Path;
 
 impl Reading {
-    pub(super) fn head(&self, text: &str, format: Format, path: &Path, notes: &mut Notes) -> Result<Head> {
+    pub(super) fn head(&self, source: &Source, format: Format, notes: &mut Notes) -> Result<Head> {
+        let Source { text, path, .. } = source;
         let mut head = self.own_head(text, format, path)?;
         let width = head.headings.len();
+        // The list need not reach to notes beside the table, and may reach to cells that the first rows leave empty.
+        let may_list = |count: usize| {
+            let rows = || head.data(text).take(MAX_TITLE_LINES).map(|row| head.delimiter.split(row));
+            let are_notes = || rows().take(1).flatten().skip(count).all(|cell| to_number(&cell).is_none());
+            let is_reached = head.delimiter != Delimiter::Blanks && rows().any(|cells| cells.len() >= count);
+            count == width || if count < width { source.is_sheet || are_notes() } else { is_reached }
+        };
         match &self.columns {
-            Some(columns) if columns.len() != width => refuse!(
+            Some(columns) if !may_list(columns.len()) => refuse!(
                 "{}:{}: it has {width} columns, but data.columns lists {}; list each, with \"skip\" for those to leave out",
                 path.display(),
                 head.line,
                 columns.len()
             ),
             Some(columns) => {
-                let pairs = || columns.iter().zip(&head.headings);
+                head.headings.resize(width.max(columns.len()), Heading::default());
+                let skipped = Heading::default();
+                let pairs = || columns.iter().chain(std::iter::repeat(&skipped)).zip(&head.headings);
                 let contradicts =
                     |(ours, its): (&Heading, &Heading)| ours.role.zip(its.role).is_some_and(|(a, b)| a != b);
                 if format != Format::Eas && pairs().any(contradicts) {
@@ -35,7 +46,7 @@ impl Reading {
                 };
                 head.headings = pairs().map(overruled).collect();
             }
-            None if head.has(Role::Sx) => {}
+            None if has(&head.headings, Role::Sx) => {}
             None => {
                 let fixed = formats::fixed_headings(format, width).map_err(at_line(path, head.line))?;
                 head.headings = fixed.unwrap_or(head.headings);
@@ -47,23 +58,19 @@ impl Reading {
 
     /// With the names that the file gives.
     fn own_head(&self, text: &str, format: Format, path: &Path) -> Result<Head> {
-        let bare = || formats::bare(text).map_err(|error| error.within(path.display()));
+        let bare = || Head::bare(text).map_or_else(|| Head::find(text, &|_| 0, path), Ok);
         let is_as_listed =
-            |head: &Head| self.columns.as_ref().is_none_or(|all| all.len() == head.headings.len());
+            |headings: &[Heading]| self.columns.as_ref().is_none_or(|all| all.len() == headings.len());
+        let score = |headings: &[Heading]| {
+            Some(formats::score(headings)).filter(|&score| score == COMPLETE || is_as_listed(headings))
+        };
         match format {
-            Format::Csv => {
-                let named = formats::picks_header(text).or_else(|| formats::partial_header(text).filter(is_as_listed));
-                let mut head = match named {
-                    Some(head) => head,
-                    None => bare().map(|bare| formats::unknown_header(text, &bare).unwrap_or(bare))?,
-                };
-                take_units(&mut head, text, path).map(|()| head)
-            }
+            Format::Csv => Head::find(text, &|headings| score(headings).unwrap_or(0), path),
             Format::Eas => formats::geo_eas(text).ok_or_else(|| {
                 Error::input("a Geo-EAS file starts with a title, the number of columns and a line for each name, and its rows have that many cells; correct it or data.format").within(path.display())
             }),
             Format::GeoTom => match formats::picks_header(text) {
-                Some(mut head) => take_units(&mut head, text, path).map(|()| head),
+                Some(head) => head.with_units(text, path),
                 None => formats::geotom(text).map_or_else(bare, Ok),
             },
             _ => bare(),
@@ -71,12 +78,12 @@ impl Reading {
     }
 
     fn require_roles(&self, head: &mut Head, text: &str, format: Format, notes: &mut Notes) -> Result<()> {
-        if !head.has(Role::Sz) && !head.has(Role::Rz) {
+        if !has(&head.headings, Role::Sz) && !has(&head.headings, Role::Rz) {
             notes.add(find_vertical(head));
         }
         // A Geo-EAS header with no time may have its other names wrong too.
         let needs_time = self.needs == Columns::Times || format == Format::Eas && self.columns.is_none();
-        let has_either = |a, b| head.has(a) || head.has(b);
+        let has_either = |a, b| has(&head.headings, a) || has(&head.headings, b);
         let is_needed = |role: &Role| match role {
             Role::Sx | Role::Rx => self.holes.distance.is_none() || has_either(Role::Sx, Role::Rx),
             Role::Sy | Role::Ry => has_either(Role::Sy, Role::Ry),
@@ -85,7 +92,7 @@ impl Reading {
             Role::Sigma => false,
         };
         let missing: Vec<_> =
-            Role::ALL.into_iter().filter(|role| is_needed(role) && !head.has(*role)).collect();
+            Role::ALL.into_iter().filter(|role| is_needed(role) && !has(&head.headings, *role)).collect();
         let names = missing.iter().map(|role| role.name()).collect::<Vec<_>>().join(" or ");
         if missing.is_empty() {
             return Ok(());
@@ -93,12 +100,15 @@ impl Reading {
         if self.columns.is_some() && missing != [Role::Sx, Role::Rx] {
             refuse!("data.columns has no {names}; add it");
         }
-        let (width, has_names) = (head.headings.len(), Role::ALL.into_iter().any(|role| head.has(role)));
+        let (width, has_names) =
+            (head.headings.len(), Role::ALL.into_iter().any(|role| has(&head.headings, role)));
         let cause = match &missing[..] {
             _ if !has_names && head.last_line < head.line => {
                 "no header row names the columns, and their number does not tell the format".into()
             }
-            _ if !has_names => "none of the columns has a name that asmc knows".into(),
+            _ if !has_names => {
+                format!("none of the columns {:?} has a name that asmc knows", head.unread(&[]))
+            }
             [_] => format!("no {names} column is among the names, and {names} alone is missing"),
             _ => format!("no {names} column is among the names"),
         };
@@ -111,7 +121,21 @@ impl Reading {
                 "{NO_GEOMETRY}. If they are two depths and the time, list them in data.columns, and set data.hole_distance"
             ),
             None if has_names => {
-                refuse!("{cause}; add it, or rename its column, or list all {width} columns in data.columns")
+                let unknown: Vec<_> = head
+                    .headings
+                    .iter()
+                    .filter(|heading| heading.role.is_none())
+                    .map(|heading| &heading.text)
+                    .take(30)
+                    .collect();
+                let unknown = if unknown.is_empty() {
+                    String::new()
+                } else {
+                    format!(", and the names {unknown:?} are unknown")
+                };
+                refuse!(
+                    "{cause}{unknown}; add it, or rename its column, or list all {width} columns in data.columns"
+                )
             }
             None => refuse!(
                 "{cause}; add a row with the names sx, sz, rx, rz and time in their places, or list all {width} columns in data.columns"
@@ -128,9 +152,7 @@ impl Reading {
         notes.add(layout.rivals(headings));
         let has_errors = headings.iter().any(|heading| heading.role == Some(Role::Sigma));
         if has_errors && !layout.has(Role::Sigma) && self.needs == Columns::Times {
-            notes.push(
-                "noise.sigma overrides its column of errors; remove that setting to use the column".into(),
-            );
+            notes.push("noise.sigma overrides its column of errors; remove that setting to use the column");
         }
         if self.holes.distance.is_some() && (layout.has(Role::Sx) || layout.has(Role::Sy)) {
             refuse!(
@@ -144,7 +166,7 @@ impl Reading {
 /// For a table that names no sensor's z. It takes y, or a depth for both sensors, unless other columns could be those z.
 fn find_vertical(head: &mut Head) -> Option<String> {
     let (has_y, unknown) = (
-        head.has(Role::Sy) && head.has(Role::Ry),
+        has(&head.headings, Role::Sy) && has(&head.headings, Role::Ry),
         head.headings.iter().filter(|own| own.role.is_none()).count(),
     );
     if has_y && unknown < 2 && !head.headings.iter().any(|own| own.role.is_some() && own.is_fallback) {
@@ -170,38 +192,4 @@ fn find_vertical(head: &mut Head) -> Option<String> {
         }
         _ => None,
     }
-}
-
-/// Moves the units from a row of their own below the names into the headings. That row may be a comment.
-pub fn take_units(head: &mut Head, text: &str, path: &Path) -> Result<()> {
-    let Some((line, row)) = head.rows(text).next() else { return Ok(()) };
-    let units = |delimiter: Delimiter| {
-        let cells = delimiter.split(row.trim_start().trim_start_matches(['#', '%']));
-        let units: Vec<_> =
-            cells.iter().map(|cell| cell.trim_matches(['(', ')', '[', ']', ' ']).to_lowercase()).collect();
-        let fits = delimiter.require_width(units.len(), head.headings.len()).is_ok();
-        let is_dash = |unit: &String| unit.bytes().all(|byte| byte == b'-');
-        // A comment may be a sentence, so it must have a unit in the place of each quantity.
-        let is_plain = |(place, own): (usize, &Heading)| {
-            own.role.is_none() || units.get(place).is_some_and(|unit| is_unit(unit) || is_dash(unit))
-        };
-        let is_sound = !is_comment(row) || head.headings.iter().enumerate().all(is_plain);
-        let has_units = units.iter().any(|unit| is_unit(unit)) || units.iter().all(is_dash);
-        (fits && is_sound && has_units && units.iter().all(|unit| to_number(unit).is_none())).then_some(units)
-    };
-    let Some(units) = units(head.delimiter).or_else(|| units(Delimiter::Blanks)) else { return Ok(()) };
-    for (heading, unit) in
-        head.headings.iter_mut().zip(units).filter(|(_, unit)| !unit.trim_matches('-').is_empty())
-    {
-        if heading.role.is_some() && is_unit(&heading.unit) && heading.unit != unit {
-            refuse!(
-                "{}:{line}: the column {:?} has the unit {unit:?} here; keep one of the two",
-                path.display(),
-                heading.text
-            );
-        }
-        heading.unit = unit.chars().take(40).collect();
-    }
-    head.last_line = line;
-    Ok(())
 }

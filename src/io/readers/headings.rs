@@ -33,6 +33,9 @@ pub enum Vertical {
 pub struct Heading {
     /// As the file spells it.
     pub text: String,
+    /// Its words in lower case, joined, and without a unit.
+    pub name: String,
+    /// Among picks.
     pub role: Option<Role>,
     /// Whether it is the role's own name, which outranks any other.
     pub is_exact: bool,
@@ -100,6 +103,8 @@ const FILLERS: [&str; 13] = [
     "deviation",
     "of",
 ];
+/// What a column may be called that names the holes.
+pub const HOLE: &str = "hole holeid holename holeno bhid bh dhid borehole boreholeid boreholename drillhole boring well wellid wellname uwi locaid";
 const LONGEST: usize = 100;
 
 impl Heading {
@@ -112,6 +117,7 @@ impl Heading {
         let unit = if self.unit.is_empty() && is_unit(&other.unit) { &other.unit } else { &self.unit };
         Self {
             text: other.text.clone(),
+            name: other.name.clone(),
             unit: unit.clone(),
             vertical: self.vertical.or(other.vertical),
             ..*self
@@ -126,15 +132,16 @@ impl Heading {
         let spaced = name.replace('%', " %");
         let is_gap = |letter: char| letter.is_whitespace() || "_-.()".contains(letter);
         let mut words: Vec<&str> = spaced.split(is_gap).filter(|word| !word.is_empty()).collect();
-        let mut meant = meaning(&words);
+        let telling = words.iter().enumerate().filter(|(index, word)| *index == 0 || !is_unit(word));
+        let (joined, mut meant) = (telling.map(|(_, word)| *word).collect(), meaning(&words));
         // As in t_ms.
         if let (None, true, Some(last)) =
-            (meant.role, unit.is_empty(), words.pop().filter(|last| is_unit(last)))
+            (meant.role, unit.is_empty(), words.pop().filter(|last| is_unit(last) && !words.is_empty()))
         {
             (meant, unit) = (meaning(&words), last.to_owned());
         }
         let is_exact = meant.role.is_some_and(|role| role.name() == name);
-        Self { text: text.trim().to_owned(), is_exact, unit, ..meant }
+        Self { text: text.trim().to_owned(), name: joined, is_exact, unit, ..meant }
     }
 }
 
@@ -179,7 +186,9 @@ pub fn is_percent(unit: &str) -> bool {
 /// In lower case.
 pub fn is_unit(word: &str) -> bool {
     !word.is_empty()
-        && (metres_in(word).is_some() || TimeUnit::from_heading(word).is_some() || is_percent(word))
+        && (metres_in(word).or(degrees_in(word)).is_some()
+            || TimeUnit::from_heading(word).is_some()
+            || is_percent(word))
 }
 
 /// Parts a heading such as `Time (ns)` or `t/ms`, in lower case.
@@ -197,7 +206,15 @@ pub fn metres_in(unit: &str) -> Option<f64> {
         "cm" => Some(0.01),
         "mm" => Some(0.001),
         "km" => Some(1000.0),
-        "ft" | "feet" => Some(0.3048),
+        "ft" | "f" | "feet" => Some(0.3048),
+        _ => None,
+    }
+}
+
+pub fn degrees_in(unit: &str) -> Option<f64> {
+    match unit {
+        "" | "deg" | "dega" | "degree" | "degrees" | "°" | "º" => Some(1.0),
+        "rad" => Some(1f64.to_degrees()),
         _ => None,
     }
 }

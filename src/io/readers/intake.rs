@@ -2,12 +2,13 @@
 
 use super::checks::{self, SensorCount};
 use super::columns::{Layout, Row};
-use super::conventions::{Notes, Table};
+use super::conventions::Table;
 use super::formats::Format;
 use super::headings::{Heading, Role};
+use super::notes::{Notes, some_lines};
 use super::selection::Selection;
 use super::settings::Reading;
-use super::table::{Numbers, at_line, cell, is_blank, to_number};
+use super::table::cells::{Numbers, at_line, cell, is_blank, to_number};
 use crate::geophysics::TimeUnit;
 use crate::support::{Error, Result, refuse};
 use std::borrow::Cow;
@@ -28,6 +29,7 @@ pub struct Intake<'a> {
     met: usize,
     /// Lines.
     unpicked: Vec<usize>,
+    switched_off: Vec<usize>,
     without_path: Vec<usize>,
     without_sigma: Vec<usize>,
     /// What is wrong with the first of those.
@@ -59,6 +61,7 @@ impl<'a> Intake<'a> {
             rows: Vec::new(),
             met: 0,
             unpicked: Vec::new(),
+            switched_off: Vec::new(),
             without_path: Vec::new(),
             without_sigma: Vec::new(),
             sigma_fault: None,
@@ -95,6 +98,13 @@ impl<'a> Intake<'a> {
         if !self.selection.admits(line, cells) {
             return Ok(());
         }
+        if self.format == Format::Srv
+            && self.headings[4].role == Some(Role::Sigma)
+            && to_number(&cells[4]).is_some_and(|sd| sd <= 0.0)
+        {
+            self.switched_off.push(line);
+            return Ok(());
+        }
         let (text, has_times) =
             (self.time_place.map_or("", |place| cell(cells, place)), self.layout.has(Role::Time));
         let missing = &self.reading.missing;
@@ -107,9 +117,14 @@ impl<'a> Intake<'a> {
         }
         let mut row = Row { line, values: [0.0; 8] };
         row.values[..6].copy_from_slice(&ends(&mut self.numbers)?);
-        let time =
-            if has_times { self.numbers.parse(text).map_err(|error| error.within("time"))? } else { 0.0 };
-        if row.values[..3] == row.values[3..6] && (self.format == Format::Sgt || has_times && time == 0.0) {
+        // A time that is not needed may still tell the unit of the errors.
+        let unneeded = || to_number(text).filter(|time| (0.0..1e12).contains(time)).unwrap_or(0.0);
+        let time = if has_times {
+            self.numbers.parse(text).map_err(|error| error.within("time"))?
+        } else {
+            unneeded()
+        };
+        if row.values[..3] == row.values[3..6] && (self.format == Format::Sgt || has_times && time <= 0.0) {
             self.without_path.push(line);
             return Ok(());
         }
@@ -150,9 +165,10 @@ impl<'a> Intake<'a> {
         let Self { mut layout, rows, format, has_relative_sigmas, without_sigma, .. } = self;
         self.selection.finish(self.met, layout.has(Role::Time), notes).map_err(at_line(path, line))?;
         notes.count_dropped(&self.unpicked, "with no pick");
+        notes.count_dropped(&self.switched_off, "switched off by an sd of 0 or less");
         notes.count_dropped(&self.without_path, "with the source on the receiver");
         if let Some(fault) = self.sigma_fault {
-            let (count, lines) = (without_sigma.len(), checks::some_lines(&without_sigma));
+            let (count, lines) = (without_sigma.len(), some_lines(&without_sigma));
             if count < rows.len() && !self.reading.has_sigma {
                 refuse!(
                     "{}:{}: {fault}, or set noise.sigma, which then holds for all picks",

@@ -1,8 +1,9 @@
 //! Values at places of their own: Surfer's ASCII grid, or rows of x, z and value. They are interpolated to the cells.
 
-use super::headings::{Heading, Vertical, metres_in};
-use super::point_columns::PointColumns;
-use super::table::{Delimiter, Line, Numbers, at_line, filled_lines, is_comment};
+use super::headings::Vertical;
+use super::notes::Notes;
+use super::table::cells::{Delimiter, Numbers, at_line, filled_lines, is_comment};
+use super::table::{Head, Source};
 use crate::geophysics::{Grid, MAX_CELLS};
 use crate::support::{Result, refuse};
 use std::path::Path;
@@ -77,35 +78,19 @@ impl Lattice {
         Ok(Self { axes, values, stated: None, usual: Vertical::Elevation })
     }
 
-    pub fn of_rows<'a>(
-        rows: impl Iterator<Item = Line<'a>>,
-        columns: &PointColumns,
-        path: &Path,
-    ) -> Result<Self> {
-        let PointColumns { delimiter, width, places, .. } = *columns;
-        let mut scales = [1.0; 3];
-        for (axis, scale) in scales[..2].iter_mut().enumerate() {
-            let Heading { text: name, unit, .. } = Heading::parse(columns.name(axis));
-            let Some(metres) = metres_in(&unit) else {
-                refuse!("{}: the column {name} is in {unit:?}; convert it to m", path.display())
-            };
-            *scale = metres;
-        }
-        let (mut points, mut numbers) = (Vec::new(), Numbers::default());
-        for (line, text) in rows {
-            let mut read = || {
-                let cells = delimiter.split_row(text, width)?;
-                let [x, z, value] = [0, 1, 2].map(|index| {
-                    Ok(scales[index] * numbers.at(&cells, places[index], ["x", "z", "value"][index])? + 0.0)
-                });
-                if points.len() == MAX_CELLS {
-                    refuse!("there are more than {MAX_CELLS} rows, which is the limit; thin them");
-                }
-                Ok(([x?, z?], value?, line))
-            };
-            let point: Result<([f64; 2], f64, usize)> = read();
-            points.push(point.map_err(at_line(path, line))?);
-        }
+    /// `places` are the columns of x, z and the value.
+    pub fn of_rows(source: &Source, head: &Head, places: [usize; 3], notes: &mut Notes) -> Result<Self> {
+        let (path, mut points, mut numbers) = (&source.path, Vec::new(), Numbers::default());
+        let scales = [head.metres(places[0], path)?, head.metres(places[1], path)?, 1.0];
+        source.each_row(head, MAX_CELLS, notes, |line, cells| {
+            let [x, z, value] = [0, 1, 2].map(|index| {
+                numbers
+                    .at(cells, places[index], ["x", "z", "value"][index])
+                    .map(|value| scales[index] * value + 0.0)
+            });
+            points.push(([x?, z?], value?, line));
+            Ok(())
+        })?;
         let axes = [0, 1].map(|axis| {
             let mut all: Vec<f64> = points.iter().map(|point| point.0[axis]).collect();
             all.sort_by(f64::total_cmp);
@@ -131,8 +116,7 @@ impl Lattice {
                 );
             }
         }
-        let stated = Heading::parse(columns.name(1)).vertical;
-        Ok(Self { axes, values, stated, usual: Vertical::Depth })
+        Ok(Self { axes, values, stated: head.headings[places[1]].vertical, usual: Vertical::Depth })
     }
 
     /// For each cell along one of its two axes, the node before its centre and the share of the way to the next. `None` if the cells
@@ -158,7 +142,7 @@ impl Lattice {
     }
 
     /// The values must be velocities by now. Between nodes, the slowness is linear.
-    pub fn on_cells(&self, grid: &Grid, path: &Path, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+    pub fn on_cells(&self, grid: &Grid, path: &Path, notes: &mut Notes) -> Result<Vec<f64>> {
         let ways = [(Vertical::Depth, 1.0), (Vertical::Elevation, -1.0)]
             .into_iter()
             .filter(|(way, _)| self.stated.is_none_or(|own| own == *way));
@@ -184,9 +168,7 @@ impl Lattice {
             notes.push(format!("its second coordinate is taken as {name}, since that fits the grid"));
         }
         if across.iter().chain(&down).any(|(_, share)| *share > 0.0) {
-            notes.push(
-                "its places are not the centres of the grid's cells, so its slowness is interpolated".into(),
-            );
+            notes.push("its places are not the centres of the grid's cells, so its slowness is interpolated");
         }
         let mut cells = Vec::with_capacity(grid.cells());
         for (&(row, lower), &(column, right)) in

@@ -1,34 +1,28 @@
 //! An external model's data: the columns `value` and optionally `sigma`, in any unit.
 
-use super::columns::Layout;
-use super::headings::{Heading, Role, name_and_unit};
-use super::table::{MAX_BYTES, Numbers, at_line, each_row, filled_lines};
-use super::{checks, formats};
+use super::checks::positive_sigma;
+use super::headings::Heading;
+use super::notes::Notes;
+use super::table::cells::{MAX_ROWS, Numbers};
+use super::table::{Sheet, Source, score_of};
 use crate::geophysics::Survey;
-use crate::support::files::read_text;
-use crate::support::{Result, refuse};
+use crate::support::Result;
 use std::path::Path;
 
-pub fn read_observations(path: &Path) -> Result<Survey> {
-    let text = read_text(path, MAX_BYTES)?;
-    let parse = |heading: &str| match name_and_unit(heading).0.as_str() {
-        "value" => Heading::of(Role::Time),
-        "sigma" => Heading::of(Role::Sigma),
-        _ => Heading::default(),
-    };
-    let Some(head) = formats::header_row(&text, parse, &[Role::Time]) else {
-        refuse!("{}: no header row names the columns; add one, such as value,sigma", path.display());
-    };
-    let (layout, mut survey) =
-        (Layout::new(&head.headings, |_| true).map_err(at_line(path, head.line))?, Survey::default());
-    let mut numbers = Numbers::default();
-    each_row(filled_lines(&text).skip_while(|(line, _)| *line <= head.line), path, |(_, text)| {
-        let cells = head.delimiter.split_row(text, head.headings.len())?;
-        let mut read =
-            |role, name| layout.place(role).map(|place| numbers.at(&cells, place, name)).transpose();
-        survey.times.extend(read(Role::Time, "value")?);
-        survey.sigmas.extend(read(Role::Sigma, "sigma")?.map(checks::positive_sigma).transpose()?);
+/// With what their reader should be told.
+pub fn read_observations(path: &Path) -> Result<(Survey, Vec<String>)> {
+    let (score, key) = (|headings: &[Heading]| score_of(headings, ["value"]), "a file of its own");
+    let source = Source::read(path, Sheet(None, key), &score)?;
+    let (head, mut notes) = (source.only_head(key, &score)?, Notes::default());
+    let read @ [value, sigma] = head.columns(["value", "sigma"], &source.path)?;
+    let value = value.ok_or_else(|| head.lacks("value", &read, &source.path))?;
+    let (mut survey, mut numbers) = (Survey::default(), Numbers::default());
+    source.each_row(&head, MAX_ROWS, &mut notes, |_, cells| {
+        survey.times.push(numbers.at(cells, value, "value")?);
+        survey
+            .sigmas
+            .extend(sigma.map(|place| positive_sigma(numbers.at(cells, place, "sigma")?)).transpose()?);
         Ok(())
     })?;
-    Ok(survey)
+    Ok((survey, notes.of_file(&source.path)))
 }

@@ -1,8 +1,7 @@
 //! The vertical plane that fits a survey's sensors best, and their projection on to it.
 
-use super::checks::some_lines;
 use super::columns::Row;
-use super::conventions::Notes;
+use super::notes::{Notes, some_lines};
 use crate::support::{Error, Result, refuse};
 use std::path::Path;
 
@@ -114,10 +113,13 @@ impl Plane {
         Some(format!("the ray on line {} runs across the plane of the others", crossing.line))
     }
 
+    /// To the micrometre, so that a hole 5 m away lies on the edge of a grid 5 m wide.
+    pub fn x_of(&self, place: [f64; 2]) -> f64 {
+        ((self.along(place) - self.extent[0]) * 1e6).round() / 1e6
+    }
+
     fn projected(&self, row: &Row) -> Row {
-        // To the micrometre, so that a hole 5 m away lies on the edge of a grid 5 m wide.
-        let [source, receiver] =
-            row.in_plan().map(|place| ((self.along(place) - self.extent[0]) * 1e6).round() / 1e6);
+        let [source, receiver] = row.in_plan().map(|place| self.x_of(place));
         let mut row = *row;
         [row.values[0], row.values[1], row.values[3], row.values[4]] = [source, 0.0, receiver, 0.0];
         row
@@ -140,11 +142,11 @@ impl Plane {
             }
             shortened.extend((loss > SHORTENING[0] * whole).then_some(row.line));
         }
-        notes.push(format!(
+        notes.add((self.offset >= 5e-4).then(|| format!(
             "the sensors are projected on to a vertical plane, from up to {:.3} m off it; x runs from 0 on the sources' side to {:.3} m",
             self.offset,
             self.width()
-        ));
+        )));
         notes.add((!shortened.is_empty()).then(|| {
             format!(
                 "that shortens {} of its rays by over 1% ({}); delete them unless their errors are larger",

@@ -2,16 +2,18 @@
 
 use super::checks;
 use super::columns::Row;
-use super::conventions::{Notes, Table};
+use super::conventions::Table;
 use super::formats::{self, Format};
 use super::geometry::{Overview, require_picks};
 use super::headings::{Role, Vertical};
 use super::intake::Intake;
+use super::notes::Notes;
 use super::settings::{Columns, Reading};
-use super::table::{Delimiter, MAX_BYTES, at_line, each_row, is_comment};
-use super::{e4d, unified, workbook};
+use super::table::cells::{MAX_BYTES, MAX_ROWS, at_line};
+use super::table::{Sheet, Source};
+use super::{e4d, unified};
 use crate::geophysics::{Grid, Point, Ray, Survey, TimeUnit};
-use crate::support::files::{decode, read_limited};
+use crate::support::files::read_limited;
 use crate::support::text::significant;
 use crate::support::{Result, refuse};
 use std::fmt::Write;
@@ -27,35 +29,21 @@ pub struct SurveyFile {
 
 impl Reading {
     pub fn read(&self, path: &Path) -> Result<SurveyFile> {
-        self.parse_bytes(read_limited(path, MAX_BYTES)?, path)
+        self.parse(read_limited(path, MAX_BYTES)?, path)
     }
 
-    pub fn parse_bytes(&self, bytes: Vec<u8>, path: &Path) -> Result<SurveyFile> {
-        if !workbook::is_workbook(&bytes) {
-            if self.sheet.is_some() || self.format == Some(Format::Xlsx) {
-                refuse!(
-                    "{}: this is no workbook; remove data.sheet and data.format, or save it as .xlsx",
-                    path.display()
-                );
-            }
-            let text = decode(&bytes).map_err(|error| error.within(path.display()))?;
-            drop(bytes);
-            return self.parse(&text, path);
+    pub fn parse(&self, bytes: impl AsRef<[u8]>, path: &Path) -> Result<SurveyFile> {
+        let source =
+            Source::new(bytes.as_ref(), path, Sheet(self.sheet.as_deref(), "data.sheet"), &formats::score)?;
+        drop(bytes);
+        let (path, mut notes) = (&source.path, Notes::default());
+        if self.format == Some(Format::Xlsx) && !source.is_sheet {
+            refuse!("{}: this is no workbook; remove data.format, or save it as .xlsx", path.display());
         }
-        let sheet =
-            workbook::read(&bytes, self.sheet.as_deref()).map_err(|error| error.within(path.display()))?;
-        let label = format!("{}[{}]", path.display(), sheet.name.escape_debug());
-        let reading = Self { format: self.format.or(Some(Format::Xlsx)), ..self.clone() };
-        let mut file = reading.parse(&sheet.text, Path::new(&label))?;
-        file.notes.extend(sheet.rivals.first().map(|next| {
-            format!("{label}: the sheets {:?} hold picks too, and are not read; for one of those, set data.sheet = {next:?}", sheet.rivals)
+        notes.add(source.rivals.first().map(|next| {
+            format!("the sheets {:?} hold picks too, and are not read; for one of those, set data.sheet = {next:?}", source.rivals)
         }));
-        Ok(file)
-    }
-
-    pub fn parse(&self, text: &str, path: &Path) -> Result<SurveyFile> {
-        let mut notes = Notes::default();
-        let mut table = self.table(text, path, &mut notes)?;
+        let mut table = self.table(&source, &mut notes)?;
         require_picks(&table.rows, path, &notes)?;
         let (vertical, mut overview) = self.place_sensors(&mut table, path, &mut notes)?;
         let mut survey = Survey { rays: table.rows.iter().map(Row::ray).collect(), ..Survey::default() };
@@ -65,8 +53,7 @@ impl Reading {
         }
         self.add_times(&mut survey, &table, path, &mut notes)?;
         overview.dropped = notes.dropped;
-        let notes = notes.all.into_iter().map(|note| format!("{}: {note}", path.display())).collect();
-        Ok(SurveyFile { survey, notes, overview })
+        Ok(SurveyFile { survey, notes: notes.of_file(path), overview })
     }
 
     fn add_times(&self, survey: &mut Survey, table: &Table, path: &Path, notes: &mut Notes) -> Result<()> {
@@ -128,7 +115,8 @@ impl Reading {
         times.into_iter().map(|time| time * (unit.in_nanoseconds() / self.unit().in_nanoseconds())).collect()
     }
 
-    fn table(&self, text: &str, path: &Path, notes: &mut Notes) -> Result<Table> {
+    fn table(&self, source: &Source, notes: &mut Notes) -> Result<Table> {
+        let Source { text, path, .. } = source;
         let format =
             self.format.filter(|&own| own != Format::Xlsx).unwrap_or_else(|| self.detect(text, path));
         let indexed = match format {
@@ -137,7 +125,7 @@ impl Reading {
             }
             Format::Sgt => unified::parse(text, self.needs == Columns::Times, path)?,
             Format::Srv => e4d::parse(text, path)?,
-            _ => return self.plain_table(text, format, path, notes),
+            _ => return self.plain_table(source, format, notes),
         };
         let (headings, line) = (indexed.headings(), indexed.picks.line);
         let mut intake = Intake::new(self, format, &headings, notes).map_err(at_line(path, line))?;
@@ -145,29 +133,12 @@ impl Reading {
         intake.finish(path, line, notes)
     }
 
-    fn plain_table(&self, text: &str, format: Format, path: &Path, notes: &mut Notes) -> Result<Table> {
-        let head = self.head(text, format, path, notes)?;
-        let mut intake =
-            Intake::new(self, format, &head.headings, notes).map_err(at_line(path, head.line))?;
-        let (width, mut cells) = (head.headings.len(), Vec::new());
-        let (is_sheet, mut commented) =
-            (self.format == Some(Format::Xlsx) && head.delimiter == Delimiter::Tab, Vec::new());
-        let is_row = |text| {
-            is_comment(text)
-                && head.delimiter.numbers_in(text) >= 3
-                && head.delimiter.split(text).len() + 1 >= width
-        };
-        let lines = head.rows(text).inspect(|&(line, text)| commented.extend(is_row(text).then_some(line)));
-        each_row(lines, path, |(line, text)| {
-            head.delimiter.split_into(text, &mut cells);
-            // A sheet's cells cannot slip, so those beside the table are notes.
-            cells.truncate(if is_sheet { width } else { usize::MAX });
-            if cells.len() + 1 != width || !intake.ends_in_time() {
-                head.delimiter.require_width(cells.len(), width)?;
-            }
-            intake.take(line, &cells)
-        })?;
-        notes.count_dropped(&commented, "with # or % in front, as a comment has");
+    fn plain_table(&self, source: &Source, format: Format, notes: &mut Notes) -> Result<Table> {
+        let (mut head, path) = (self.head(source, format, notes)?, &source.path);
+        let headings = head.headings.clone();
+        let mut intake = Intake::new(self, format, &headings, notes).map_err(at_line(path, head.line))?;
+        head.may_lack_last = intake.ends_in_time();
+        source.each_row(&head, MAX_ROWS, notes, |line, cells| intake.take(line, cells))?;
         intake.finish(path, head.line, notes)
     }
 

@@ -1,11 +1,10 @@
 //! Which rows count: those that `data.select` asks for and that the file does not mark as invalid. It also watches the
 //! columns that are not read, for signs that the rows are of several kinds.
 
-use super::checks::some_lines;
 use super::columns::Row;
-use super::conventions::Notes;
 use super::headings::{Heading, Role, name_and_unit};
-use super::table::{cell, to_number};
+use super::notes::{Notes, some_lines};
+use super::table::cells::{cell, is_same, to_number};
 use crate::support::{Result, refuse};
 use std::borrow::Cow;
 
@@ -149,11 +148,7 @@ impl<'a> Selection<'a> {
         for (condition, place, met) in &mut self.conditions {
             let own = cell(cells, *place);
             met.add(own, 0.0);
-            let is_equal = |value: &String| {
-                value.eq_ignore_ascii_case(own)
-                    || to_number(value).is_some_and(|number| to_number(own) == Some(number))
-            };
-            if !condition.values.iter().any(is_equal) {
+            if !condition.values.iter().any(|value| is_same(value, own)) {
                 self.unselected.push(line);
                 return false;
             }

@@ -58,6 +58,9 @@ pub enum Hole {
 pub struct Deviation {
     pub hole: Hole,
     pub file: PathBuf,
+    pub sheet: Option<String>,
+    /// The hole's, as its table and any logs have it.
+    pub name: Option<String>,
     /// The collar's.
     pub elevation: f64,
 }

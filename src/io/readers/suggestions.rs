@@ -2,9 +2,10 @@
 
 use super::checks::median;
 use super::columns::Row;
-use super::formats::{Format, Head};
+use super::formats::Format;
 use super::headings::Role::{self, Rx, Ry, Rz, Sigma, Sx, Sy, Sz, Time};
-use super::table::{is_comment, to_number};
+use super::table::Head;
+use super::table::cells::to_number;
 use crate::geophysics::TimeUnit;
 use crate::support::linear::{mean, range_of};
 use crate::support::sorting::Sort;
@@ -22,14 +23,13 @@ type Order = Vec<Option<Role>>;
 /// A sentence with the lines of a config, if just one order of the columns fits.
 pub fn suggest(head: &Head, text: &str, format: Format) -> Option<String> {
     let width = Some(head.headings.len()).filter(|&width| width <= MAX_WIDTH)?;
-    let numbers = |(_, text)| {
+    let numbers = |text| {
         let cells = head.delimiter.split(text);
         (0..width)
             .map(|place| cells.get(place).and_then(|cell| to_number(cell)).unwrap_or(f64::NAN))
             .collect()
     };
-    let sample: Vec<Vec<f64>> =
-        head.rows(text).filter(|(_, text)| !is_comment(text)).take(MAX_SAMPLE).map(numbers).collect();
+    let sample: Vec<Vec<f64>> = head.data(text).take(MAX_SAMPLE).map(numbers).collect();
     // Geo-EAS names that lack a column cannot be trusted for the others.
     let named: Order =
         head.headings.iter().map(|heading| heading.role.filter(|_| format == Format::Csv)).collect();

@@ -1,14 +1,15 @@
 //! pyGIMLi's unified format: a list of sensors, then picks that point into it.
 
-use super::blocks::{Block, Indexed, body, first_width};
+use super::blocks::{Block, Indexed, Sensors, body, first_width};
 use super::headings::{metres_in, name_and_unit};
-use super::table::{Delimiter, Numbers, lone_count};
+use super::table::cells::{Delimiter, Numbers, cell, lone_count, to_number};
 use crate::support::{Result, refuse};
 use std::path::Path;
 
 /// Files from resistivity tools name them as electrodes.
 const SOURCE: [&str; 6] = ["s", "a", "c1", "shot", "source", "tx"];
 const RECEIVER: [&str; 6] = ["g", "m", "p1", "geophone", "receiver", "rx"];
+const LABELS: [&str; 10] = ["label", "name", "id", "nr", "no", "index", "marker", "hole", "well", "flag"];
 
 /// A lone count, and then a row of coordinates.
 pub fn is_unified(text: &str) -> bool {
@@ -33,19 +34,26 @@ pub fn parse<'a>(text: &'a str, needs_time: bool, path: &Path) -> Result<Indexed
             "{place}: the comment below this count names no time column t; if one of its columns holds travel times, name it t"
         );
     }
-    Ok(Indexed { sensors, picks, ends: [source, receiver], measured })
+    Ok(Indexed { sensors: [sensors.clone(), sensors], picks, ends: [source, receiver], measured })
 }
 
-fn positions(mut block: Block, path: &Path) -> Result<Vec<(f64, [f64; 3])>> {
+fn positions(mut block: Block, path: &Path) -> Result<Sensors> {
     if block.names.is_empty() {
         let is_flat = Delimiter::of_row(block.rows[0].1).is_some_and(|(_, width)| width == 2);
         block.names = ["x", "y", "z"][..3 - usize::from(is_flat)].iter().map(|&name| name.into()).collect();
     }
     let places =
         [&["x"][..], &["y"], &["z", "elevation", "elev", "height", "depth"]].map(|names| block.place(names));
-    if places[2].is_none() && places.iter().flatten().count() < block.names.len() {
+    // With no z, a column of numbers under an unknown name may be the elevation.
+    let first = block.delimiter().split(block.rows[0].1);
+    let is_unknown = |&place: &usize| {
+        !places.contains(&Some(place)) && !LABELS.contains(&block.names[place].to_lowercase().as_str())
+    };
+    let unknown =
+        (0..block.names.len()).filter(is_unknown).find(|&place| to_number(cell(&first, place)).is_some());
+    if let Some(name) = unknown.filter(|_| places[2].is_none()).map(|place| &block.names[place]) {
         refuse!(
-            "{}:{}: a column of the sensors has an unknown name; name them x and z, or x, y and z",
+            "{}:{}: a column of the sensors has an unknown name, {name:?}; name it z if it is the elevation, and else label",
             path.display(),
             block.line
         );

@@ -1,15 +1,25 @@
 //! A GRID file: velocities or slownesses, as a table or a NumPy array of `nz` rows of `nx` from the top down, or at
 //! places of their own. In 3-D it is a NumPy array of the shape (nz, ny, nx).
 
-use super::headings::{metres_in, name_and_unit};
+use super::headings::{Heading, metres_in};
 use super::lattice::{Lattice, is_surfer};
+use super::notes::Notes;
 use super::npy;
-use super::point_columns::{MAX_COLUMNS, PointColumns};
-use super::table::{Delimiter, Line, MAX_BYTES, Numbers, at_line, filled_lines, is_comment};
-use crate::geophysics::{Grid, TimeUnit};
-use crate::support::files::{decode, read_limited};
-use crate::support::{Result, log, refuse};
+use super::table::cells::{MAX_BYTES, Numbers, filled_lines};
+use super::table::{COMPLETE, Head, Sheet, Source, places, score_of};
+use crate::geophysics::{Grid, MAX_CELLS, TimeUnit};
+use crate::support::files::read_limited;
+use crate::support::text::warn;
+use crate::support::{Result, refuse};
 use std::path::Path;
+
+/// What the columns of x, z and the value may be called, in a table with a row for each point.
+const NAMES: [&str; 3] = [
+    "x distance dist position pos offset",
+    "depth elevation elev height z y",
+    "velocity slowness vel slow v s value",
+];
+const SHEET: &str = "a workbook that holds it alone";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Quantity {
@@ -61,10 +71,10 @@ impl Label {
     }
 
     /// Such as `v_ft_s`, or `slow`.
-    fn of_column(name: &str) -> Option<Self> {
-        let is_slowness = matches!(name_and_unit(name).0.as_str(), "s" | "slow");
-        let stated =
-            Self::of_title(&name.replace('_', "/")).or(Self::of_title("slowness").filter(|_| is_slowness));
+    fn of_column(Heading { text, name, unit, .. }: &Heading) -> Option<Self> {
+        let is_slowness = matches!(name.as_str(), "s" | "slow");
+        let stated = Self::of_title(&format!("{} {unit}", text.replace('_', "/")))
+            .or(Self::of_title("slowness").filter(|_| is_slowness));
         stated.map(|own| Self { is_binding: true, ..own })
     }
 
@@ -78,13 +88,18 @@ impl Label {
 impl GridReading {
     /// The velocity in each cell.
     pub fn read(&self, path: &Path) -> Result<Vec<f64>> {
-        let mut notes = Vec::new();
-        let velocities = self.parse(&read_limited(path, MAX_BYTES)?, path, &mut notes)?;
-        notes.iter().for_each(|note| log!("warning: {}: {note}", path.display()));
+        let (velocities, notes) = self.parse(&read_limited(path, MAX_BYTES)?, path)?;
+        warn(&notes);
         Ok(velocities)
     }
 
-    pub fn parse(&self, bytes: &[u8], path: &Path, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+    /// With what its reader should be told.
+    pub fn parse(&self, bytes: &[u8], path: &Path) -> Result<(Vec<f64>, Vec<String>)> {
+        let mut notes = Notes::default();
+        Ok((self.velocities(bytes, path, &mut notes)?, notes.of_file(path)))
+    }
+
+    fn velocities(&self, bytes: &[u8], path: &Path, notes: &mut Notes) -> Result<Vec<f64>> {
         let name = path.display();
         if bytes.starts_with(npy::MAGIC) {
             let values = npy::parse(bytes, &self.grid).map_err(|error| error.within(&name))?;
@@ -96,7 +111,13 @@ impl GridReading {
             self.make_velocities(&mut values, false, None, place, notes)?;
             return Ok(values.into_iter().map(|(value, _)| value).collect());
         }
-        if self.grid.is_3d() {
+        if zip::ZipArchive::new(std::io::Cursor::new(bytes))
+            .is_ok_and(|mut archive| archive.by_index(0).is_ok_and(|part| part.name_raw().ends_with(b".npy")))
+        {
+            refuse!(
+                "{name}: this is an .npz archive of arrays; save the one that is meant as .npy, with numpy.save"
+            );
+        } else if self.grid.is_3d() {
             refuse!(
                 "{name}: on a 3-D grid a model is a NumPy array; save it with numpy.save, in the shape (nz, ny, nx) = {:?}",
                 self.grid.shape()
@@ -105,68 +126,57 @@ impl GridReading {
         if bytes.starts_with(b"DSBB") || bytes.starts_with(b"DSRB") {
             refuse!("{name}: this is one of Surfer's binary grids; save it as a Surfer 6 text grid");
         }
-        let (text, place) =
-            (decode(bytes).map_err(|error| error.within(&name))?, |line| format!("{name}:{line}"));
-        let is_title = |line: &str| {
-            Delimiter::ALL
-                .iter()
-                .all(|delimiter| 2 * delimiter.numbers_in(line) <= delimiter.split(line).len())
+        // One known word in a title makes no header.
+        let score = |headings: &[Heading]| {
+            Some(score_of(headings, NAMES))
+                .filter(|&score| score == COMPLETE || score > 1 && headings.len() == 3)
+                .unwrap_or(0)
         };
-        let is_above = |(_, line): &Line| is_comment(line) || is_title(line);
-        let titles: Vec<_> = filled_lines(&text).take_while(is_above).map(|(_, line)| line).collect();
-        let rows = filled_lines(&text).skip(titles.len()).filter(|(_, line)| !is_comment(line));
-        let first = rows.clone().next().map_or("", |(_, line)| line);
-        let has_nx = Delimiter::ALL.iter().any(|delimiter| delimiter.numbers_in(first) == self.grid.nx);
-        let is_table =
-            has_nx && (self.grid.nx > MAX_COLUMNS || rows.clone().count() < self.grid.nz.max(2) * 2);
-        let mut label = Label::of_title(&titles.join(" "));
-        let mut lattice = match PointColumns::find(&titles, first).filter(|_| !is_table) {
-            _ if is_surfer(&text) => Lattice::of_surfer(&text, path)?,
-            Some(columns) => {
-                // The titles hold the other columns' names too.
-                label = Label::of_column(columns.name(2)).or(label.filter(|_| columns.width == 3));
-                Lattice::of_rows(rows, &columns, path)?
-            }
-            None => {
-                let mut values = self.table(rows, first, path)?;
+        let source = Source::new(bytes, path, Sheet(None, SHEET), &score)?;
+        let (Source { text, path, .. }, Grid { nx, nz, .. }) = (&source, self.grid);
+        let (place, mut label) = (|line| format!("{}:{line}", path.display()), None);
+        let mut lattice = if is_surfer(text) {
+            Lattice::of_surfer(text, path)?
+        } else {
+            let head = source.only_head(SHEET, &score)?;
+            let titles: Vec<_> = filled_lines(text)
+                .take_while(|(line, _)| *line <= head.last_line)
+                .map(|(_, text)| text)
+                .collect();
+            label = Label::of_title(&titles.join(" "));
+            let is_table = head.headings.len() == nx
+                && head.data(text).nth(2 * nz.max(2) - 1).is_none()
+                && score(&head.headings) < COMPLETE;
+            let Some(columns) = point_columns(&head, path)?.filter(|_| !is_table) else {
+                let mut values = self.table(&source, &head, notes)?;
                 self.make_velocities(&mut values, false, label, place, notes)?;
                 return Ok(values.into_iter().map(|(value, _)| value).collect());
-            }
+            };
+            // The titles hold the other columns' names too.
+            label =
+                Label::of_column(&head.headings[columns[2]]).or(label.filter(|_| head.headings.len() == 3));
+            Lattice::of_rows(&source, &head, columns, notes)?
         };
         self.make_velocities(&mut lattice.values, true, label, place, notes)?;
         lattice.on_cells(&self.grid, path, notes)
     }
 
     /// Each value with its line.
-    fn table<'a>(
-        &self,
-        rows: impl Iterator<Item = Line<'a>>,
-        first: &str,
-        path: &Path,
-    ) -> Result<Vec<(f64, usize)>> {
-        let grid = &self.grid;
+    fn table(&self, source: &Source, head: &Head, notes: &mut Notes) -> Result<Vec<(f64, usize)>> {
+        let (Grid { nx, nz, .. }, mut values, mut numbers) = (self.grid, Vec::new(), Numbers::default());
         let shape = format!(
-            "the grid has nz = {} rows of nx = {} values; correct the table or [grid], or for a row a point, name its columns x, z and velocity",
-            grid.nz, grid.nx
+            "the grid has nz = {nz} rows of nx = {nx} values; correct the table or [grid], or for a row a point, name its columns x, z and velocity"
         );
-        let fitting = Delimiter::ALL.into_iter().find(|delimiter| delimiter.numbers_in(first) == grid.nx);
-        let likeliest = || Delimiter::ALL.into_iter().max_by_key(|delimiter| delimiter.numbers_in(first));
-        let delimiter = fitting.or_else(likeliest).unwrap_or(Delimiter::Comma);
-        let (mut values, mut numbers) = (Vec::new(), Numbers::default());
-        for (line, text) in rows {
-            let cells = delimiter.split(text);
-            if cells.len() != grid.nx {
-                refuse!("{}:{line}: this row has {} values, but {shape}", path.display(), cells.len());
+        source.each_row(head, MAX_CELLS, notes, |line, cells| {
+            if cells.len() != nx {
+                refuse!("this row has {} values, but {shape}", cells.len());
+            } else if values.len() == nx * nz {
+                refuse!("this row is one too many, since {shape}");
             }
-            if values.len() == grid.cells() {
-                refuse!("{}:{line}: this row is one too many, since {shape}", path.display());
-            }
-            for cell in cells {
-                values.push((numbers.parse(&cell).map_err(at_line(path, line))?, line));
-            }
-        }
-        if values.len() != grid.cells() {
-            refuse!("{}: it has {} rows of numbers, but {shape}", path.display(), values.len() / grid.nx);
+            cells.iter().try_for_each(|cell| numbers.parse(cell).map(|value| values.push((value, line))))
+        })?;
+        if values.len() != nx * nz {
+            refuse!("{}: it has {} rows of numbers, but {shape}", source.path.display(), values.len() / nx);
         }
         Ok(values)
     }
@@ -178,7 +188,7 @@ impl GridReading {
         may_have_gaps: bool,
         label: Option<Label>,
         place: impl Fn(usize) -> String,
-        notes: &mut Vec<String>,
+        notes: &mut Notes,
     ) -> Result<()> {
         let (unit, is_value) = (self.unit, |own: &(f64, usize)| !(may_have_gaps && own.0.is_nan()));
         let all = || values.iter().copied().filter(is_value).map(|own| own.0);
@@ -237,5 +247,21 @@ impl GridReading {
             *value = velocity;
         }
         Ok(())
+    }
+}
+
+/// Those of x, z and the value. Three columns need no names; more must have them, or else are a table of cells.
+fn point_columns(head: &Head, path: &Path) -> Result<Option<[usize; 3]>> {
+    let has_three = head.headings.len() == 3;
+    // In x, y, z the last is the value.
+    let named = places(
+        &head.headings,
+        [NAMES[0], if has_three { "depth elevation elev height y z" } else { NAMES[1] }, NAMES[2]],
+    );
+    let mut others = (0..3).filter(|place| has_three && !named.contains(&Some(*place)));
+    match named.map(|place| place.or_else(|| others.next())) {
+        [Some(x), Some(z), Some(value)] => Ok(Some([x, z, value])),
+        [Some(_), Some(_), None] => Err(head.lacks("velocity or slowness", &named, path)),
+        _ => Ok(None),
     }
 }

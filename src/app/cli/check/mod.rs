@@ -7,11 +7,13 @@ use crate::app::report;
 use crate::app::scaling::Projection;
 use crate::app::summary::describe_method;
 use crate::app::timing::{self, Cost};
+use crate::geophysics::logs::LoggedFacies;
 use crate::geophysics::prior::{self, Metadata};
-use crate::geophysics::{Grid, Scalar, Survey, TimeUnit, traveltime, variability};
+use crate::geophysics::{Grid, Point, Scalar, Survey, TimeUnit, traveltime, variability};
 use crate::io::config::{Document, ModelKind, ModelTraits};
 use crate::io::readers::{Columns, Overview, SurveyFile};
 use crate::io::{Linked, Picks, Problem, forward, gather, load};
+use crate::support::linear::range_of;
 use crate::support::text::rough_duration;
 use crate::support::{Result, log, refuse};
 use serde::Serialize;
@@ -59,10 +61,21 @@ struct TomographyFacts {
     variability: Option<variability::Settings>,
     #[serde(skip_serializing_if = "Option::is_none")]
     log_rows: Option<usize>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    logs: Vec<LogRow>,
     #[serde(skip_serializing_if = "Option::is_none")]
     variance_kept: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     credit: Option<String>,
+}
+
+#[derive(Serialize)]
+struct LogRow {
+    x: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    y: Option<f64>,
+    z: f64,
+    facies: u8,
 }
 
 #[derive(Serialize)]
@@ -159,6 +172,14 @@ impl Report {
                     ..own
                 }),
                 log_rows: model.settings.logs_error.map(|_| inputs.data.logs.len()),
+                logs: Vec::from_iter(inputs.data.logs.iter().map(
+                    |&LoggedFacies { place: Point { x, y, z }, facies }| LogRow {
+                        x,
+                        y: model.settings.grid.ny.map(|_| y),
+                        z,
+                        facies,
+                    },
+                )),
                 prior: model.prior.settings(),
                 variance_kept: inputs.variance_kept(),
                 credit: generator
@@ -188,7 +209,10 @@ impl Report {
                 },
             ));
             let heeded = if facts.prior.facies() > 0 { "" } else { ", which a prior without facies ignores" };
-            lines.extend(facts.log_rows.map(|rows| format!("logs            {rows} rows{heeded}")));
+            let [top, bottom] = range_of(facts.logs.iter().map(|row| row.z));
+            lines.extend(facts.log_rows.map(|rows| {
+                format!("logs            {rows} rows, at depths of {top:.2} to {bottom:.2} m{heeded}")
+            }));
         }
         if let Some(RunFacts {
             parameters,

@@ -1,22 +1,26 @@
 //! Facies logs, from a table or a LAS file, as rows in the grid.
 
 mod las;
+mod placement;
 mod table;
 #[cfg(test)]
 mod tests;
 
 use super::Vertical;
-use super::checks::some_lines;
-use super::table::{MAX_BYTES, MAX_ROWS, at_line, filled_lines, to_number};
+use super::notes::Notes;
+use super::table::cells::{MAX_BYTES, MAX_ROWS, at_line, is_same, shortened, to_number};
+use super::table::{Sheet, Source};
+use crate::geophysics::borehole::Borehole;
 use crate::geophysics::logs::LoggedFacies;
 use crate::geophysics::{Grid, Point};
-use crate::support::files::read_text;
-use crate::support::sorting::Sort;
+use crate::support::files::read_limited;
 use crate::support::{Result, refuse};
 use std::collections::BTreeMap;
 use std::path::Path;
 
-/// How to read a file. `codes` and `curve` are keys of `[logs]`.
+const SHEET: &str = "logs.sheet";
+
+/// How to read a file. The fields from `codes` to `holes` are keys of `[logs]`.
 #[derive(Clone)]
 pub struct LogReading {
     pub grid: Grid,
@@ -24,72 +28,109 @@ pub struct LogReading {
     pub facies: usize,
     /// What the file calls each facies; empty if it counts them from zero.
     pub codes: Vec<String>,
-    /// `logs.x` and `logs.y`.
-    pub hole: [Option<f64>; 2],
     pub curve: Option<String>,
-    /// That of the picks, which holds unless the file names its own.
+    pub sheet: Option<String>,
+    pub place: Place,
+    /// By their names.
+    pub holes: Vec<(String, Place)>,
+    /// `data.z`.
     pub z: Option<Vertical>,
+    /// Of the picks: whether they had elevations, and their deviated holes.
+    pub has_elevations: bool,
+    pub boreholes: Vec<Borehole>,
+}
+
+/// What a config says of a hole's collar: x and y in the grid, and the elevation.
+#[derive(Clone, Copy, Default)]
+pub struct Place {
+    pub collar: [Option<f64>; 2],
+    pub elevation: Option<f64>,
+}
+
+/// What a file says.
+struct Log {
+    /// Of its header.
+    line: usize,
+    form: Form,
+    measure: Measure,
+    /// The heading of the column that names the holes.
+    hole_column: String,
+    holes: Vec<LoggedHole>,
+    entries: Vec<Entry>,
+}
+
+enum Form {
+    Points,
+    Intervals,
+    /// Of a continuous log.
+    Samples,
+}
+
+/// What a log's depths are.
+#[derive(Clone, Copy)]
+enum Measure {
+    AlongHole,
+    /// The true vertical depth.
+    BelowCollar,
+    Elevation,
+    /// A column named z: a place in the grid, or a depth along the hole where the picks' z is one.
+    Z {
+        has_x: bool,
+    },
+}
+
+struct LoggedHole {
+    name: String,
+    collar: [Option<f64>; 2],
 }
 
 /// What a line says. Only an interval has a `bottom` that is not its `top`.
 struct Entry {
     line: usize,
-    /// x and y.
-    hole: [f64; 2],
+    /// Among the log's.
+    hole: usize,
     top: f64,
     bottom: f64,
     facies: u8,
 }
 
-impl Entry {
-    fn at(&self, z: f64) -> Point {
-        Point { x: self.hole[0], y: self.hole[1], z }
-    }
-}
-
-enum Entries {
-    Points(Vec<Entry>),
-    Intervals(Vec<Entry>),
-    /// Of a continuous log.
-    Samples(Vec<Entry>),
-}
-
 impl LogReading {
     /// The rows, and what their reader should be told.
     pub fn read(&self, path: &Path) -> Result<(Vec<LoggedFacies>, Vec<String>)> {
-        self.parse(&read_text(path, MAX_BYTES)?, path)
+        self.parse(&read_limited(path, MAX_BYTES)?, path)
     }
 
-    pub fn parse(&self, text: &str, path: &Path) -> Result<(Vec<LoggedFacies>, Vec<String>)> {
-        if filled_lines(text).nth(MAX_ROWS).is_some() {
-            refuse!("{}: it has more than {MAX_ROWS} rows, which is the limit; thin them", path.display());
-        }
-        let mut notes = Vec::new();
-        let entries = if las::is_las(text) {
-            las::parse(self, text, path, &mut notes)
-        } else {
-            table::parse(self, text, path)
-        }?;
-        let rows = match entries {
-            Entries::Points(entries) => {
-                entries.iter().map(|entry| self.point(entry).map_err(at_line(path, entry.line))).collect()
-            }
-            Entries::Intervals(entries) => self.at_centres(entries, path, &mut notes),
-            Entries::Samples(entries) => self.nearest_to_centres(&entries, path, &mut notes),
+    pub fn parse(&self, bytes: &[u8], path: &Path) -> Result<(Vec<LoggedFacies>, Vec<String>)> {
+        let source = Source::new(bytes, path, Sheet(self.sheet.as_deref(), SHEET), &table::score)?;
+        let (path, mut notes) = (&source.path, Notes::default());
+        let parse = if las::is_las(&source.text) { las::parse } else { table::parse };
+        let mut log = parse(self, &source, &mut notes)?;
+        let holes = self.place(&mut log, &mut notes).map_err(at_line(path, log.line))?;
+        let at = |entry: &Entry, z: f64| LoggedFacies {
+            place: holes[entry.hole].as_ref().expect("its hole is placed").at_z(z),
+            facies: entry.facies,
+        };
+        let rows = match log.form {
+            Form::Points => log
+                .entries
+                .iter()
+                .map(|entry| self.inside(at(entry, entry.top)).map_err(at_line(path, entry.line)))
+                .collect(),
+            Form::Intervals => self.at_centres(log.entries, at, path, &mut notes),
+            Form::Samples => self.nearest_to_centres(&log.entries, at, path, &mut notes),
         }?;
         if rows.is_empty() {
             refuse!("{}: it gives no cell a facies; check the file, or remove [logs]", path.display());
         }
-        Ok((rows, notes.into_iter().map(|note| format!("{}: {note}", path.display())).collect()))
+        Ok((rows, notes.of_file(path)))
     }
 
     fn facies_of(&self, cell: &str) -> Result<u8> {
-        let (number, shown) = (to_number(cell), cell.chars().take(40).collect::<String>());
-        let is_meant = |code: &String| {
-            code.to_lowercase() == cell.to_lowercase() || number.is_some() && to_number(code) == number
-        };
-        if !self.codes.is_empty() {
-            let Some(facies) = self.codes.iter().position(is_meant) else {
+        let (number, shown) = (to_number(cell), shortened(cell));
+        if cell.is_empty() {
+            refuse!("this row has no facies; fill it in or delete the row");
+        } else if !self.codes.is_empty() {
+            let Some(facies) = self.codes.iter().position(|code| is_same(code, cell)) else {
                 refuse!(
                     "the facies {shown:?} is unknown, since logs.codes is {:?}; correct one of them",
                     self.codes
@@ -109,8 +150,8 @@ impl LogReading {
         }
     }
 
-    fn point(&self, entry: &Entry) -> Result<LoggedFacies> {
-        let place @ Point { x, y, z } = entry.at(entry.top);
+    fn inside(&self, row: LoggedFacies) -> Result<LoggedFacies> {
+        let place @ Point { x, y, z } = row.place;
         if !self.grid.contains(place) {
             let y = self.grid.ny.map(|_| format!("y = {y}, ")).unwrap_or_default();
             refuse!(
@@ -118,7 +159,7 @@ impl LogReading {
                 self.grid
             );
         }
-        Ok(LoggedFacies { place, facies: entry.facies })
+        Ok(row)
     }
 
     /// The depth of the centre of a row of cells.
@@ -130,15 +171,17 @@ impl LogReading {
     fn at_centres(
         &self,
         mut intervals: Vec<Entry>,
+        at: impl Fn(&Entry, f64) -> LoggedFacies,
         path: &Path,
-        notes: &mut Vec<String>,
+        notes: &mut Notes,
     ) -> Result<Vec<LoggedFacies>> {
-        intervals.order_by(|a, b| {
-            a.hole[0]
-                .total_cmp(&b.hole[0])
-                .then(a.hole[1].total_cmp(&b.hole[1]))
-                .then(a.top.total_cmp(&b.top))
-        });
+        if let Some(Entry { line, .. }) = intervals.iter().find(|interval| interval.bottom <= interval.top) {
+            refuse!(
+                "{}:{line}: this interval's bottom is not below its top; correct it, or set data.z if both are elevations",
+                path.display()
+            );
+        }
+        intervals.sort_by(|a, b| a.hole.cmp(&b.hole).then(a.top.total_cmp(&b.top)));
         if let Some([above, below]) =
             intervals.array_windows().find(|[a, b]| a.hole == b.hole && b.top < a.bottom - 1e-9)
         {
@@ -152,22 +195,24 @@ impl LogReading {
         let ([_, _, [top, bottom]], mut rows, mut thin, mut cut) =
             (self.grid.extents(), Vec::new(), Vec::new(), Vec::new());
         for interval in &intervals {
-            let inside = Entry { top: interval.top.max(top.min(interval.bottom)), ..*interval };
-            self.point(&inside).map_err(at_line(path, interval.line))?;
             let first_below = |z: f64| {
-                ((self.grid.locate(interval.at(z)).z - 0.5 - 1e-6).ceil() as usize).min(self.grid.nz)
+                ((self.grid.locate(at(interval, z).place).z - 0.5 - 1e-6).ceil() as usize).min(self.grid.nz)
             };
-            let cells = first_below(interval.top)..first_below(interval.bottom);
-            cut.extend(
-                (interval.top < top - 1e-9 || interval.bottom > bottom + 1e-9).then_some(interval.line),
-            );
-            thin.extend(cells.is_empty().then_some(interval.line));
+            let (cells, before) = (first_below(interval.top)..first_below(interval.bottom), rows.len());
             rows.extend(
-                cells.map(|row| LoggedFacies {
-                    place: interval.at(self.centre(row)),
-                    facies: interval.facies,
-                }),
+                cells
+                    .clone()
+                    .map(|row| at(interval, self.centre(row)))
+                    .filter(|row| self.grid.contains(row.place)),
             );
+            if interval.top < top - 1e-9
+                || interval.bottom > bottom + 1e-9
+                || rows.len() < before + cells.len()
+            {
+                cut.push(interval.line);
+            } else if cells.is_empty() {
+                thin.push(interval.line);
+            }
             if rows.len() > MAX_ROWS {
                 refuse!(
                     "{}: its intervals cover more than {MAX_ROWS} cells, which is the limit; use larger cells",
@@ -175,12 +220,19 @@ impl LogReading {
                 );
             }
         }
+        // A hole may run on past the grid, but one that misses it is misplaced.
+        for hole in intervals.chunk_by(|a, b| a.hole == b.hole) {
+            let nearest = at(&hole[0], hole[0].top.max(top.min(hole[hole.len() - 1].bottom)));
+            if !hole.iter().any(|interval| self.grid.contains(at(interval, interval.bottom).place)) {
+                self.inside(nearest).map_err(at_line(path, hole[0].line))?;
+            }
+        }
         for (mut lines, what) in [
             (cut, "cut intervals that reach past the grid"),
             (thin, "left out intervals that hold no cell's centre"),
         ] {
             lines.sort_unstable();
-            notes.extend((!lines.is_empty()).then(|| format!("{what} ({})", some_lines(&lines))));
+            notes.about(&lines, what);
         }
         Ok(rows)
     }
@@ -189,12 +241,13 @@ impl LogReading {
     fn nearest_to_centres(
         &self,
         samples: &[Entry],
+        at: impl Fn(&Entry, f64) -> LoggedFacies,
         path: &Path,
-        notes: &mut Vec<String>,
+        notes: &mut Notes,
     ) -> Result<Vec<LoggedFacies>> {
         let (mut by_cell, mut outside) = (BTreeMap::<usize, LoggedFacies>::new(), Vec::new());
         for sample in samples {
-            let row = LoggedFacies { place: sample.at(sample.top), facies: sample.facies };
+            let row = at(sample, sample.top);
             if !self.grid.contains(row.place) {
                 outside.push(sample.line);
                 continue;
@@ -207,11 +260,9 @@ impl LogReading {
             }
         }
         if let (true, Some(first)) = (by_cell.is_empty(), samples.first()) {
-            self.point(first).map_err(at_line(path, first.line))?;
+            self.inside(at(first, first.top)).map_err(at_line(path, first.line))?;
         }
-        notes.extend((!outside.is_empty()).then(|| {
-            format!("left out {} samples beyond the grid ({})", outside.len(), some_lines(&outside))
-        }));
+        notes.about(&outside, &format!("left out {} samples beyond the grid", outside.len()));
         Ok(by_cell.into_values().collect())
     }
 }

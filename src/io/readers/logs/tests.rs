@@ -6,19 +6,25 @@ const LAS: &str = "# A comment\n~Version\nVERS. 2.0 : CWLS\nWRAP. NO :\n~Well\nN
 
 fn reading(x: Option<f64>) -> LogReading {
     let grid = Grid { nx: 4, ny: None, nz: 4, cell: 0.5, origin: [0.0, 0.0, 1.0] };
-    LogReading { grid, facies: 2, codes: Vec::new(), hole: [x, None], curve: None, z: None }
+    let (codes, curve, sheet, holes, z, has_elevations, boreholes) = Default::default();
+    let place = Place { collar: [x, None], elevation: None };
+    LogReading { grid, facies: 2, codes, curve, sheet, place, holes, z, has_elevations, boreholes }
 }
 
 fn read(reading: &LogReading, text: &str) -> Result<(Vec<(usize, u8)>, String)> {
-    let (rows, notes) = reading.parse(text, Path::new("l"))?;
+    let (rows, notes) = reading.parse(text.as_bytes(), Path::new("l"))?;
     Ok((rows.iter().map(|row| (reading.grid.cell_at(row.place), row.facies)).collect(), notes.join("\n")))
 }
 
 #[test]
 fn in_3d_a_hole_needs_its_y_from_a_column_a_header_or_the_config() {
-    let in_3d = |hole| {
+    let in_3d = |collar| {
         let section = reading(None);
-        LogReading { grid: Grid { ny: Some(3), ..section.grid }, hole, ..section }
+        LogReading {
+            grid: Grid { ny: Some(3), ..section.grid },
+            place: Place { collar, elevation: None },
+            ..section
+        }
     };
     let (own, set) = (in_3d([None; 2]), in_3d([Some(0.5), Some(1.2)]));
     let samples = "1.25 7 0\n1.75 7 1\n";
@@ -34,7 +40,7 @@ fn in_3d_a_hole_needs_its_y_from_a_column_a_header_or_the_config() {
     // Two holes at one x do not overlap.
     assert_eq!(read(&own, "x,y,top,bottom,facies\n0,0,1,1.5,0\n0,1,1,1.5,1").unwrap().0, [(0, 0), (8, 1)]);
     for (reading, text, cause) in [
-        (&own, POINTS.to_owned(), "l:1: no column is named y"),
+        (&own, POINTS.to_owned(), "l:1: it does not say where its hole is; add a column y"),
         (
             &own,
             "x,y,z,facies\n0.5,1.6,1.25,0".to_owned(),
@@ -51,7 +57,7 @@ fn in_3d_a_hole_needs_its_y_from_a_column_a_header_or_the_config() {
 fn every_form_gives_the_same_rows() {
     let (own_x, hole) = (reading(None), reading(Some(0.5)));
     let named = LogReading { codes: vec!["Clay".into(), "30000".into()], ..reading(None) };
-    let upwards = LogReading { z: Some(Vertical::Elevation), ..reading(None) };
+    let upwards = LogReading { z: Some(Vertical::Elevation), has_elevations: true, ..reading(None) };
     let sample = |cm: u32| {
         format!(
             "{} 7 {}\n",
@@ -97,8 +103,8 @@ fn mistakes_name_the_line_and_the_remedy() {
         (None, with_row("0,5,2,1"), "l:5: this row has 4 cells"),
         (None, with_row("nan,2,1"), "l:5: x: \"nan\" is not a finite number"),
         (None, "0.5,1.25,0".into(), "no header row"),
-        (None, "x,z,facies".into(), "gives no cell a facies"),
-        (None, "z,facies\n1,0".into(), "l:1: no column is named x"),
+        (None, "x,z,facies".into(), "no rows of numbers"),
+        (None, "z,facies\n1,0".into(), "l:1: it does not say where its hole is; add a column x"),
         (Some(0.0), POINTS.into(), "logs.x is set too"),
         (None, "x,top,facies\n0,1,0".into(), "both top and bottom"),
         (None, "x,top,bottom,facies\n0,2,1,0".into(), "l:2: this interval's bottom"),
@@ -107,7 +113,7 @@ fn mistakes_name_the_line_and_the_remedy() {
             "x,top,bottom,facies\n0,1,2,0\n0,1.5,3,1".into(),
             "l:3: this interval overlaps that on line 2",
         ),
-        (None, "x,top,bottom,facies\n0,1,2,0\n0,4,5,1".into(), "l:3: the log at x = 0, depth 4 lies outside"),
+        (None, "x,top,bottom,facies\n0,1,2,0\n1,4,5,1".into(), "l:3: the log at x = 1, depth 4 lies outside"),
         (None, "x,top,bottom,facies\n0,0,0.5,0".into(), "l:2: the log at x = 0, depth 0.5 lies outside"),
         (None, format!("{LAS}1.5 7 0"), "as in x = 0.0"),
         (Some(9.0), format!("{LAS}1.5 7 0"), "l:13: the log at x = 9"),

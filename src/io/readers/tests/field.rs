@@ -1,7 +1,13 @@
 //! Surveys as they come from the field.
 
-use super::super::deviation::Trajectory;
 use super::*;
+use crate::geophysics::borehole::Trajectory;
+
+fn trajectory(text: &str, name: Option<&str>) -> Result<Trajectory> {
+    let source =
+        table::Source::new(text.as_bytes(), Path::new("d"), table::Sheet(None, ""), &deviation::score)?;
+    deviation::trajectory(&source, name, &mut notes::Notes::default())
+}
 
 fn read(reading: &Reading, text: &str) -> SurveyFile {
     reading.parse(text, Path::new("p")).unwrap_or_else(|error| panic!("{error} in {text}"))
@@ -237,7 +243,7 @@ fn a_hole_that_bends_evenly_follows_a_circle() {
         let mut table = |head: &str, angle: fn(f64) -> f64| {
             let row = |depth: f64| format!("{depth};{};{azimuth}\n", angle((depth / radius).to_degrees()));
             let rows = [0.0, stream.between(1.0, 19.0), 20.0, 40.0].map(row).concat();
-            Trajectory::parse(&format!("Hole 7\n{head}\n{rows}"), Path::new("d")).unwrap()
+            trajectory(&format!("Hole 7\n{head}\n{rows}"), None).unwrap()
         };
         for trajectory in [
             table("Depth (m);Inclination (°);Azimuth", |tilt| tilt),
@@ -259,10 +265,8 @@ fn a_hole_that_bends_evenly_follows_a_circle() {
         ("5,1,0\n5,1,0", "d:3: depths must grow"),
         ("0,x,0", "d:2: inclination"),
     ] {
-        let found = Trajectory::parse(&format!("depth,inclination,azimuth\n{rows}"), Path::new("d"))
-            .err()
-            .unwrap()
-            .to_string();
+        let found =
+            trajectory(&format!("depth,inclination,azimuth\n{rows}"), None).err().unwrap().to_string();
         assert!(found.contains(cause), "{found}");
     }
 }
@@ -278,7 +282,8 @@ fn a_deviation_table_moves_the_sensors_of_its_hole() {
     )
     .unwrap();
     let reading = |distance, azimuth, hole| {
-        let deviations = vec![Deviation { hole, file: file.clone(), elevation: 0.5 }];
+        let deviations =
+            vec![Deviation { hole, file: file.clone(), sheet: None, name: None, elevation: 0.5 }];
         Reading { holes: Holes { distance, azimuth, deviations }, ..Reading::default() }
     };
     let (depths, collar) = ("sz,rz,t\n1,5,80\n2,10,120", [100.0 + 2.0, 200.0 + 12f64.sqrt()]);

@@ -30,7 +30,7 @@ const SAMPLES: [(&str, &[&str]); 9] = [
     ("six.tom", &["taken as depth", "taken as ns"]),
     ("eight.TOM", &["taken as elevation", "taken as ns"]),
     ("along_y.bh_tomo.txt", &["the grid's x is the file's y"]),
-    ("oblique.bh_tomo.txt", &["projected on to a vertical plane"]),
+    ("oblique.bh_tomo.txt", &[]),
 ];
 
 fn refusal(reading: &Reading, name: &str, text: &str) -> String {

@@ -5,9 +5,8 @@ use super::*;
 const WIDE: Grid = Grid { nx: 4, ny: None, nz: 3, cell: 2.0, origin: [10.0, 0.0, 1.0] };
 
 fn read(text: &str, unit: TimeUnit, quantity: Option<Quantity>) -> Result<(Vec<f64>, String)> {
-    let mut notes = Vec::new();
-    let velocities =
-        GridReading { grid: WIDE, unit, quantity }.parse(text.as_bytes(), Path::new("v"), &mut notes)?;
+    let (velocities, notes) =
+        GridReading { grid: WIDE, unit, quantity }.parse(text.as_bytes(), Path::new("v"))?;
     Ok((velocities, notes.concat()))
 }
 

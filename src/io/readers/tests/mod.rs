@@ -23,11 +23,8 @@ fn picks(text: &str) -> Result<Survey> {
 }
 
 fn velocities(bytes: impl AsRef<[u8]>) -> Result<Vec<f64>> {
-    GridReading { grid: GRID, unit: TimeUnit::Nanosecond, quantity: None }.parse(
-        bytes.as_ref(),
-        Path::new("v.csv"),
-        &mut Vec::new(),
-    )
+    let reading = GridReading { grid: GRID, unit: TimeUnit::Nanosecond, quantity: None };
+    Ok(reading.parse(bytes.as_ref(), Path::new("v.csv"))?.0)
 }
 
 #[test]
@@ -63,7 +60,7 @@ fn bad_picks_name_the_line_and_the_cause() {
         ("0.1,1,5.9,1,inf", "time: \"inf\" is not a finite number"),
         ("#DIV/0!,1,5.9,1,70", "is not a finite number"),
         ("#NV,1,5.9,1,70", "is not a finite number"),
-        ("in feet", "sx: \"in feet\""),
+        ("in feet\n0.1,1,5.9,1,70", "sx: \"in feet\""),
         ("0.1,,5.9,1,70", "no sz"),
         ("0,1,1,5,9,1,70,5", "semicolons"),
         ("0.1,1,5.9,1,-1", "time must be above zero"),

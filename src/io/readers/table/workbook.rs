@@ -1,7 +1,6 @@
 //! An Excel workbook, whose sheet becomes text with a line for each row and tabs between the cells.
 
-use super::formats;
-use super::table::{MAX_BYTES, MAX_TITLE_LINES};
+use super::cells::{MAX_BYTES, MAX_TITLE_LINES};
 use crate::support::{Error, Result, refuse};
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use std::fmt::Write;
@@ -21,13 +20,6 @@ pub fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0")
 }
 
-pub struct Sheet {
-    pub name: String,
-    pub text: String,
-    /// The other sheets with picks, if the user named none.
-    pub rivals: Vec<String>,
-}
-
 fn unreadable(cause: impl std::fmt::Display) -> Error {
     let cause: String = cause.to_string().chars().filter(|letter| !letter.is_control()).take(100).collect();
     Error::input(format!(
@@ -35,8 +27,13 @@ fn unreadable(cause: impl std::fmt::Display) -> Error {
     ))
 }
 
-/// `wanted` is a sheet's name or its number.
-pub fn read(bytes: &[u8], wanted: Option<&str>) -> Result<Sheet> {
+/// The names of the sheets that are `wanted` under the `key`, or else of those whose first rows `rank` highest; and the first's text.
+pub fn read(
+    bytes: &[u8],
+    wanted: Option<&str>,
+    key: &str,
+    rank: &dyn Fn(&str) -> usize,
+) -> Result<(Vec<String>, String)> {
     if !bytes.starts_with(b"PK") {
         return Err(unreadable("it may be an older .xls, or locked"));
     }
@@ -46,43 +43,30 @@ pub fn read(bytes: &[u8], wanted: Option<&str>) -> Result<Sheet> {
     let sheets: Vec<_> =
         sheets.map(|sheet| (sheet.name.clone(), sheet.visible == SheetVisible::Visible)).collect();
     let names: Vec<_> = sheets.iter().map(|(name, _)| name).collect();
-    let mut found = match wanted {
+    let found = match wanted {
         Some(wanted) => {
             let named = names.iter().find(|name| name.trim().to_lowercase() == wanted.trim().to_lowercase());
             match named.or_else(|| names.get(wanted.parse::<usize>().ok()?.checked_sub(1)?)) {
                 Some(&name) => vec![name.clone()],
-                None => refuse!("it has no sheet {wanted:?}; set data.sheet to one of {names:?}"),
+                None => refuse!("it has no sheet {wanted:?}; set {key} to one of {names:?}"),
             }
         }
         None if names.len() == 1 => vec![names[0].clone()],
-        None => with_picks(&mut book, sheets.iter().filter(|sheet| sheet.1).map(|sheet| &sheet.0))?,
+        None => {
+            let visible = sheets.iter().filter(|(_, is_visible)| *is_visible);
+            let ranked = visible
+                .map(|(name, _)| Ok((rank(&to_text(&mut book, name, 2 * MAX_TITLE_LINES as u32)?), name)));
+            let ranked: Vec<_> = ranked.collect::<Result<_>>()?;
+            let best = ranked.iter().map(|(rank, _)| *rank).fold(1, usize::max);
+            ranked.into_iter().filter(|(rank, _)| *rank == best).map(|(_, name)| name.clone()).collect()
+        }
     };
-    if found.is_empty() {
+    let Some(first) = found.first() else {
         refuse!(
-            "none of its sheets {names:?} starts with a table of picks; name the columns, or set data.sheet"
-        );
-    }
-    let name = found.remove(0);
-    Ok(Sheet { text: to_text(&mut book, &name, MAX_SHEET_ROWS)?, name, rivals: found })
-}
-
-/// Those whose first rows look most like picks.
-fn with_picks<'a>(book: &mut Book, names: impl Iterator<Item = &'a String>) -> Result<Vec<String>> {
-    let mut ranks = [const { Vec::new() }; 3];
-    for name in names {
-        let text = to_text(book, name, 2 * MAX_TITLE_LINES as u32)?;
-        let signs = [
-            formats::picks_header(&text).is_some(),
-            formats::partial_header(&text).is_some(),
-            formats::bare(&text).is_ok(),
-        ];
-        ranks
-            .iter_mut()
-            .zip(signs)
-            .filter(|(_, is_met)| *is_met)
-            .for_each(|(rank, _)| rank.push(name.clone()));
-    }
-    Ok(ranks.into_iter().find(|rank| !rank.is_empty()).unwrap_or_default())
+            "none of its sheets {names:?} starts with such a table; name the columns, or choose a sheet with {key}"
+        )
+    };
+    to_text(&mut book, first, MAX_SHEET_ROWS).map(|text| (found, text))
 }
 
 /// An archive's own figures refuse it at once. They may lie, so each part is also unpacked into nothing.
@@ -90,7 +74,7 @@ fn require_small(bytes: &[u8]) -> Result<()> {
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(unreadable)?;
     if archive.len() > MAX_PARTS {
         refuse!(
-            "it has more than {MAX_PARTS} parts, which is the limit; save the sheet of picks alone, or as CSV"
+            "it has more than {MAX_PARTS} parts, which is the limit; save the table's sheet alone, or as CSV"
         );
     }
     for is_unpacked in [false, true] {
@@ -112,7 +96,7 @@ fn require_small(bytes: &[u8]) -> Result<()> {
                 if *total > limit << 20 {
                     let what = if ending.is_empty() { "it".into() } else { format!("its {ending}") };
                     refuse!(
-                        "{what} unpacks to more than {limit} MiB, which is the limit; save the sheet of picks alone, or as CSV"
+                        "{what} unpacks to more than {limit} MiB, which is the limit; save the table's sheet alone, or as CSV"
                     );
                 }
             }
@@ -139,7 +123,7 @@ fn to_text(book: &mut Book, name: &str, rows: u32) -> Result<String> {
             return Err(unreadable("its cells are out of order"));
         } else if column >= MAX_COLUMNS || text.len() as u64 > MAX_BYTES {
             refuse!(
-                "the sheet {name:?} is past the limits of {MAX_COLUMNS} columns and {} MiB of text in row {}; copy the picks to a sheet of their own",
+                "the sheet {name:?} is past the limits of {MAX_COLUMNS} columns and {} MiB of text in row {}; copy the table to a sheet of its own",
                 MAX_BYTES >> 20,
                 row + 1
             );

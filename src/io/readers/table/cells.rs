@@ -8,8 +8,12 @@ pub const MAX_BYTES: u64 = 256 << 20;
 pub const MAX_ROWS: usize = 1_000_000;
 /// How far down the head of a table is looked for.
 pub const MAX_TITLE_LINES: usize = 100;
-/// A longer line is neither a header nor a row of picks, and is not searched for one.
-const LONGEST_LINE: usize = 1 << 16;
+/// A longer line is no header, and is not searched for one.
+const LONGEST_HEADER: usize = 1 << 16;
+/// The same for a row of a grid.
+const LONGEST_ROW: usize = 1 << 22;
+/// A cell in quotes may run over so many lines.
+const MOST_BREAKS: usize = 20;
 
 /// A line's number and text.
 pub type Line<'a> = (usize, &'a str);
@@ -42,12 +46,8 @@ impl Delimiter {
             if cell.starts_with('"') || cell.ends_with('"') { cell.trim_matches('"').trim() } else { cell }
         }
         cells.clear();
-        let mark = match self {
-            Self::Comma => ',',
-            Self::Semicolon => ';',
-            Self::Tab => '\t',
-            Self::Bar => '|',
-            Self::Blanks => return cells.extend(line.split_whitespace().map(|cell| clean(cell).into())),
+        let Some(mark) = self.mark() else {
+            return cells.extend(line.split_whitespace().map(|cell| clean(cell).into()));
         };
         // The library is slow to start, so it gets only the lines with a delimiter inside quotes.
         if line.contains('"') && line.split(mark).any(|cell| cell.matches('"').count() % 2 == 1) {
@@ -61,10 +61,13 @@ impl Delimiter {
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
     }
 
-    /// As `split`, for a row of a table that is so wide.
-    pub fn split_row(self, line: &str, width: usize) -> Result<Cells<'_>> {
-        let cells = self.split(line);
-        self.require_width(cells.len(), width).map(|()| cells)
+    fn mark(self) -> Option<char> {
+        [',', ';', '\t', '|'].get(self as usize).copied()
+    }
+
+    /// Whether a line ends in an empty cell.
+    pub fn ends(self, line: &str) -> bool {
+        self.mark().is_some_and(|mark| line.trim_end_matches([' ', '"']).ends_with(mark))
     }
 
     pub fn require_width(self, cells: usize, width: usize) -> Result<()> {
@@ -83,7 +86,7 @@ impl Delimiter {
     /// As `split`, but a unit in brackets stays with the name before it.
     pub fn split_headings(self, line: &str) -> Vec<String> {
         let mut headings: Vec<String> = Vec::new();
-        for cell in self.split(if line.len() > LONGEST_LINE { "" } else { line }) {
+        for cell in self.split(if line.len() > LONGEST_HEADER { "" } else { line }) {
             match headings.last_mut() {
                 Some(name) if self == Self::Blanks && cell.starts_with(['(', '[']) => name.push_str(&cell),
                 _ => headings.push(cell.into_owned()),
@@ -93,12 +96,12 @@ impl Delimiter {
     }
 
     pub fn numbers_in(self, line: &str) -> usize {
-        self.split(line).iter().filter_map(|cell| to_number(cell)).count()
+        self.split(line).iter().filter(|cell| to_number(cell).is_some() || is_grouped(cell)).count()
     }
 
     /// The delimiter and width of a row of numbers. Titles have fewer than four, and words beside them.
     pub fn of_row(line: &str) -> Option<(Self, usize)> {
-        if line.len() > LONGEST_LINE {
+        if line.len() > LONGEST_ROW {
             return None;
         }
         let counts =
@@ -121,24 +124,71 @@ pub fn lone_count(line: &str) -> Option<usize> {
     line.trim_matches([' ', '\t', ',', ';', '"']).parse().ok()
 }
 
-/// The lines that hold anything, with their numbers.
+/// The lines that hold anything, with their numbers. One with a line break in a quoted cell counts as its first.
 pub fn filled_lines(text: &str) -> impl Iterator<Item = Line<'_>> + Clone {
-    let is_filled = |line: &str| line.chars().any(|c| !c.is_whitespace() && !",;|\"".contains(c));
-    (1..).zip(text.lines()).filter(move |(_, line)| is_filled(line))
+    let (mut rest, mut next) = (text, 1);
+    let lines = std::iter::from_fn(move || {
+        let (mut end, number) =
+            (Some(rest.find('\n').unwrap_or(rest.len())).filter(|_| !rest.is_empty())?, next);
+        while let Some(close) = closing_quote(rest, end) {
+            next += rest[end..close].matches('\n').count();
+            end = rest[close..].find('\n').map_or(rest.len(), |length| close + length);
+        }
+        let line = rest[..end].trim_end_matches('\r');
+        (rest, next) = (rest.get(end + 1..).unwrap_or_default(), next + 1);
+        Some((number, line))
+    });
+    lines.filter(|(_, line)| line.chars().any(|c| !c.is_whitespace() && !",;|\"".contains(c)))
 }
 
-/// Calls `take` with each line that is no comment, and puts the file and line in front of any error.
-pub fn each_row<'a>(
-    lines: impl Iterator<Item = Line<'a>>,
-    path: &Path,
-    mut take: impl FnMut(Line<'a>) -> Result<()>,
-) -> Result<()> {
-    let rows: Vec<_> = lines.filter(|(_, text)| !is_comment(text)).take(MAX_ROWS + 1).collect();
-    match rows.len() {
-        0 => refuse!("{}: there are no rows of numbers in it; check the file", path.display()),
-        1..=MAX_ROWS => rows.into_iter().try_for_each(|row| take(row).map_err(at_line(path, row.0))),
-        _ => refuse!("{}: it has more than {MAX_ROWS} rows, which is the limit; thin them", path.display()),
+/// Where a quoted cell closes that is still open at `end`. A stray quote, such as a ditto mark, must swallow no row.
+fn closing_quote(text: &str, end: usize) -> Option<usize> {
+    let (line, rest) = text.split_at(end);
+    if end > LONGEST_HEADER || !line.contains('"') || line.matches('"').count() % 2 == 0 {
+        return None;
     }
+    let mut offset = 0;
+    for piece in rest.split_inclusive('\n').take(MOST_BREAKS) {
+        let close = piece.replace("\"\"", "  ").find('"');
+        let quoted = &piece[..close.unwrap_or(piece.len())];
+        if Delimiter::ALL
+            .iter()
+            .any(|own| own.numbers_in(quoted) >= own.split(quoted).len().div_ceil(2).max(2))
+        {
+            return None;
+        } else if let Some(close) = close {
+            return piece[close + 1..]
+                .chars()
+                .next()
+                .is_none_or(|next| ",;|\t\n".contains(next))
+                .then_some(end + offset + close);
+        }
+        offset += piece.len();
+    }
+    None
+}
+
+/// Whether two cells hold one word or one number.
+pub fn is_same(a: &str, b: &str) -> bool {
+    a.eq_ignore_ascii_case(b)
+        || !a.is_ascii() && a.to_lowercase() == b.to_lowercase()
+        || to_number(a).is_some_and(|a| to_number(b) == Some(a))
+}
+
+/// For a message.
+pub fn shortened(text: &str) -> String {
+    text.chars().take(40).collect()
+}
+
+/// As 1,234.5 and 1.234.567 are.
+fn is_grouped(cell: &str) -> bool {
+    let groups: Vec<_> = cell.trim_start_matches('-').split(['.', ',', '\'']).take(9).collect();
+    let are_digits =
+        groups.iter().all(|group| !group.is_empty() && group.bytes().all(|byte| byte.is_ascii_digit()));
+    are_digits
+        && groups.len() > 2
+        && groups[0].len() <= 3
+        && groups[1..groups.len() - 1].iter().all(|group| group.len() == 3)
 }
 
 /// The text of a cell, which is empty past the row's end.
@@ -181,8 +231,12 @@ impl Numbers {
 
     pub fn parse(&mut self, cell: &str) -> Result<f64> {
         let Some(number) = to_number(cell).filter(|number| number.is_finite()) else {
-            let shown: String = cell.chars().take(40).collect();
-            refuse!("{shown:?} is not a finite number; correct it or delete the row");
+            let fault = if is_grouped(cell) {
+                "has thousands separators; save the numbers without them"
+            } else {
+                "is not a finite number; correct it or delete the row"
+            };
+            refuse!("{:?} {fault}", shortened(cell));
         };
         match cell.bytes().find(|byte| b".,".contains(byte)) {
             Some(mark) if *self.mark.get_or_insert(mark) != mark => {

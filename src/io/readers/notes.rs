@@ -1,0 +1,43 @@
+//! What the user should be told of a file: each dropped row and each choice made.
+
+use std::path::Path;
+
+#[derive(Default)]
+pub struct Notes {
+    pub all: Vec<String>,
+    pub dropped: usize,
+}
+
+impl Notes {
+    pub fn add(&mut self, notes: impl IntoIterator<Item = String>) {
+        self.all.extend(notes);
+    }
+
+    pub fn push(&mut self, note: impl Into<String>) {
+        self.all.push(note.into());
+    }
+
+    /// Says `what` of these lines, if there are any.
+    pub fn about(&mut self, lines: &[usize], what: &str) {
+        self.add((!lines.is_empty()).then(|| format!("{what} ({})", some_lines(lines))));
+    }
+
+    pub fn count_dropped(&mut self, lines: &[usize], reason: &str) {
+        self.dropped += lines.len();
+        self.about(
+            lines,
+            &format!("dropped {} row{} {reason}", lines.len(), if lines.len() == 1 { "" } else { "s" }),
+        );
+    }
+
+    pub fn of_file(self, path: &Path) -> Vec<String> {
+        self.all.into_iter().map(|note| format!("{}: {note}", path.display())).collect()
+    }
+}
+
+pub fn some_lines(lines: &[usize]) -> String {
+    let shown: Vec<_> = lines.iter().take(5).map(usize::to_string).collect();
+    let (plural, more) =
+        (if lines.len() > 1 { "s" } else { "" }, if lines.len() > shown.len() { " and more" } else { "" });
+    format!("line{plural} {}{more}", shown.join(", "))
+}
