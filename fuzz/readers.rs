@@ -11,12 +11,16 @@ mod support {
     pub mod sorting;
     pub mod text;
     pub use error::{Error, Result};
-    pub(crate) use error::{log, refuse};
+    pub(crate) use error::{log, refuse, refuse_at};
 }
 #[path = "../src/geophysics"]
 mod geophysics {
+    pub mod borehole;
     mod grid;
+    pub mod interpolation;
     pub mod logs;
+    pub mod panels;
+    pub mod plane;
     mod survey;
     mod units;
     pub use {grid::*, survey::*, units::*};
@@ -26,13 +30,12 @@ mod readers;
 
 use geophysics::{Grid, TimeUnit};
 use readers::{
-    Columns, Condition, Format, GridReading, Heading, Holes, LogReading, Quantity, Reading, Vertical,
-    deviation::Trajectory,
+    Columns, Condition, Format, GridReading, Heading, Holes, LogReading, Place, Quantity, Reading, Vertical,
+    deviation,
 };
 use std::io::{Cursor, Write};
 use std::path::Path;
 use std::sync::LazyLock;
-use support::files;
 
 static READER: LazyLock<String> =
     LazyLock::new(|| std::env::var("READER").expect("scripts/fuzz.sh sets READER"));
@@ -76,17 +79,35 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         "3dd" => Format::GeoTom,
         "xlsx" | "sheet" => Format::Xlsx,
         "deviation" => {
-            let hole = files::decode(bytes).and_then(|text| Trajectory::parse(&text, Path::new("d")));
+            let hole = deviation::parse(bytes, Path::new("d"), None, is_on(0).then_some("A"));
             return assert!(
-                hole.iter().flat_map(|hole| hole.place_at(f64::from(settings))).all(f64::is_finite)
+                hole.iter().flat_map(|(hole, _)| hole.place_at(f64::from(settings))).all(f64::is_finite)
             );
         }
         "logs" => {
             let codes = if is_on(0) { vec!["sand".into(), "7".into()] } else { Vec::new() };
             let (x, z) = (is_on(1).then_some(1.0), is_on(2).then_some(Vertical::Elevation));
-            let reading =
-                LogReading { grid, facies: 2, codes, hole: [x; 2], curve: is_on(3).then(|| "gr".into()), z };
-            let rows = files::decode(bytes).and_then(|text| reading.parse(&text, Path::new("l")));
+            let track = vec![[1.0, 0.0, 0.0].into(), [1.5, 0.0, 0.8].into()];
+            let leaning = geophysics::borehole::Borehole {
+                name: "B".into(),
+                listed_at: [1.0, 0.0],
+                track,
+                spacing: 1.0,
+            };
+            let place = Place { collar: [x; 2], elevation: is_on(4).then_some(0.5) };
+            let reading = LogReading {
+                grid,
+                facies: 2,
+                codes,
+                curve: is_on(3).then(|| "gr".into()),
+                sheet: None,
+                place,
+                holes: Vec::from_iter(is_on(5).then(|| ("A".into(), place))),
+                z,
+                has_elevations: z.is_some(),
+                boreholes: Vec::from_iter(is_on(6).then_some(leaning)),
+            };
+            let rows = reading.parse(bytes, Path::new("l"));
             return assert!(
                 rows.iter().flat_map(|(rows, _)| rows).all(|row| row.facies < 2 && grid.contains(row.place))
             );
@@ -98,11 +119,11 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
                 unit: TimeUnit::Nanosecond,
                 quantity: is_on(0).then_some(Quantity::Slowness),
             }
-            .parse(bytes, Path::new("v"), &mut Vec::new());
+            .parse(bytes, Path::new("v"));
             return assert!(
-                velocities
-                    .iter()
-                    .all(|values| values.len() == grid.cells() && values.iter().all(|value| *value > 0.0))
+                velocities.iter().all(
+                    |(values, _)| values.len() == grid.cells() && values.iter().all(|value| *value > 0.0)
+                )
             );
         }
     };
@@ -125,7 +146,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     };
     let bytes =
         if *READER == "sheet" { workbook_with(bytes, usize::from(settings >> 14)) } else { bytes.to_vec() };
-    if let Ok(readers::SurveyFile { survey, .. }) = reading.parse_bytes(bytes, Path::new("p")) {
+    if let Ok(readers::SurveyFile { survey, .. }) = reading.parse(bytes, Path::new("p")) {
         assert!(survey.times.len() == if is_on(5) { 0 } else { survey.rays.len() });
         assert!(survey.times.iter().chain(&survey.sigmas).all(|value| value.is_finite() && *value > 0.0));
         assert!(

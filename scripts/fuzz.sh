@@ -26,7 +26,7 @@ for reader in "${readers[@]}"; do
             { printf '\0%b' "\\0${part%:*}" && unzip -p ../tests/data/awkward/workbook.xlsx "xl/${part#*:}"; } >"$corpus/${part%:*}"
         done
     fi
-    for sample in ../tests/data/{picks,awkward,velocities,logs,deviation}/*; do
+    for sample in ../tests/data/{picks,awkward,velocities,logs,deviation,tables}/*; do
         { printf '\0\0' && cat "$sample"; } >"$corpus/$(basename "$sample")"
     done
     READER=$reader "target/$host/release/examples/readers" "$corpus" -max_total_time="$seconds" -max_len="$length" -timeout=2 \

@@ -43,11 +43,21 @@ install_python() {
             --constraint tests/requirements.txt --requirement "tests/$list" && cp "tests/$list" .tools/python/ || return
     done
 }
+# ArviZ 1 needs Python 3.12 or later, which uv finds or else downloads.
+install_arviz() {
+    local list=requirements-arviz.txt others
+    cmp -s "tests/$list" ".tools/arviz/$list" && return
+    others=$(printf '%s:' "${PYENV_ROOT:-$HOME/.pyenv}"/versions/*/bin)
+    PATH=$others$PATH .tools/python/bin/uv venv --quiet --clear --no-project --python '>=3.12' .tools/arviz &&
+        .tools/python/bin/pip --python .tools/arviz/bin/python install --quiet --no-compile --disable-pip-version-check \
+            --requirement "tests/$list" && cp "tests/$list" .tools/arviz/
+}
 set_up_python() {
     if ! install_python; then
         rm -rf .tools/python
         echo "warning: cannot set up Python for the tests that read results as users do" >&2
     fi
+    ((!all)) || install_arviz || echo "warning: cannot set up ArviZ 1 for its test" >&2
     ((!all)) || scripts/sgan --help >/dev/null || echo "warning: cannot set up the trainer for its tests" >&2
 }
 

@@ -72,6 +72,11 @@ impl Ray {
         self.source.distance(self.receiver)
     }
 
+    /// x and y of the source, and of the receiver.
+    pub fn in_plan(&self) -> [[f64; 2]; 2] {
+        [self.source, self.receiver].map(|sensor| [sensor.x, sensor.y])
+    }
+
     pub fn horizontal_length(&self) -> f64 {
         self.source.horizontal_distance(self.receiver)
     }

@@ -8,6 +8,7 @@ mod gather;
 pub mod grid_files;
 mod inputs;
 pub mod load;
+pub mod picks_file;
 pub mod readers;
 pub mod store;
 pub mod truth;

@@ -8,6 +8,12 @@ macro_rules! refuse {
 }
 pub(crate) use refuse;
 
+/// The same about a line of the file that is being read.
+macro_rules! refuse_at {
+    ($line:expr, $($message:tt)*) => { return Err($crate::support::Error::input(format!($($message)*)).at_line($line)) };
+}
+pub(crate) use refuse_at;
+
 /// Writes a line to standard error in one piece, so that ranks do not interleave. A closed log is no reason to stop.
 macro_rules! log {
     ($($message:tt)*) => {{
@@ -24,12 +30,14 @@ pub struct Error {
     message: String,
     bad_input: bool,
     on_every_rank: bool,
+    line: Option<usize>,
+    names_file: bool,
 }
 
 impl Error {
     /// Something that the user can mend in a file or on the command line.
     pub fn input(message: impl Into<String>) -> Self {
-        Self { message: message.into(), bad_input: true, on_every_rank: false }
+        Self { message: message.into(), bad_input: true, on_every_rank: false, line: None, names_file: false }
     }
 
     pub fn failure(message: impl Into<String>) -> Self {
@@ -39,6 +47,21 @@ impl Error {
     /// Puts the file or setting that the error concerns in front of its message.
     pub fn within(self, place: impl std::fmt::Display) -> Self {
         Self { message: format!("{place}: {}", self.message), ..self }
+    }
+
+    /// For `in_file` to show, unless it has a line already.
+    pub fn at_line(self, line: usize) -> Self {
+        Self { line: self.line.or(Some(line)), ..self }
+    }
+
+    /// Puts the file and any line in front, unless it is about another file that this one has led to.
+    pub fn in_file(self, path: &std::path::Path) -> Self {
+        let line = self.line.map(|line| format!(":{line}")).unwrap_or_default();
+        if self.names_file {
+            self
+        } else {
+            Self { names_file: true, ..self.within(format!("{}{line}", path.display())) }
+        }
     }
 
     pub fn followed_by(self, more: &str) -> Self {

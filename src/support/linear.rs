@@ -57,3 +57,7 @@ pub fn variance(values: impl ExactSizeIterator<Item = f64> + Clone) -> f64 {
 pub fn range_of(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
     values.into_iter().fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)])
 }
+
+pub fn median(values: &[f64]) -> Option<f64> {
+    (!values.is_empty()).then(|| *values.to_vec().select_nth_unstable_by(values.len() / 2, f64::total_cmp).1)
+}

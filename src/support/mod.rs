@@ -14,4 +14,4 @@ pub mod text;
 pub mod tiled;
 
 pub use error::{Error, Result};
-pub(crate) use error::{log, refuse};
+pub(crate) use error::{log, refuse, refuse_at};

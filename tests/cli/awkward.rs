@@ -57,7 +57,7 @@ fn each_file_of_picks_gives_the_survey_and_says_what_it_did() {
         ("fortran.csv", "", 2.0, RADAR, 0, ""),
         ("empty_sigma.csv", "[noise]\nsigma = 1", 2.0, RADAR, 0, "its column of errors is left out"),
         ("percent.csv", "", 2.0, RADAR, 0, ""),
-        ("easting.csv", "", -78.0, RADAR, 0, "projected on to a vertical plane"),
+        ("easting.csv", "", -78.0, RADAR, 0, ""),
         ("y_is_depth.csv", "", 2.0, RADAR, 0, "its z is all zero, so y is taken as the vertical"),
         ("workbook.xlsx", "", 2.0, RADAR, 0, ""),
         ("workbook.xlsx", "format = \"xlsx\"\nsheet = \"picks\"", 2.0, RADAR, 0, ""),

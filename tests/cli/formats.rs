@@ -19,7 +19,7 @@ pub fn with_checkpoint(version: u32, file: &str) -> Scratch {
 
 #[test]
 fn a_checkpoint_of_each_version_resumes_to_the_stored_result() {
-    (1..=3).for_each(assert_resumes);
+    (1..=4).for_each(assert_resumes);
 }
 
 fn assert_resumes(version: u32) {

@@ -38,16 +38,17 @@ fn the_job_scripts_are_written_and_a_users_changes_are_kept() {
 
     scratch.write("jobs/site.sh", "mine");
     scratch.write("jobs/run.sbatch", "mine");
-    scratch.asmc("jobs").exits(2).says("run.sbatch: it exists");
+    scratch.asmc("jobs").exits(2).says("run.sbatch: asmc did not write");
     assert_eq!(scratch.read("jobs/run.sbatch"), "mine");
-    scratch.asmc("jobs --force").exits(0).says("is kept");
+    scratch.asmc("jobs --force").exits(0).says("exists, and is kept");
+    assert_eq!(scratch.read("jobs/run.sbatch.bak"), "mine");
     assert!(scratch.read("jobs/site.sh") == "mine" && scratch.read("jobs/run.sbatch") != "mine");
 }
 
 #[test]
 fn the_demo_stops_goes_on_and_replaces_nothing_unasked() {
     let scratch = Scratch::new();
-    scratch.asmc("demo --out .").exits(2).says("channels.toml: it exists");
+    scratch.asmc("demo --out .").exits(2).says("channels.toml: asmc did not write");
     for start in ["starting", "resuming"] {
         let mut demo = scratch.spawn(1, "demo");
         scratch.wait_for_log("eval/s");
@@ -65,4 +66,13 @@ fn the_demo_ranks_the_true_prior_first() {
     let best = &scratch.asmc("compare runs/demo --json").json()["models"][0];
     assert!(best["name"].as_str().unwrap().ends_with("channels") && best["converged"] == true, "{best}");
     assert!(scratch.path("runs/demo/report.html").exists());
+}
+
+#[test]
+fn the_spack_recipe_has_nothing_that_its_oldest_python_rejects() {
+    let script = "import ast, sys\ntree = ast.parse(open(sys.argv[1]).read(), feature_version=(3, 6))\n\
+                  notes = [getattr(node, name, None) for node in ast.walk(tree) for name in ('returns', 'annotation')]\n\
+                  assert not any(isinstance(note, (ast.Subscript, ast.BinOp)) for note in notes)";
+    let recipe = own("packaging/spack_repo/asmc/packages/asmc_geo/package.py");
+    Outcome::of(with_timeout(20, "python3").args(["-c", script]).arg(recipe)).exits(0);
 }

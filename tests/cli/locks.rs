@@ -77,3 +77,16 @@ fn a_dead_nodes_folder_is_taken_though_its_lock_stands_and_it_can_do_no_harm_if_
         std::fs::read(scratch.path("r/checkpoint.h5")).unwrap() == stored && !scratch.has_partial_file("r")
     );
 }
+
+#[test]
+fn a_live_job_whose_clock_is_behind_keeps_its_folder() {
+    let scratch = Scratch::new();
+    scratch.asmc("run target.toml --out r --stop-after 1").exits(75);
+    let script =
+        "while echo far 1 $(($(date +%s) - 600)) >r/beat && mv r/beat r/.heartbeat; do sleep 5; done";
+    let _owner =
+        scratch.spawn_command(with_timeout(60, "bash").args(["-c", script]).current_dir(scratch.path("")));
+    wait_until("a beat", || scratch.path("r/.heartbeat").exists());
+    assert_eq!(scratch.summary("r")["status"], "running");
+    scratch.asmc("resume r").exits(2).says("another job is running");
+}

@@ -2,6 +2,7 @@
 
 mod awkward;
 mod baselines;
+mod changed_models;
 mod checks;
 mod commands;
 mod comparison;
@@ -16,6 +17,7 @@ mod layouts;
 mod locks;
 mod logs;
 mod module;
+mod outputs;
 mod own_models;
 mod platforms;
 mod reference;
@@ -24,9 +26,11 @@ mod reports;
 mod restart;
 mod scale;
 mod slurm;
+mod solver;
 mod stopping;
 #[path = "../support/mod.rs"]
 mod support;
+mod tables;
 mod training;
 mod variability;
 mod volumes;

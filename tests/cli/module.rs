@@ -1,6 +1,7 @@
 //! The Python module, whose tests are in Python.
 
 use crate::harness::{full_python, python, python_tests};
+use crate::support::{own, skip, with_timeout};
 
 #[test]
 fn the_module_runs_stops_and_serves() {
@@ -10,4 +11,18 @@ fn the_module_runs_stops_and_serves() {
 #[test]
 fn the_example_notebook_runs_and_shows_a_report() {
     python_tests(full_python(), "test_notebook");
+}
+
+#[test]
+fn to_arviz_works_with_both_lines_of_arviz() {
+    let newer = own(".tools/arviz/requirements-arviz.txt")
+        .exists()
+        .then(|| with_timeout(300, own(".tools/arviz/bin/python")));
+    if newer.is_none() {
+        skip("no ArviZ 1");
+    }
+    for (mut python, line) in [(full_python(), "0.23."), (newer, "1.")] {
+        python.iter_mut().for_each(|command| _ = command.env("ARVIZ_LINE", line));
+        python_tests(python, "test_arviz");
+    }
 }

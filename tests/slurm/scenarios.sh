@@ -107,6 +107,14 @@ for option in --comment=none --threads-per-core=1 --hint=multithread; do
 done
 [[ $(cut -d: -f7 threads.log | xargs) == "1 1 *" ]]
 
+echo "$SECONDS s: the collecting job gets all options but the size, and nothing is queued over a user's file"
+{ read -r array && read -r collector; } < <(submit --hold --comment=demanded --time=7 replicates target.toml 2 --out demands)
+[[ $(squeue --noheader --jobs="$collector" --format='%k %D %l') == "demanded 1 15:00" ]]
+scancel "$collector" "$array"
+echo mine >demands/comparison.json
+submit replicates target.toml 2 --out demands 2>refusal && false
+[[ $(count comparison.json refusal) == 1 && $(cat demands/comparison.json) == mine ]]
+
 echo "$SECONDS s: a bad config is refused before it is queued"
 submit run target.toml --set sampler.stepz=1 2>refusal && false
 [[ $(count sampler.steps refusal) == 1 && -z $(squeue --noheader --name=asmc) ]]

@@ -2,7 +2,7 @@
 
 use super::{ConfigArguments, print};
 use crate::io::readers::Columns;
-use crate::io::{forward, load};
+use crate::io::{forward, load, picks_file};
 use crate::support::Result;
 use std::path::PathBuf;
 
@@ -26,6 +26,6 @@ impl Forward {
         let choice = forward::Choice::new(&config, &survey, grid, sigma, || Ok(vec![velocities.clone()]))?;
         let solver = choice.announced_solver(&survey, grid, config.time_unit()?)?;
         (survey.times, survey.sigmas) = (solver.times(&velocities), Vec::new());
-        print(&config.reading(Columns::Geometry)?.to_csv(&survey, &grid))
+        print(&picks_file::to_csv(&config.reading(Columns::Geometry)?, &survey, &grid))
     }
 }

@@ -6,7 +6,7 @@ use crate::app::picture::Sheet;
 use crate::geophysics::noise::GaussianNoise;
 use crate::inference::Block;
 use crate::io::readers::{Columns, SurveyFile};
-use crate::io::{forward, grid_files, load, truth};
+use crate::io::{forward, grid_files, load, picks_file, truth};
 use crate::support::outputs::Outputs;
 use crate::support::random::{Purpose, Stream};
 use crate::support::text::significant;
@@ -85,7 +85,7 @@ impl Simulate {
         if config.has("noise.sigma") {
             picks.sigmas.clear();
         }
-        let picks_csv = config.reading(Columns::Geometry)?.to_csv(&picks, &grid);
+        let picks_csv = picks_file::to_csv(&config.reading(Columns::Geometry)?, &picks, &grid);
         let (model, model_name) = (grid_files::to_grid_file(&velocities, &grid), truth::velocity_file(&grid));
         let receipt = truth::receipt(picks_csv.as_bytes(), &model, &grid, &overview.boreholes);
         let mut outputs = Outputs::new(&self.out).with_force(self.force);

@@ -4,7 +4,7 @@ use super::canvas::{Axis, DISTINCT, GREY, MAX_POINTS, framed, thinned};
 use super::page::Figure;
 use super::plot::{Line, Plot, Stroke};
 use crate::geophysics::Ray;
-use crate::io::readers::Panel;
+use crate::geophysics::panels::Panel;
 use crate::support::Result;
 use crate::support::sorting::Sort;
 use plotters::style::BLACK;

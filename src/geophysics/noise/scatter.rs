@@ -1,6 +1,7 @@
 //! The size of the picks' errors, read off the picks themselves.
 
 use crate::geophysics::{Ray, Survey};
+use crate::support::linear::median;
 
 /// So many picks are compared with their neighbours, and at least so many must have one on either side.
 const SAMPLED: usize = 200;
@@ -25,11 +26,10 @@ pub fn scatter(survey: &Survey) -> Option<f64> {
         let (after, miss) = nearest(&opposite)?;
         (miss < 0.25 * gap).then(|| (reduced(pick) - 0.5 * (reduced(before) + reduced(after))).abs())
     };
-    let mut deviations: Vec<f64> =
+    let deviations: Vec<f64> =
         (0..places.len()).step_by(places.len().div_ceil(SAMPLED)).filter_map(deviation).collect();
-    deviations.sort_by(f64::total_cmp);
     // A deviation has 1.5 times a pick's variance, and the median of its size is 0.6745 of its sd.
-    (deviations.len() >= LEAST).then(|| deviations[deviations.len() / 2] / (0.6745 * 1.5f64.sqrt()))
+    median(&deviations).filter(|_| deviations.len() >= LEAST).map(|size| size / (0.6745 * 1.5f64.sqrt()))
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Runs that check themselves, and the coverage of each kind of error. The skewed target has a log Z of zero.
 
-use super::evidence::target;
+use super::evidence::{assert_mean, target};
 use super::*;
 use crate::inference::targets::Name;
 use crate::support::testing::mean_and_sd;
@@ -99,4 +99,23 @@ fn a_run_that_is_stopped_in_a_later_round_gives_the_error_of_the_value_that_it_g
     };
     run_with((&Comm::alone(), 1), &on_square(slope), case, 1, &|| false, watch).unwrap();
     assert!(seen > 5);
+}
+
+#[test]
+fn rounds_whose_first_draws_all_miss_a_small_disc_still_find_its_evidence() {
+    let (radius, case) = (0.04f64, Case { populations: 8, ..case(160, 2, 0.9) });
+    let exact = (std::f64::consts::PI * radius * radius).ln();
+    for zero in [f64::NEG_INFINITY, -1e300] {
+        let disc =
+            on_square(move |x: &[f64]| if (x[0] - 0.5).hypot(x[1] - 0.5) < radius { 0.0 } else { zero });
+        let mut ratios = Vec::new();
+        for seed in 0..200 {
+            // Nearly half of all batches of draws hold none that lives. In the first round, that is an error.
+            match run_on(&Comm::alone(), 1, &disc, case.in_rounds(1e-6, 20_000), seed) {
+                Ok(outcome) => ratios.push((rounds(&outcome).all[1].log_evidence() - exact).exp()),
+                Err(error) => assert!(error.to_string().contains("zero likelihood"), "{error}"),
+            }
+        }
+        assert_mean(&ratios, 1.0, 0.05, "a disc");
+    }
 }

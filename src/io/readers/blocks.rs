@@ -1,18 +1,18 @@
 //! A count and then so many rows, as the formats with a list of sensors have them.
 
-use super::headings::{Heading, Role, name_and_unit};
+use super::headings::{Heading, Role};
 use super::intake::Intake;
 use super::table::cells::{
     Cells, Delimiter, Line, MAX_ROWS, MAX_TITLE_LINES, Numbers, at_line, filled_lines,
 };
-use crate::support::{Result, refuse};
-use std::path::Path;
+use super::table::places;
+use crate::support::{Result, refuse, refuse_at};
 
 pub struct Block<'a> {
     /// Of the count.
     pub line: usize,
     /// Of the columns; empty if the file gives none.
-    pub names: Vec<String>,
+    pub headings: Vec<Heading>,
     pub rows: Vec<Line<'a>>,
     /// Whether anything may follow a row's named cells.
     pub is_open_ended: bool,
@@ -44,29 +44,30 @@ impl<'a> Block<'a> {
         lines: &mut impl Iterator<Item = Line<'a>>,
         count_in: fn(&str) -> Option<usize>,
         what: &str,
-        keys: &[&str],
-        path: &Path,
+        keys: &str,
     ) -> Result<Self> {
-        let name = path.display();
         let Some((line, text)) = lines.find(|(_, text)| !without_comment(text).is_empty()) else {
-            refuse!("{name}: it ends before the number of {what}; copy or export it again");
+            refuse!("it ends before the number of {what}; copy or export it again");
         };
         let count = match count_in(without_comment(text)) {
             Some(count @ 1..=MAX_ROWS) => count,
-            Some(count) => refuse!(
-                "{name}:{line}: it states {count} {what}, but there must be 1 to {MAX_ROWS}; correct or thin them"
+            Some(count) => refuse_at!(
+                line,
+                "it states {count} {what}, but there must be 1 to {MAX_ROWS}; correct or thin them"
             ),
-            None => refuse!(
-                "{name}:{line}: the number of {what} should stand here alone; correct it, or any count above it"
+            None => refuse_at!(
+                line,
+                "the number of {what} should stand here alone; correct it, or any count above it"
             ),
         };
-        let mut block = Self { line, names: Vec::new(), rows: Vec::new(), is_open_ended: false };
+        let mut block = Self { line, headings: Vec::new(), rows: Vec::new(), is_open_ended: false };
         while block.rows.len() < count {
             let Some((row, text)) =
                 lines.next().filter(|(_, text)| count_in(without_comment(text)).is_none())
             else {
-                refuse!(
-                    "{name}:{line}: it states {count} {what}, but only {} follow; correct the count, or copy the file again",
+                refuse_at!(
+                    line,
+                    "it states {count} {what}, but only {} follow; correct the count, or copy the file again",
                     block.rows.len()
                 );
             };
@@ -74,8 +75,9 @@ impl<'a> Block<'a> {
                 block.rows.push((row, without_comment(text)));
             } else if block.rows.is_empty() {
                 let names = Delimiter::Blanks.split_headings(&text.replace(['#', ',', ';', '"'], " "));
-                if names.iter().any(|name| keys.contains(&name_and_unit(name).0.as_str())) {
-                    block.names = names;
+                let headings: Vec<_> = names.iter().map(|name| Heading::parse(name)).collect();
+                if places(&headings, [keys])[0].is_some() {
+                    block.headings = headings;
                 }
             }
         }
@@ -87,23 +89,15 @@ impl<'a> Block<'a> {
         &self,
         lines: impl Iterator<Item = Line<'a>>,
         count_in: fn(&str) -> Option<usize>,
-        path: &Path,
     ) -> Result<()> {
         let mut rest =
             lines.map(|(line, text)| (line, without_comment(text))).filter(|(_, text)| !text.is_empty());
         match rest.next().filter(|(_, text)| count_in(text).is_none()) {
-            Some((line, _)) => refuse!(
-                "{}:{line}: there are more picks than line {} states; correct the count",
-                path.display(),
-                self.line
-            ),
+            Some((line, _)) => {
+                refuse_at!(line, "there are more picks than line {} states; correct the count", self.line)
+            }
             None => Ok(()),
         }
-    }
-
-    /// The column with the first of these names that any has.
-    pub fn place(&self, names: &[&str]) -> Option<usize> {
-        names.iter().find_map(|name| self.names.iter().position(|own| name_and_unit(own).0 == *name))
     }
 
     pub fn delimiter(&self) -> Delimiter {
@@ -114,18 +108,18 @@ impl<'a> Block<'a> {
     }
 
     /// Calls `take` with each row's line and cells, which are as many as the names.
-    pub fn each_row(&self, path: &Path, mut take: impl FnMut(usize, &Cells) -> Result<()>) -> Result<()> {
-        let (delimiter, width, mut cells) = (self.delimiter(), self.names.len(), Vec::new());
+    pub fn each_row(&self, mut take: impl FnMut(usize, &Cells) -> Result<()>) -> Result<()> {
+        let (delimiter, width, mut cells) = (self.delimiter(), self.headings.len(), Vec::new());
         for &(line, text) in &self.rows {
             delimiter.split_into(text, &mut cells);
             if cells.len() < width || cells.len() > width && !self.is_open_ended {
-                refuse!(
-                    "{}:{line}: this row has {} cells, but the table has {width} columns; correct it",
-                    path.display(),
+                refuse_at!(
+                    line,
+                    "this row has {} cells, but the table has {width} columns; correct it",
                     cells.len()
                 );
             }
-            take(line, &cells).map_err(at_line(path, line))?;
+            take(line, &cells).map_err(at_line(line))?;
         }
         Ok(())
     }
@@ -147,19 +141,21 @@ pub struct Indexed<'a> {
 impl Indexed<'_> {
     /// The sensors' coordinates count as columns, after the file's own.
     pub fn headings(&self) -> Vec<Heading> {
-        let own = self.picks.names.iter().enumerate().map(|(place, text)| {
-            let role = self
-                .measured
-                .iter()
-                .position(|own| *own == Some(place))
-                .map(|index| [Role::Time, Role::Sigma][index]);
-            Heading { text: text.clone(), role, unit: name_and_unit(text).1, ..Heading::default() }
-        });
-        own.chain(Role::ALL[..6].iter().copied().map(Heading::of)).collect()
+        let role = |place| {
+            self.measured
+                .into_iter()
+                .zip([Role::Time, Role::Sigma])
+                .find(|(at, _)| *at == Some(place))
+                .map(|(_, role)| role)
+        };
+        let listed = self.picks.headings.iter().enumerate();
+        let listed =
+            listed.map(|(place, heading)| Heading { role: role(place), is_exact: false, ..heading.clone() });
+        listed.chain(Role::ALL[..6].iter().copied().map(Heading::of)).collect()
     }
 
-    pub fn read(&self, intake: &mut Intake, path: &Path) -> Result<()> {
-        self.picks.each_row(path, |line, cells| {
+    pub fn read(&self, intake: &mut Intake) -> Result<()> {
+        self.picks.each_row(|line, cells| {
             intake.take_with(line, cells, |numbers| {
                 let [source, receiver] = [0, 1].map(|side| self.sensor(numbers, cells, side));
                 let ([sx, sy, sz], [rx, ry, rz]) = (source?, receiver?);
@@ -170,12 +166,10 @@ impl Indexed<'_> {
 
     fn sensor(&self, numbers: &mut Numbers, cells: &Cells, side: usize) -> Result<[f64; 3]> {
         let (sensors, place) = (&self.sensors[side], self.ends[side]);
-        let number = numbers.at(cells, place, &self.picks.names[place])?;
-        let in_place = sensors.get((number as usize).wrapping_sub(1)).filter(|own| own.0 == number);
-        let search = || sensors.get(sensors.binary_search_by(|own| own.0.total_cmp(&number)).ok()?);
-        match in_place.or_else(search) {
-            Some((_, position)) => Ok(*position),
-            None => refuse!(
+        let number = numbers.at(cells, place, &self.picks.headings[place].text)?;
+        match sensors.binary_search_by(|sensor| sensor.0.total_cmp(&number)) {
+            Ok(index) => Ok(sensors[index].1),
+            Err(_) => refuse!(
                 "there is no sensor {number}; the sensors' numbers run from {} to {}",
                 sensors[0].0,
                 sensors[sensors.len() - 1].0

@@ -5,9 +5,8 @@ use super::headings::{Role, Vertical};
 use super::notes::some_lines;
 use crate::geophysics::{Grid, Point, Ray, SPEED_OF_LIGHT, TimeUnit};
 use crate::support::text::significant;
-use crate::support::{Result, refuse};
+use crate::support::{Result, refuse, refuse_at};
 use std::collections::HashSet;
-use std::path::Path;
 
 /// On the side that has fewer.
 const MAX_SENSORS: usize = 5000;
@@ -52,29 +51,18 @@ pub fn require_sound(row: &Row, layout: &Layout, missing: &[f64]) -> Result<()> 
     }
 }
 
-/// Counts distinct positions while a file is read, so that too large a survey is refused at once.
-#[derive(Default)]
-pub struct SensorCount {
-    seen: [HashSet<[u64; 3]>; 2],
-    latest: [Option<[f64; 3]>; 2],
-}
-
-impl SensorCount {
-    pub fn add(&mut self, row: &Row) -> Result<()> {
-        for ((seen, latest), position) in
-            self.seen.iter_mut().zip(&mut self.latest).zip(row.values.as_chunks::<3>().0)
-        {
-            if seen.len() <= MAX_SENSORS && latest.replace(*position) != Some(*position) {
-                seen.insert(position.map(|coordinate| (coordinate + 0.0).to_bits()));
-            }
-        }
-        if self.seen.iter().all(|seen| seen.len() > MAX_SENSORS) {
-            refuse!(
-                "both the sources and the receivers have more than {MAX_SENSORS} positions, which is the limit; round or thin them"
-            );
-        }
-        Ok(())
+pub fn require_few_sensors(rows: &[Row]) -> Result<()> {
+    let has_many = |side: usize| {
+        let mut seen = HashSet::new();
+        let places = rows.iter().map(|row| [row.ray().source, row.ray().receiver][side].key());
+        places.filter(|&place| seen.insert(place)).nth(MAX_SENSORS).is_some()
+    };
+    if has_many(0) && has_many(1) {
+        refuse!(
+            "both the sources and the receivers have more than {MAX_SENSORS} positions, which is the limit; round or thin them"
+        );
     }
+    Ok(())
 }
 
 /// `is_named` tells whether the headings state the `vertical`.
@@ -84,7 +72,6 @@ pub fn require_inside(
     grid: &Grid,
     vertical: Vertical,
     is_named: bool,
-    path: &Path,
 ) -> Result<()> {
     let sensors = || {
         rays.iter()
@@ -114,15 +101,7 @@ pub fn require_inside(
             "the grid's z is minus the elevation; correct the row, enlarge [grid], or leave [grid] out to cover the sensors"
         }
     };
-    refuse!(
-        "{}:{line}: the {sensor} at {} lies outside the grid ({grid}); {remedy}",
-        path.display(),
-        grid.describe(place)
-    )
-}
-
-pub fn median(values: &[f64]) -> Option<f64> {
-    (!values.is_empty()).then(|| *values.to_vec().select_nth_unstable_by(values.len() / 2, f64::total_cmp).1)
+    refuse_at!(line, "the {sensor} at {} lies outside the grid ({grid}); {remedy}", grid.describe(place))
 }
 
 /// `speed` is the typical distance over time, with the times taken to be in `unit`.

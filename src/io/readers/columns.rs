@@ -1,6 +1,6 @@
 //! Which cell of a row holds what.
 
-use super::headings::{Heading, Role, Vertical, is_percent, metres_in};
+use super::headings::{Heading, Role, Vertical, is_percent};
 use crate::geophysics::{Ray, TimeUnit};
 use crate::support::{Error, Result, refuse};
 
@@ -12,18 +12,8 @@ pub struct Row {
 }
 
 impl Row {
-    /// x and y of the source, and of the receiver.
-    pub fn in_plan(&self) -> [[f64; 2]; 2] {
-        [0, 3].map(|x| [self.values[x], self.values[x + 1]])
-    }
-
     pub fn ray(&self) -> Ray {
         Ray::from_positions(&self.values[..6])
-    }
-
-    pub fn horizontal_length(&self) -> f64 {
-        let [source, receiver] = self.in_plan();
-        distance(source, receiver)
     }
 
     pub fn length(&self) -> f64 {
@@ -31,8 +21,8 @@ impl Row {
     }
 }
 
-pub fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
-    ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)).sqrt()
+pub fn rays(rows: &[Row]) -> Vec<Ray> {
+    rows.iter().map(Row::ray).collect()
 }
 
 /// The columns of a file, by role.
@@ -128,12 +118,8 @@ impl Layout {
     /// The factor for each coordinate that gives metres.
     pub fn scales(&self) -> Result<[f64; 6]> {
         let mut scales = [1.0; 6];
-        for (scale, &role) in scales.iter_mut().zip(&Role::ALL[..6]) {
-            let unit = self.heading(role).map_or("", |heading| &heading.unit);
-            let Some(metres) = metres_in(unit) else {
-                refuse!("the column {} is in {unit:?}; convert it to m", role.name())
-            };
-            *scale = metres;
+        for (scale, role) in scales.iter_mut().zip(Role::ALL) {
+            *scale = self.heading(role).map_or(Ok(1.0), Heading::metres)?;
         }
         Ok(scales)
     }

@@ -1,11 +1,11 @@
 //! Which way a file's z points, and the unit of its times.
 
 use super::Format;
-use super::checks::median;
 use super::columns::{Layout, Row};
 use super::headings::{Role, Vertical};
 use super::notes::Notes;
 use crate::geophysics::TimeUnit;
+use crate::support::linear::median;
 use crate::support::{Result, refuse};
 
 /// What a file holds, before it is made sense of.

@@ -1,13 +1,15 @@
 //! A borehole's deviation table, and the true places of the sensors in it.
 
-use super::columns::{Row, distance};
+use super::columns::Row;
 use super::headings::{HOLE, Heading, degrees_in};
 use super::notes::Notes;
 use super::settings::{Deviation, Hole, Holes};
-use super::table::cells::{MAX_ROWS, Numbers, at_line, cell, is_blank, is_same};
+use super::table::cells::{MAX_BYTES, MAX_ROWS, Numbers, at_line, cell, is_blank, is_same};
 use super::table::{Sheet, Source, score_of};
 use crate::geophysics::borehole::{Borehole, Trajectory};
-use crate::support::{Error, Result, refuse};
+use crate::geophysics::plane::distance;
+use crate::support::files::read_limited;
+use crate::support::{Error, Result, refuse, refuse_at};
 use std::path::Path;
 
 /// In metres: how near to a hole's collar its sensors are listed, and how far below a table's end they may lie.
@@ -21,26 +23,32 @@ const TILT: &str = "inclination incl inc tilt deviation devi dev dip";
 const AZIMUTH: &str = "azimuth azimuthgrid gridazimuth azimuthgn azimgn azigrid azimuthtrue trueazimuth azimuthtn azimtn azim azi az hazi bearing direction";
 const SHEET: &str = "sheet in this entry of data.deviation";
 
-pub fn score(headings: &[Heading]) -> usize {
+fn score(headings: &[Heading]) -> usize {
     score_of(headings, [DEPTH, TILT, AZIMUTH])
 }
 
-/// Of the hole with this `name`, where the table names its holes.
-pub fn trajectory(source: &Source, name: Option<&str>, notes: &mut Notes) -> Result<Trajectory> {
-    let (head, path) = (source.only_head(SHEET, &score)?, &source.path);
-    let read = head.columns([DEPTH, TILT, AZIMUTH, HOLE], path)?;
+/// Of the hole with this `name`, where the table names its holes; with what its reader should be told.
+pub fn parse(
+    bytes: &[u8],
+    path: &Path,
+    sheet: Option<&str>,
+    name: Option<&str>,
+) -> Result<(Trajectory, Vec<String>)> {
+    let source = Source::new(bytes, path, Sheet(sheet, SHEET), &score)?;
+    Notes::of_file(&source.path, |notes| trajectory(&source, name, notes))
+}
+
+fn trajectory(source: &Source, name: Option<&str>, notes: &mut Notes) -> Result<Trajectory> {
+    let head = source.only_head(SHEET, &score)?;
+    let read = head.columns([DEPTH, TILT, AZIMUTH, HOLE])?;
     let column = |index: usize| {
         let name = ["depth", "inclination", "azimuth"][index];
-        let place = read[index].ok_or_else(|| head.lacks(name, &read, path))?;
+        let place = read[index].ok_or_else(|| head.lacks(name, &read))?;
         let Heading { text, unit, .. } = &head.headings[place];
         match degrees_in(unit) {
-            _ if index == 0 => Ok((place, head.metres(place, path)?, name)),
+            _ if index == 0 => Ok((place, head.metres(place)?, name)),
             Some(degrees) => Ok((place, degrees, name)),
-            None => refuse!(
-                "{}:{}: the column {text:?} is in {unit:?}; convert it to degrees",
-                path.display(),
-                head.line
-            ),
+            None => refuse_at!(head.line, "the column {text:?} is in {unit:?}; convert it to degrees"),
         }
     };
     let columns = [column(0)?, column(1)?, column(2)?];
@@ -74,10 +82,9 @@ pub fn trajectory(source: &Source, name: Option<&str>, notes: &mut Notes) -> Res
         Ok(())
     })?;
     if trajectory.end().is_none() || name.is_none() && names.len() > 1 {
-        refuse!(
-            "{}:{}: the column {:?} names the holes {names:?}; in this entry of data.deviation, say which is meant, as with name = {:?}",
-            path.display(),
+        refuse_at!(
             head.line,
+            "the column {:?} names the holes {names:?}; in this entry of data.deviation, say which is meant, as with name = {:?}",
             head.headings[read[3].unwrap_or_default()].text,
             names.first().map_or("", String::as_str)
         );
@@ -86,32 +93,24 @@ pub fn trajectory(source: &Source, name: Option<&str>, notes: &mut Notes) -> Res
 }
 
 /// The rows have each hole's collar in x and y, and the depth along it in z. Returns the holes, in the same coordinates.
-pub fn apply(
-    holes: &Holes,
-    has_y: bool,
-    rows: &mut [Row],
-    path: &Path,
-    notes: &mut Notes,
-) -> Result<Vec<Borehole>> {
+pub fn apply(holes: &Holes, has_y: bool, rows: &mut [Row], notes: &mut Notes) -> Result<Vec<Borehole>> {
     if holes.deviations.is_empty() {
         return Ok(Vec::new());
     }
     let Some(azimuth) = holes.azimuth.or(has_y.then_some(90.0)) else {
         refuse!(
-            "{}: it has no y, so data.deviation needs data.azimuth: the compass direction in which x grows, which with \
-             data.hole_distance is from the sources' hole to the receivers'",
-            path.display()
+            "it has no y, so data.deviation needs data.azimuth: the compass direction in which x grows, which with \
+             data.hole_distance is from the sources' hole to the receivers'"
         );
     };
     let ((sin, cos), mut boreholes) = (libm::sincos(azimuth.to_radians()), Vec::new());
     let (listed, mut is_moved) =
-        (rows.iter().map(Row::in_plan).collect::<Vec<_>>(), vec![[false; 2]; rows.len()]);
+        (rows.iter().map(|row| row.ray().in_plan()).collect::<Vec<_>>(), vec![[false; 2]; rows.len()]);
     for Deviation { hole, file, sheet, name, elevation } in &holes.deviations {
-        let (source, mut of_table) =
-            (Source::read(file, Sheet(sheet.as_deref(), SHEET), &score)?, Notes::default());
-        let (trajectory, file) =
-            (trajectory(&source, name.as_deref(), &mut of_table)?, source.path.display());
-        notes.add(of_table.of_file(&source.path));
+        let (trajectory, of_table) =
+            parse(&read_limited(file, MAX_BYTES)?, file, sheet.as_deref(), name.as_deref())?;
+        let file = file.display();
+        notes.add(of_table);
         let (collar, side) = match *hole {
             Hole::Source => (listed[0][0], Some(0)),
             Hole::Receiver => (listed[0][1], Some(1)),
@@ -130,7 +129,7 @@ pub fn apply(
         for (index, own) in (0..rows.len()).flat_map(|index| [(index, 0), (index, 1)]) {
             let (row, is_in_hole) = (&mut rows[index], distance(listed[index][own], collar) <= AT_COLLAR);
             let (depth, sensor) = (row.values[3 * own + 2], ["source", "receiver"][own]);
-            let fault = |problem: String| Err(at_line(path, row.line)(Error::input(problem)));
+            let fault = |problem: String| Err(at_line(row.line)(Error::input(problem)));
             if !is_in_hole && side == Some(own) {
                 return fault(format!(
                     "this {sensor} is in another hole than the first row's; in data.deviation, give each hole as [x, y]"
@@ -145,12 +144,11 @@ pub fn apply(
                 ));
             }
             row.values[3 * own..][..3].copy_from_slice(&place_at(depth));
-            farthest = Some(farthest.unwrap_or_default().max(distance(row.in_plan()[own], collar)));
+            farthest = Some(farthest.unwrap_or_default().max(distance(row.ray().in_plan()[own], collar)));
         }
         let Some(farthest) = farthest else {
             refuse!(
-                "{}: no sensor is listed at {collar:?}, where data.deviation puts the hole of {file}; the first source is at {:?}",
-                path.display(),
+                "no sensor is listed at {collar:?}, where data.deviation puts the hole of {file}; the first source is at {:?}",
                 listed[0][0]
             );
         };

@@ -2,9 +2,9 @@
 //! sources and the receivers have a list each, and with 1 they share one.
 
 use super::blocks::{Block, Indexed, Sensors, body, first_width, without_comment};
+use super::headings::Heading;
 use super::table::cells::{Line, Numbers, leading_count, to_number};
-use crate::support::{Result, refuse};
-use std::path::Path;
+use crate::support::{Result, refuse_at};
 
 /// Any words may follow them.
 fn leading_numbers(text: &str) -> impl Iterator<Item = f64> {
@@ -19,70 +19,61 @@ fn count(text: &str) -> Option<usize> {
 pub fn is_survey(text: &str) -> bool {
     let mut lines = body(text, count);
     first_width(text, count).is_some_and(|width| width >= 4)
-        && Block::read(&mut lines, count, "", &[], Path::new("")).is_ok()
+        && Block::read(&mut lines, count, "", "-").is_ok()
         && lines.next().is_some_and(|(_, text)| count(text).is_some())
 }
 
 /// The next block, whose rows begin with at least four of these columns.
-fn block<'a>(
-    lines: &mut impl Iterator<Item = Line<'a>>,
-    what: &str,
-    names: &[&str],
-    path: &Path,
-) -> Result<Block<'a>> {
-    let block = Block::read(lines, count, what, &[], path)?;
+fn block<'a>(lines: &mut impl Iterator<Item = Line<'a>>, what: &str, names: &[&str]) -> Result<Block<'a>> {
+    let block = Block::read(lines, count, what, "-")?;
     let width = leading_numbers(block.rows[0].1).count().clamp(4, names.len());
     Ok(Block {
-        names: names[..width].iter().map(|&name| name.into()).collect(),
+        headings: names[..width].iter().map(|name| Heading::parse(name)).collect(),
         is_open_ended: true,
         ..block
     })
 }
 
-fn sensors<'a>(lines: &mut impl Iterator<Item = Line<'a>>, what: &str, path: &Path) -> Result<Sensors> {
+fn sensors<'a>(lines: &mut impl Iterator<Item = Line<'a>>, what: &str) -> Result<Sensors> {
     let (block, mut sensors, mut numbers) =
-        (block(lines, what, &["id", "x", "y", "z"], path)?, Vec::new(), Numbers::default());
-    block.each_row(path, |line, cells| {
-        let [id, x, y, z] = [0, 1, 2, 3].map(|place| numbers.at(cells, place, &block.names[place]));
+        (block(lines, what, &["id", "x", "y", "z"])?, Vec::new(), Numbers::default());
+    block.each_row(|line, cells| {
+        let [id, x, y, z] = [0, 1, 2, 3].map(|place| numbers.at(cells, place, &block.headings[place].text));
         sensors.push((id?, [x?, y?, z?], line));
         Ok(())
     })?;
     sensors.sort_by(|a, b| a.0.total_cmp(&b.0));
     if let Some([(id, _, first), (.., second)]) = sensors.array_windows().find(|[a, b]| a.0 == b.0) {
-        refuse!(
-            "{}:{second}: the sensor {id} is also on line {first}; give each its own number",
-            path.display()
-        );
+        refuse_at!(*second, "the sensor {id} is also on line {first}; give each its own number");
     }
     Ok(sensors.into_iter().map(|(id, position, _)| (id, position)).collect())
 }
 
-pub fn parse<'a>(text: &'a str, path: &Path) -> Result<Indexed<'a>> {
+pub fn parse<'a>(text: &'a str) -> Result<Indexed<'a>> {
     let mut lines = body(text, count);
     let (line, flag) = lines
         .clone()
         .next()
         .map_or((1, None), |(line, text)| (line, leading_numbers(without_comment(text)).nth(1)));
     let sensors = match flag {
-        Some(0.0) => [sensors(&mut lines, "sources", path)?, sensors(&mut lines, "receivers", path)?],
-        Some(1.0) | None => sensors(&mut lines, "sensors", path).map(|all| [all.clone(), all])?,
-        Some(_) => refuse!(
-            "{}:{line}: a count of sensors and a flag of 0 or 1 should stand here; correct it or data.format",
-            path.display()
+        Some(0.0) => [sensors(&mut lines, "sources")?, sensors(&mut lines, "receivers")?],
+        Some(1.0) | None => sensors(&mut lines, "sensors").map(|all| [all.clone(), all])?,
+        Some(_) => refuse_at!(
+            line,
+            "a count of sensors and a flag of 0 or 1 should stand here; correct it or data.format"
         ),
     };
-    let picks = block(&mut lines, "picks", &["id", "source", "receiver", "time", "sd"], path)?;
-    picks.require_end(lines, |_| None, path)?;
+    let picks = block(&mut lines, "picks", &["id", "source", "receiver", "time", "sd"])?;
+    picks.require_end(lines, |_| None)?;
     let has_four_electrodes = |(_, text): &Line| {
         leading_numbers(text).take(5).all(|number| number.fract() == 0.0)
             && leading_numbers(text).count() >= 7
     };
     if flag.is_none() && picks.rows.iter().all(has_four_electrodes) {
-        refuse!(
-            "{}:{}: its rows name four electrodes, so it holds resistances and no travel times; give E4D's travel-time survey instead",
-            path.display(),
-            picks.rows[0].0
+        refuse_at!(
+            picks.rows[0].0,
+            "its rows name four electrodes, so it holds resistances and no travel times; give E4D's travel-time survey instead"
         );
     }
-    Ok(Indexed { sensors, ends: [1, 2], measured: [Some(3), (picks.names.len() > 4).then_some(4)], picks })
+    Ok(Indexed { sensors, ends: [1, 2], measured: [Some(3), (picks.headings.len() > 4).then_some(4)], picks })
 }

@@ -8,13 +8,12 @@ use super::settings::{Columns, Reading};
 use super::suggestions::suggest;
 use super::table::cells::{Delimiter, MAX_TITLE_LINES, at_line, to_number};
 use super::table::{COMPLETE, Head, Source};
-use crate::support::{Error, Result, refuse};
-use std::path::Path;
+use crate::support::{Error, Result, refuse, refuse_at};
 
 impl Reading {
     pub(super) fn head(&self, source: &Source, format: Format, notes: &mut Notes) -> Result<Head> {
-        let Source { text, path, .. } = source;
-        let mut head = self.own_head(text, format, path)?;
+        let Source { text, .. } = source;
+        let mut head = self.own_head(text, format)?;
         let width = head.headings.len();
         // The list need not reach to notes beside the table, and may reach to cells that the first rows leave empty.
         let may_list = |count: usize| {
@@ -24,10 +23,9 @@ impl Reading {
             count == width || if count < width { source.is_sheet || are_notes() } else { is_reached }
         };
         match &self.columns {
-            Some(columns) if !may_list(columns.len()) => refuse!(
-                "{}:{}: it has {width} columns, but data.columns lists {}; list each, with \"skip\" for those to leave out",
-                path.display(),
+            Some(columns) if !may_list(columns.len()) => refuse_at!(
                 head.line,
+                "it has {width} columns, but data.columns lists {}; list each, with \"skip\" for those to leave out",
                 columns.len()
             ),
             Some(columns) => {
@@ -48,29 +46,29 @@ impl Reading {
             }
             None if has(&head.headings, Role::Sx) => {}
             None => {
-                let fixed = formats::fixed_headings(format, width).map_err(at_line(path, head.line))?;
+                let fixed = formats::fixed_headings(format, width).map_err(at_line(head.line))?;
                 head.headings = fixed.unwrap_or(head.headings);
             }
         }
-        self.require_roles(&mut head, text, format, notes).map_err(at_line(path, head.line))?;
+        self.require_roles(&mut head, text, format, notes).map_err(at_line(head.line))?;
         Ok(head)
     }
 
     /// With the names that the file gives.
-    fn own_head(&self, text: &str, format: Format, path: &Path) -> Result<Head> {
-        let bare = || Head::bare(text).map_or_else(|| Head::find(text, &|_| 0, path), Ok);
+    fn own_head(&self, text: &str, format: Format) -> Result<Head> {
+        let bare = || Head::bare(text).map_or_else(|| Head::find(text, &|_| 0), Ok);
         let is_as_listed =
             |headings: &[Heading]| self.columns.as_ref().is_none_or(|all| all.len() == headings.len());
         let score = |headings: &[Heading]| {
             Some(formats::score(headings)).filter(|&score| score == COMPLETE || is_as_listed(headings))
         };
         match format {
-            Format::Csv => Head::find(text, &|headings| score(headings).unwrap_or(0), path),
+            Format::Csv => Head::find(text, &|headings| score(headings).unwrap_or(0)),
             Format::Eas => formats::geo_eas(text).ok_or_else(|| {
-                Error::input("a Geo-EAS file starts with a title, the number of columns and a line for each name, and its rows have that many cells; correct it or data.format").within(path.display())
+                Error::input("a Geo-EAS file starts with a title, the number of columns and a line for each name, and its rows have that many cells; correct it or data.format")
             }),
             Format::GeoTom => match formats::picks_header(text) {
-                Some(head) => head.with_units(text, path),
+                Some(head) => head.with_units(text),
                 None => formats::geotom(text).map_or_else(bare, Ok),
             },
             _ => bare(),

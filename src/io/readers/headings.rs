@@ -1,6 +1,7 @@
 //! What a column's heading says: its role, its unit, and which way z points.
 
 use crate::geophysics::TimeUnit;
+use crate::support::{Result, refuse};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
@@ -122,6 +123,14 @@ impl Heading {
             vertical: self.vertical.or(other.vertical),
             ..*self
         }
+    }
+
+    /// In the unit of a column of lengths.
+    pub fn metres(&self) -> Result<f64> {
+        let Some(metres) = metres_in(&self.unit) else {
+            refuse!("the column {:?} is in {:?}; convert it to m", self.text, self.unit)
+        };
+        Ok(metres)
     }
 
     pub fn parse(text: &str) -> Self {

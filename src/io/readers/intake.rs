@@ -1,6 +1,6 @@
 //! Turns the rows of any format into picks, and accounts for those that it leaves out.
 
-use super::checks::{self, SensorCount};
+use super::checks;
 use super::columns::{Layout, Row};
 use super::conventions::Table;
 use super::formats::Format;
@@ -10,9 +10,8 @@ use super::selection::Selection;
 use super::settings::Reading;
 use super::table::cells::{Numbers, at_line, cell, is_blank, to_number};
 use crate::geophysics::TimeUnit;
-use crate::support::{Error, Result, refuse};
+use crate::support::{Error, Result, refuse, refuse_at};
 use std::borrow::Cow;
-use std::path::Path;
 
 pub struct Intake<'a> {
     reading: &'a Reading,
@@ -24,7 +23,6 @@ pub struct Intake<'a> {
     time_place: Option<usize>,
     selection: Selection<'a>,
     numbers: Numbers,
-    sensors: SensorCount,
     rows: Vec<Row>,
     met: usize,
     /// Lines.
@@ -57,7 +55,6 @@ impl<'a> Intake<'a> {
             layout,
             selection: Selection::new(&reading.select, headings)?,
             numbers: Numbers::default(),
-            sensors: SensorCount::default(),
             rows: Vec::new(),
             met: 0,
             unpicked: Vec::new(),
@@ -139,7 +136,7 @@ impl<'a> Intake<'a> {
         checks::require_sound(&row, &self.layout, &self.reading.missing)?;
         self.selection.watch(cells, &row);
         self.rows.push(row);
-        self.sensors.add(&row)
+        Ok(())
     }
 
     fn sigma(&mut self, text: &str, time: &str) -> Result<f64> {
@@ -161,27 +158,23 @@ impl<'a> Intake<'a> {
     }
 
     /// `line` is that of the headings.
-    pub fn finish(self, path: &Path, line: usize, notes: &mut Notes) -> Result<Table> {
+    pub fn finish(self, line: usize, notes: &mut Notes) -> Result<Table> {
         let Self { mut layout, rows, format, has_relative_sigmas, without_sigma, .. } = self;
-        self.selection.finish(self.met, layout.has(Role::Time), notes).map_err(at_line(path, line))?;
+        self.selection.finish(self.met, layout.has(Role::Time), notes).map_err(at_line(line))?;
         notes.count_dropped(&self.unpicked, "with no pick");
         notes.count_dropped(&self.switched_off, "switched off by an sd of 0 or less");
         notes.count_dropped(&self.without_path, "with the source on the receiver");
         if let Some(fault) = self.sigma_fault {
             let (count, lines) = (without_sigma.len(), some_lines(&without_sigma));
             if count < rows.len() && !self.reading.has_sigma {
-                refuse!(
-                    "{}:{}: {fault}, or set noise.sigma, which then holds for all picks",
-                    path.display(),
-                    without_sigma[0]
-                );
+                refuse_at!(without_sigma[0], "{fault}, or set noise.sigma, which then holds for all picks");
             }
             notes.push(format!("its column of errors is left out, since {count} of its {} cells hold no positive number ({lines})", rows.len()));
             layout.leave_out(Role::Sigma);
         }
         let unread = self.headings.iter().filter(|heading| heading.role == Some(Role::Time));
         let named_unit = match layout.has(Role::Time) {
-            true => layout.time_unit(Role::Time).map_err(at_line(path, line))?,
+            true => layout.time_unit(Role::Time).map_err(at_line(line))?,
             false => unread.into_iter().find_map(|heading| TimeUnit::from_heading(&heading.unit)),
         };
         Ok(Table { format, layout, named_unit, has_relative_sigmas, line, rows })

@@ -4,14 +4,12 @@ use super::headings::Vertical;
 use super::notes::Notes;
 use super::table::cells::{Delimiter, Numbers, at_line, filled_lines, is_comment};
 use super::table::{Head, Source};
+use crate::geophysics::interpolation::{brackets, on_cells};
 use crate::geophysics::{Grid, MAX_CELLS};
-use crate::support::{Result, refuse};
-use std::path::Path;
+use crate::support::{Result, refuse, refuse_at};
 
 /// Surfer marks a node that has no value with this or more.
 const BLANKED: f64 = 1.7e38;
-/// A cell's centre this near to a node, as a share of their spacing, is on it. Files round their coordinates.
-const ON_NODE: f64 = 0.01;
 
 pub struct Lattice {
     /// The places along x and z, rising.
@@ -28,8 +26,8 @@ pub fn is_surfer(text: &str) -> bool {
 }
 
 impl Lattice {
-    pub fn of_surfer(text: &str, path: &Path) -> Result<Self> {
-        let (mut numbers, name) = (Numbers::default(), path.display());
+    pub fn of_surfer(text: &str) -> Result<Self> {
+        let mut numbers = Numbers::default();
         let lines = filled_lines(text).skip(1).filter(|(_, text)| !is_comment(text));
         let delimiter = lines
             .clone()
@@ -38,8 +36,8 @@ impl Lattice {
             .map_or(Delimiter::Blanks, |own| own.0);
         let cells =
             lines.flat_map(|(line, text)| delimiter.split(text).into_iter().map(move |cell| (line, cell)));
-        let mut all = cells
-            .map(|(line, cell)| numbers.parse(&cell).map(|value| (value, line)).map_err(at_line(path, line)));
+        let mut all =
+            cells.map(|(line, cell)| numbers.parse(&cell).map(|value| (value, line)).map_err(at_line(line)));
         let head: Vec<_> = all.by_ref().take(8).map(|cell| Ok(cell?.0)).collect::<Result<_>>()?;
         let is_count = |count: f64| count >= 2.0 && count.fract() == 0.0;
         let (counts, spans) = match head[..] {
@@ -52,8 +50,9 @@ impl Lattice {
             {
                 ([nx as usize, ny as usize], [[left, right], [low, high]])
             }
-            _ => refuse!(
-                "{name}:2: below DSAA a Surfer grid has its counts of columns and rows, with at most {MAX_CELLS} nodes, and then the least \
+            _ => refuse_at!(
+                2,
+                "below DSAA a Surfer grid has its counts of columns and rows, with at most {MAX_CELLS} nodes, and then the least \
                  and greatest x, y and value; export it again"
             ),
         };
@@ -63,8 +62,9 @@ impl Lattice {
         if values.len() != count {
             let (found, line) =
                 (if values.len() < count { "fewer" } else { "more" }, values.last().map_or(5, |last| last.1));
-            refuse!(
-                "{name}:{line}: it has {found} values than its {} x {} nodes; copy or export it again",
+            refuse_at!(
+                line,
+                "it has {found} values than its {} x {} nodes; copy or export it again",
                 counts[0],
                 counts[1]
             );
@@ -80,8 +80,8 @@ impl Lattice {
 
     /// `places` are the columns of x, z and the value.
     pub fn of_rows(source: &Source, head: &Head, places: [usize; 3], notes: &mut Notes) -> Result<Self> {
-        let (path, mut points, mut numbers) = (&source.path, Vec::new(), Numbers::default());
-        let scales = [head.metres(places[0], path)?, head.metres(places[1], path)?, 1.0];
+        let (mut points, mut numbers) = (Vec::new(), Numbers::default());
+        let scales = [head.metres(places[0])?, head.metres(places[1])?, 1.0];
         source.each_row(head, MAX_CELLS, notes, |line, cells| {
             let [x, z, value] = [0, 1, 2].map(|index| {
                 numbers
@@ -100,9 +100,8 @@ impl Lattice {
         let [nx, nz] = axes.each_ref().map(Vec::len);
         if nx * nz != points.len() {
             refuse!(
-                "{}: as rows of x, z and value, its {} points do not fill the {nx} x {nz} places that they name; give each x with each z, \
+                "as rows of x, z and value, its {} points do not fill the {nx} x {nz} places that they name; give each x with each z, \
                  once, or give a table of nz rows and nx columns",
-                path.display(),
                 points.len()
             );
         }
@@ -110,39 +109,14 @@ impl Lattice {
         for (place, value, line) in points {
             let [x, z] = [0, 1].map(|axis| axes[axis].partition_point(|&own| own < place[axis]));
             if let (_, earlier @ 1..) = std::mem::replace(&mut values[z * nx + x], (value, line)) {
-                refuse!(
-                    "{}:{line}: this place is also on line {earlier}; give each x with each z, once",
-                    path.display()
-                );
+                refuse_at!(line, "this place is also on line {earlier}; give each x with each z, once");
             }
         }
         Ok(Self { axes, values, stated: head.headings[places[1]].vertical, usual: Vertical::Depth })
     }
 
-    /// For each cell along one of its two axes, the node before its centre and the share of the way to the next. `None` if the cells
-    /// reach more than a node's spacing and a cell past the nodes.
-    fn locate(&self, grid: &Grid, axis: usize, sign: f64) -> Option<Vec<(usize, f64)>> {
-        let (nodes, of_grid) = (&self.axes[axis], grid.listed([0, 1, 2])[axis]);
-        let (first, last) = (nodes[0], nodes[nodes.len() - 1]);
-        let margin = (last - first) / (nodes.len() - 1).max(1) as f64 + grid.cell;
-        let locate = |cell: usize| {
-            let centre = sign * (grid.origin[of_grid] + (cell as f64 + 0.5) * grid.cell);
-            let node = nodes.partition_point(|&own| own <= centre).saturating_sub(1);
-            let share = nodes.get(node + 1).map_or(0.0, |next| (centre - nodes[node]) / (next - nodes[node]));
-            let snapped = if share < ON_NODE {
-                (node, 0.0)
-            } else if share > 1.0 - ON_NODE {
-                (node + 1, 0.0)
-            } else {
-                (node, share)
-            };
-            (first - margin..=last + margin).contains(&centre).then_some(snapped)
-        };
-        (0..grid.counts()[of_grid]).map(locate).collect()
-    }
-
-    /// The values must be velocities by now. Between nodes, the slowness is linear.
-    pub fn on_cells(&self, grid: &Grid, path: &Path, notes: &mut Notes) -> Result<Vec<f64>> {
+    /// The values must be velocities by now.
+    pub fn on_cells(&self, grid: &Grid, notes: &mut Notes) -> Result<Vec<f64>> {
         let ways = [(Vertical::Depth, 1.0), (Vertical::Elevation, -1.0)]
             .into_iter()
             .filter(|(way, _)| self.stated.is_none_or(|own| own == *way));
@@ -151,16 +125,16 @@ impl Lattice {
         let misfit = |sign: f64| {
             (sign * (top + bottom) - self.axes[1][0] - self.axes[1][self.axes[1].len() - 1]).abs()
         };
-        let fitting = ways.filter_map(|(way, sign)| Some((way, misfit(sign), self.locate(grid, 1, sign)?)));
+        let fitting =
+            ways.filter_map(|(way, sign)| Some((way, misfit(sign), brackets(&self.axes[1], grid, 2, sign)?)));
         let down =
             fitting.min_by(|a, b| a.1.total_cmp(&b.1).then((a.0 != self.usual).cmp(&(b.0 != self.usual))));
-        let (Some(across), Some((way, _, down))) = (self.locate(grid, 0, 1.0), down) else {
+        let (Some(across), Some((way, _, down))) = (brackets(&self.axes[0], grid, 0, 1.0), down) else {
             let [[left, right], [low, high]] =
                 self.axes.each_ref().map(|nodes| [nodes[0], nodes[nodes.len() - 1]]);
             refuse!(
-                "{}: its values reach from x = {left} to {right} m and from z = {low} to {high} m, which does not cover the grid ({grid}); \
-                 extend it, or state a [grid] within it",
-                path.display()
+                "its values reach from x = {left} to {right} m and from z = {low} to {high} m, which does not cover the grid ({grid}); \
+                 extend it, or state a [grid] within it"
             );
         };
         if self.stated.is_none() && way != self.usual {
@@ -170,26 +144,15 @@ impl Lattice {
         if across.iter().chain(&down).any(|(_, share)| *share > 0.0) {
             notes.push("its places are not the centres of the grid's cells, so its slowness is interpolated");
         }
-        let mut cells = Vec::with_capacity(grid.cells());
-        for (&(row, lower), &(column, right)) in
-            down.iter().flat_map(|row| across.iter().map(move |column| (row, column)))
-        {
-            let corners = [(0, 1.0 - lower), (1, lower)]
-                .into_iter()
-                .flat_map(|(z, a)| [(z, 0, a * (1.0 - right)), (z, 1, a * right)]);
-            let (mut slowness, mut only) = (0.0, None);
-            for (z, x, weight) in corners.filter(|corner| corner.2 > 0.0) {
-                let (velocity, line) = self.values[(row + z) * self.axes[0].len() + column + x];
-                if velocity.is_nan() {
-                    refuse!(
-                        "{}:{line}: a node here is blanked, but lies in the grid; fill it in, or state a smaller [grid]",
-                        path.display()
-                    );
-                }
-                (slowness, only) = (slowness + weight / velocity, (weight == 1.0).then_some(velocity));
+        on_cells(&across, &down, |column, row| {
+            let (velocity, line) = self.values[row * self.axes[0].len() + column];
+            if velocity.is_nan() {
+                refuse_at!(
+                    line,
+                    "a node here is blanked, but lies in the grid; fill it in, or state a smaller [grid]"
+                );
             }
-            cells.push(only.unwrap_or(slowness.recip()));
-        }
-        Ok(cells)
+            Ok(velocity)
+        })
     }
 }

@@ -1,5 +1,6 @@
 //! What the user should be told of a file: each dropped row and each choice made.
 
+use crate::support::Result;
 use std::path::Path;
 
 #[derive(Default)]
@@ -30,8 +31,11 @@ impl Notes {
         );
     }
 
-    pub fn of_file(self, path: &Path) -> Vec<String> {
-        self.all.into_iter().map(|note| format!("{}: {note}", path.display())).collect()
+    /// Puts the file's name in front of the error or the notes that `read` gives.
+    pub fn of_file<T>(path: &Path, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, Vec<String>)> {
+        let mut notes = Self::default();
+        let contents = read(&mut notes).map_err(|error| error.in_file(path))?;
+        Ok((contents, notes.all.into_iter().map(|note| format!("{}: {note}", path.display())).collect()))
     }
 }
 

@@ -1,13 +1,12 @@
 //! Says what a table's columns seem to be, but only on evidence: read that way, its times must grow with its distances.
 
-use super::checks::median;
 use super::columns::Row;
 use super::formats::Format;
 use super::headings::Role::{self, Rx, Ry, Rz, Sigma, Sx, Sy, Sz, Time};
 use super::table::Head;
 use super::table::cells::to_number;
 use crate::geophysics::TimeUnit;
-use crate::support::linear::{mean, range_of};
+use crate::support::linear::{mean, median, range_of};
 use crate::support::sorting::Sort;
 
 const MAX_SAMPLE: usize = 2000;

@@ -1,14 +1,14 @@
 //! pyGIMLi's unified format: a list of sensors, then picks that point into it.
 
 use super::blocks::{Block, Indexed, Sensors, body, first_width};
-use super::headings::{metres_in, name_and_unit};
-use super::table::cells::{Delimiter, Numbers, cell, lone_count, to_number};
-use crate::support::{Result, refuse};
-use std::path::Path;
+use super::headings::Heading;
+use super::table::cells::{Numbers, cell, lone_count, to_number};
+use super::table::places;
+use crate::support::{Result, refuse_at};
 
 /// Files from resistivity tools name them as electrodes.
-const SOURCE: [&str; 6] = ["s", "a", "c1", "shot", "source", "tx"];
-const RECEIVER: [&str; 6] = ["g", "m", "p1", "geophone", "receiver", "rx"];
+const SOURCE: &str = "s a c1 shot source tx";
+const RECEIVER: &str = "g m p1 geophone receiver rx";
 const LABELS: [&str; 10] = ["label", "name", "id", "nr", "no", "index", "marker", "hole", "well", "flag"];
 
 /// A lone count, and then a row of coordinates.
@@ -16,58 +16,56 @@ pub fn is_unified(text: &str) -> bool {
     first_width(text, lone_count).is_some_and(|width| width <= 4)
 }
 
-pub fn parse<'a>(text: &'a str, needs_time: bool, path: &Path) -> Result<Indexed<'a>> {
+pub fn parse<'a>(text: &'a str, needs_time: bool) -> Result<Indexed<'a>> {
     let mut lines = body(text, lone_count);
-    let sensors = Block::read(&mut lines, lone_count, "sensors", &["x", "y", "z"], path)?;
-    let picks = Block::read(&mut lines, lone_count, "picks", &["s", "g", "t", "m"], path)?;
+    let sensors = Block::read(&mut lines, lone_count, "sensors", "x y z")?;
+    let picks = Block::read(&mut lines, lone_count, "picks", "s g t m")?;
     // The topography may follow.
-    picks.require_end(lines, lone_count, path)?;
-    let (sensors, place) = (positions(sensors, path)?, format!("{}:{}", path.display(), picks.line));
-    let measured = [picks.place(&["t", "time", "tt"]), picks.place(&["err", "error"])];
-    let (Some(source), Some(receiver)) = (picks.place(&SOURCE), picks.place(&RECEIVER)) else {
-        refuse!(
-            "{place}: no comment below this count names the columns s and g; add one with a name for each column, such as # s g t"
+    picks.require_end(lines, lone_count)?;
+    let sensors = positions(sensors)?;
+    let [source, receiver, measured @ ..] =
+        places(&picks.headings, [SOURCE, RECEIVER, "t time tt", "err error"]);
+    let (Some(source), Some(receiver)) = (source, receiver) else {
+        refuse_at!(
+            picks.line,
+            "no comment below this count names the columns s and g; add one with a name for each column, such as # s g t"
         );
     };
     if needs_time && measured[0].is_none() {
-        refuse!(
-            "{place}: the comment below this count names no time column t; if one of its columns holds travel times, name it t"
+        refuse_at!(
+            picks.line,
+            "the comment below this count names no time column t; if one of its columns holds travel times, name it t"
         );
     }
     Ok(Indexed { sensors: [sensors.clone(), sensors], picks, ends: [source, receiver], measured })
 }
 
-fn positions(mut block: Block, path: &Path) -> Result<Sensors> {
-    if block.names.is_empty() {
-        let is_flat = Delimiter::of_row(block.rows[0].1).is_some_and(|(_, width)| width == 2);
-        block.names = ["x", "y", "z"][..3 - usize::from(is_flat)].iter().map(|&name| name.into()).collect();
-    }
-    let places =
-        [&["x"][..], &["y"], &["z", "elevation", "elev", "height", "depth"]].map(|names| block.place(names));
-    // With no z, a column of numbers under an unknown name may be the elevation.
+fn positions(mut block: Block) -> Result<Sensors> {
     let first = block.delimiter().split(block.rows[0].1);
-    let is_unknown = |&place: &usize| {
-        !places.contains(&Some(place)) && !LABELS.contains(&block.names[place].to_lowercase().as_str())
-    };
-    let unknown =
-        (0..block.names.len()).filter(is_unknown).find(|&place| to_number(cell(&first, place)).is_some());
-    if let Some(name) = unknown.filter(|_| places[2].is_none()).map(|place| &block.names[place]) {
-        refuse!(
-            "{}:{}: a column of the sensors has an unknown name, {name:?}; name it z if it is the elevation, and else label",
-            path.display(),
-            block.line
-        );
+    if block.headings.is_empty() {
+        block.headings = ["x", "y", "z"].into_iter().take(first.len().max(2)).map(Heading::parse).collect();
     }
-    let columns = places.map(|place| place.map(|place| (place, name_and_unit(&block.names[place]))));
+    let axes = places(&block.headings, ["x", "y", "z elevation elev height depth"]);
+    // With no z, a column of numbers under an unknown name may be the elevation.
+    for (place, Heading { text, name, .. }) in block.headings.iter().enumerate().filter(|_| axes[2].is_none())
+    {
+        if !axes.contains(&Some(place))
+            && !LABELS.contains(&name.as_str())
+            && to_number(cell(&first, place)).is_some()
+        {
+            refuse_at!(
+                block.line,
+                "a column of the sensors has an unknown name, {text:?}; name it z if it is the elevation, and else label"
+            );
+        }
+    }
     let (mut sensors, mut numbers) = (Vec::new(), Numbers::default());
-    block.each_row(path, |_, cells| {
+    block.each_row(|_, cells| {
         let mut sensor = [0.0; 3];
-        for (value, column) in sensor.iter_mut().zip(&columns) {
-            let Some((place, (name, unit))) = column else { continue };
-            let Some(metres) = metres_in(unit) else {
-                refuse!("the column {name} is in {unit:?}; convert it to m")
-            };
-            *value = metres * numbers.at(cells, *place, name)? * if name == "depth" { -1.0 } else { 1.0 };
+        for (value, place) in sensor.iter_mut().zip(axes) {
+            let Some((place, heading)) = place.map(|place| (place, &block.headings[place])) else { continue };
+            let sign = if heading.name == "depth" { -1.0 } else { 1.0 };
+            *value = sign * heading.metres()? * numbers.at(cells, place, &heading.name)?;
         }
         sensors.push(((sensors.len() + 1) as f64, sensor));
         Ok(())

@@ -10,7 +10,7 @@ use super::table::{COMPLETE, Head, Sheet, Source, places, score_of};
 use crate::geophysics::{Grid, MAX_CELLS, TimeUnit};
 use crate::support::files::read_limited;
 use crate::support::text::warn;
-use crate::support::{Result, refuse};
+use crate::support::{Error, Result, refuse};
 use std::path::Path;
 
 /// What the columns of x, z and the value may be called, in a table with a row for each point.
@@ -95,36 +95,32 @@ impl GridReading {
 
     /// With what its reader should be told.
     pub fn parse(&self, bytes: &[u8], path: &Path) -> Result<(Vec<f64>, Vec<String>)> {
-        let mut notes = Notes::default();
-        Ok((self.velocities(bytes, path, &mut notes)?, notes.of_file(path)))
+        Notes::of_file(path, |notes| self.velocities(bytes, path, notes))
     }
 
     fn velocities(&self, bytes: &[u8], path: &Path, notes: &mut Notes) -> Result<Vec<f64>> {
-        let name = path.display();
         if bytes.starts_with(npy::MAGIC) {
-            let values = npy::parse(bytes, &self.grid).map_err(|error| error.within(&name))?;
-            let place = |index: usize| {
-                let place: Vec<_> = self.grid.listed(self.grid.place(index)).into_iter().rev().collect();
-                format!("{name}: element {place:?}")
-            };
-            let mut values: Vec<_> = values.into_iter().zip(0..).collect();
-            self.make_velocities(&mut values, false, None, place, notes)?;
+            let mut values: Vec<_> = npy::parse(bytes, &self.grid)?.into_iter().zip(0..).collect();
+            self.make_velocities(&mut values, false, None, notes).map_err(|(index, error)| {
+                error.within(format!(
+                    "element {:?}",
+                    Vec::from_iter(self.grid.listed(self.grid.place(index)).into_iter().rev())
+                ))
+            })?;
             return Ok(values.into_iter().map(|(value, _)| value).collect());
         }
         if zip::ZipArchive::new(std::io::Cursor::new(bytes))
             .is_ok_and(|mut archive| archive.by_index(0).is_ok_and(|part| part.name_raw().ends_with(b".npy")))
         {
-            refuse!(
-                "{name}: this is an .npz archive of arrays; save the one that is meant as .npy, with numpy.save"
-            );
+            refuse!("this is an .npz archive of arrays; save the one that is meant as .npy, with numpy.save");
         } else if self.grid.is_3d() {
             refuse!(
-                "{name}: on a 3-D grid a model is a NumPy array; save it with numpy.save, in the shape (nz, ny, nx) = {:?}",
+                "on a 3-D grid a model is a NumPy array; save it with numpy.save, in the shape (nz, ny, nx) = {:?}",
                 self.grid.shape()
             );
         }
         if bytes.starts_with(b"DSBB") || bytes.starts_with(b"DSRB") {
-            refuse!("{name}: this is one of Surfer's binary grids; save it as a Surfer 6 text grid");
+            refuse!("this is one of Surfer's binary grids; save it as a Surfer 6 text grid");
         }
         // One known word in a title makes no header.
         let score = |headings: &[Heading]| {
@@ -133,10 +129,10 @@ impl GridReading {
                 .unwrap_or(0)
         };
         let source = Source::new(bytes, path, Sheet(None, SHEET), &score)?;
-        let (Source { text, path, .. }, Grid { nx, nz, .. }) = (&source, self.grid);
-        let (place, mut label) = (|line| format!("{}:{line}", path.display()), None);
+        let (Source { text, .. }, Grid { nx, nz, .. }) = (&source, self.grid);
+        let (at_line, mut label) = (|(line, error): (usize, Error)| error.at_line(line), None);
         let mut lattice = if is_surfer(text) {
-            Lattice::of_surfer(text, path)?
+            Lattice::of_surfer(text)?
         } else {
             let head = source.only_head(SHEET, &score)?;
             let titles: Vec<_> = filled_lines(text)
@@ -147,9 +143,9 @@ impl GridReading {
             let is_table = head.headings.len() == nx
                 && head.data(text).nth(2 * nz.max(2) - 1).is_none()
                 && score(&head.headings) < COMPLETE;
-            let Some(columns) = point_columns(&head, path)?.filter(|_| !is_table) else {
+            let Some(columns) = point_columns(&head)?.filter(|_| !is_table) else {
                 let mut values = self.table(&source, &head, notes)?;
-                self.make_velocities(&mut values, false, label, place, notes)?;
+                self.make_velocities(&mut values, false, label, notes).map_err(at_line)?;
                 return Ok(values.into_iter().map(|(value, _)| value).collect());
             };
             // The titles hold the other columns' names too.
@@ -157,8 +153,8 @@ impl GridReading {
                 Label::of_column(&head.headings[columns[2]]).or(label.filter(|_| head.headings.len() == 3));
             Lattice::of_rows(&source, &head, columns, notes)?
         };
-        self.make_velocities(&mut lattice.values, true, label, place, notes)?;
-        lattice.on_cells(&self.grid, path, notes)
+        self.make_velocities(&mut lattice.values, true, label, notes).map_err(at_line)?;
+        lattice.on_cells(&self.grid, notes)
     }
 
     /// Each value with its line.
@@ -176,20 +172,19 @@ impl GridReading {
             cells.iter().try_for_each(|cell| numbers.parse(cell).map(|value| values.push((value, line))))
         })?;
         if values.len() != nx * nz {
-            refuse!("{}: it has {} rows of numbers, but {shape}", source.path.display(), values.len() / nx);
+            refuse!("it has {} rows of numbers, but {shape}", values.len() / nx);
         }
         Ok(values)
     }
 
-    /// Each value comes with a number, of which `place` makes the start of a message.
+    /// Each value comes with a number, which an error returns to say where it is.
     fn make_velocities(
         &self,
         values: &mut [(f64, usize)],
         may_have_gaps: bool,
         label: Option<Label>,
-        place: impl Fn(usize) -> String,
         notes: &mut Notes,
-    ) -> Result<()> {
+    ) -> Result<(), (usize, Error)> {
         let (unit, is_value) = (self.unit, |own: &(f64, usize)| !(may_have_gaps && own.0.is_nan()));
         let all = || values.iter().copied().filter(is_value).map(|own| own.0);
         let plain =
@@ -198,10 +193,12 @@ impl GridReading {
         let differs = |own: &Label| (own.velocity(2.0, unit) / plain.velocity(2.0, unit) - 1.0).abs() > 1e-9;
         let taken = match label.filter(differs) {
             Some(own) if own.is_binding && self.quantity.is_some_and(|set| set != own.quantity) => {
-                refuse!(
-                    "{}: the heading above contradicts data.grid_values or --slowness; remove one of them",
-                    place(values[0].1)
-                )
+                return Err((
+                    values[0].1,
+                    Error::input(
+                        "the heading above contradicts data.grid_values or --slowness; remove one of them",
+                    ),
+                ));
             }
             Some(own)
                 if own.is_binding || !is_possible && self.quantity.is_none_or(|set| set == own.quantity) =>
@@ -233,16 +230,16 @@ impl GridReading {
         for (value, number) in values.iter_mut().filter(|own| is_value(own)) {
             let velocity = taken.velocity(*value, unit);
             if !(*value > 0.0 && value.is_finite()) {
-                refuse!(
-                    "{}: the {name} {value} is not a positive number; correct it, and leave out any row or column of labels",
-                    place(*number)
+                let fault = format!(
+                    "the {name} {value} is not a positive number; correct it, and leave out any row or column of labels"
                 );
+                return Err((*number, Error::input(fault)));
             }
             if !unit.allows_velocity(velocity) {
-                refuse!(
-                    "{}: the {name} {value} is one that no wave has; give it in {own_unit}, or set data.time_unit, or say in data.grid_values what the values are",
-                    place(*number)
+                let fault = format!(
+                    "the {name} {value} is one that no wave has; give it in {own_unit}, or set data.time_unit, or say in data.grid_values what the values are"
                 );
+                return Err((*number, Error::input(fault)));
             }
             *value = velocity;
         }
@@ -251,7 +248,7 @@ impl GridReading {
 }
 
 /// Those of x, z and the value. Three columns need no names; more must have them, or else are a table of cells.
-fn point_columns(head: &Head, path: &Path) -> Result<Option<[usize; 3]>> {
+fn point_columns(head: &Head) -> Result<Option<[usize; 3]>> {
     let has_three = head.headings.len() == 3;
     // In x, y, z the last is the value.
     let named = places(
@@ -261,7 +258,7 @@ fn point_columns(head: &Head, path: &Path) -> Result<Option<[usize; 3]>> {
     let mut others = (0..3).filter(|place| has_three && !named.contains(&Some(*place)));
     match named.map(|place| place.or_else(|| others.next())) {
         [Some(x), Some(z), Some(value)] => Ok(Some([x, z, value])),
-        [Some(_), Some(_), None] => Err(head.lacks("velocity or slowness", &named, path)),
+        [Some(_), Some(_), None] => Err(head.lacks("velocity or slowness", &named)),
         _ => Ok(None),
     }
 }

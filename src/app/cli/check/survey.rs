@@ -1,7 +1,8 @@
 //! What `asmc check` says of the picks.
 
+use crate::geophysics::panels::Panel;
 use crate::geophysics::{Grid, Survey, TimeUnit};
-use crate::io::readers::{Overview, Panel};
+use crate::io::readers::Overview;
 use crate::support::text::significant;
 use serde::Serialize;
 

@@ -7,8 +7,7 @@ use super::super::table::Source;
 use super::super::table::cells::{Line, MAX_ROWS, Numbers, at_line, filled_lines, to_number};
 use super::table::FACIES;
 use super::{Entry, Form, Log, LogReading, LoggedHole, Measure};
-use crate::support::{Error, Result, refuse};
-use std::path::Path;
+use crate::support::{Error, Result, refuse, refuse_at};
 
 /// What the curve of depths may be called. If none is, it is the first.
 const DEPTHS: [&str; 4] = ["DEPT", "DEPTH", "MD", "TVD"];
@@ -35,7 +34,7 @@ pub fn is_las(text: &str) -> bool {
 }
 
 /// Reads up to the table.
-fn header<'a>(lines: &mut impl Iterator<Item = Line<'a>>, path: &Path) -> Result<Vec<Item<'a>>> {
+fn header<'a>(lines: &mut impl Iterator<Item = Line<'a>>) -> Result<Vec<Item<'a>>> {
     let (mut section, mut items) = (' ', Vec::new());
     for (line, text) in lines {
         if let Some(name) = text.strip_prefix('~') {
@@ -53,17 +52,14 @@ fn header<'a>(lines: &mut impl Iterator<Item = Line<'a>>, path: &Path) -> Result
             let item =
                 Item { line, section, mnemonic: mnemonic.trim().to_uppercase(), unit, value: value.trim() };
             if item.mnemonic == "VERS" && to_number(item.value).is_some_and(|version| version >= 3.0) {
-                refuse!("{}:{line}: this is LAS {}; export it as LAS 2.0", path.display(), item.value);
+                refuse_at!(line, "this is LAS {}; export it as LAS 2.0", item.value);
             }
             items.push(item);
         } else if section == 'C' {
-            refuse!(
-                "{}:{line}: a curve's name must end in a point, as in FACIES. : description; correct it",
-                path.display()
-            );
+            refuse_at!(line, "a curve's name must end in a point, as in FACIES. : description; correct it");
         }
     }
-    refuse!("{}: it has no ~A section with the values; export it again as LAS 2.0", path.display())
+    refuse!("it has no ~A section with the values; export it again as LAS 2.0")
 }
 
 /// The place of the facies among the curves.
@@ -92,26 +88,22 @@ fn metres(item: &Item) -> Result<f64> {
     })
 }
 
-pub(super) fn parse(
-    reading: &LogReading,
-    Source { text, path, .. }: &Source,
-    notes: &mut Notes,
-) -> Result<Log> {
+pub(super) fn parse(reading: &LogReading, Source { text, .. }: &Source, notes: &mut Notes) -> Result<Log> {
     let mut lines = lines(text);
-    let items = header(&mut lines, path)?;
+    let items = header(&mut lines)?;
     let stated = |name: &str| items.iter().find(|item| item.section != 'C' && item.mnemonic == name);
     let curves: Vec<_> = items.iter().filter(|item| item.section == 'C').collect();
     let Some(&Item { line, .. }) = curves.first().copied() else {
-        refuse!("{}: no ~C section names its curves; export it again as LAS 2.0", path.display())
+        refuse!("no ~C section names its curves; export it again as LAS 2.0")
     };
     let named = DEPTHS.iter().find_map(|name| curves.iter().position(|curve| curve.mnemonic == *name));
     let (depth, ranges) = (named.unwrap_or(0), ["STRT", "STOP", "STEP"].into_iter().filter_map(stated));
-    let place = facies_curve(&curves, depth, reading.curve.as_deref()).map_err(at_line(path, line))?;
+    let place = facies_curve(&curves, depth, reading.curve.as_deref()).map_err(at_line(line))?;
     let scale = match [curves[depth]].into_iter().chain(ranges).find(|item| !item.unit.is_empty()) {
-        Some(item) => metres(item).map_err(at_line(path, item.line))?,
-        None if named.is_none() => refuse!(
-            "{}:{line}: no curve is a depth by its name or its unit; name the one that is DEPT.M or DEPT.FT",
-            path.display()
+        Some(item) => metres(item).map_err(at_line(item.line))?,
+        None if named.is_none() => refuse_at!(
+            line,
+            "no curve is a depth by its name or its unit; name the one that is DEPT.M or DEPT.FT"
         ),
         None => {
             notes.push("its depths have no unit, and are taken as metres; name their curve DEPT.M or DEPT.FT to settle it");
@@ -126,7 +118,7 @@ pub(super) fn parse(
             notes.add(reading.holes.is_empty().then(|| {
                 format!("the hole's {name} is taken from line {}; set logs.{name} to settle it", item.line)
             }));
-            collar[axis] = Some(value * metres(item).map_err(at_line(path, item.line))?);
+            collar[axis] = Some(value * metres(item).map_err(at_line(item.line))?);
         }
     }
     let null = stated("NULL").and_then(|item| to_number(item.value));
@@ -134,7 +126,7 @@ pub(super) fn parse(
 
     let (mut samples, mut cells, mut numbers, mut last) = (Vec::new(), Vec::new(), Numbers::default(), 0);
     let miscounted = |line: usize, count: usize| {
-        at_line(path, line)(Error::input(format!(
+        at_line(line)(Error::input(format!(
             "this depth has {count} values and the file {} curves; correct it",
             curves.len()
         )))
@@ -147,13 +139,13 @@ pub(super) fn parse(
         } else if cells.len() != curves.len() {
             return Err(miscounted(line, cells.len()));
         } else if samples.len() == MAX_ROWS {
-            refuse!("{}: it has more than {MAX_ROWS} rows, which is the limit; thin them", path.display());
+            refuse!("it has more than {MAX_ROWS} rows, which is the limit; thin them");
         }
         let facies = (null.is_none() || to_number(cells[place]) != null)
             .then(|| reading.facies_of(cells[place]))
             .transpose();
         let sample = numbers.parse(cells[depth]).and_then(|depth| Ok((line, scale * depth, facies?)));
-        samples.push(sample.map_err(at_line(path, line))?);
+        samples.push(sample.map_err(at_line(line))?);
         cells.clear();
     }
     if !cells.is_empty() {

@@ -14,7 +14,7 @@ use crate::geophysics::borehole::Borehole;
 use crate::geophysics::logs::LoggedFacies;
 use crate::geophysics::{Grid, Point};
 use crate::support::files::read_limited;
-use crate::support::{Result, refuse};
+use crate::support::{Result, refuse, refuse_at};
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -102,10 +102,13 @@ impl LogReading {
 
     pub fn parse(&self, bytes: &[u8], path: &Path) -> Result<(Vec<LoggedFacies>, Vec<String>)> {
         let source = Source::new(bytes, path, Sheet(self.sheet.as_deref(), SHEET), &table::score)?;
-        let (path, mut notes) = (&source.path, Notes::default());
+        Notes::of_file(&source.path, |notes| self.rows(&source, notes))
+    }
+
+    fn rows(&self, source: &Source, notes: &mut Notes) -> Result<Vec<LoggedFacies>> {
         let parse = if las::is_las(&source.text) { las::parse } else { table::parse };
-        let mut log = parse(self, &source, &mut notes)?;
-        let holes = self.place(&mut log, &mut notes).map_err(at_line(path, log.line))?;
+        let mut log = parse(self, source, notes)?;
+        let holes = self.place(&mut log, notes).map_err(at_line(log.line))?;
         let at = |entry: &Entry, z: f64| LoggedFacies {
             place: holes[entry.hole].as_ref().expect("its hole is placed").at_z(z),
             facies: entry.facies,
@@ -114,15 +117,15 @@ impl LogReading {
             Form::Points => log
                 .entries
                 .iter()
-                .map(|entry| self.inside(at(entry, entry.top)).map_err(at_line(path, entry.line)))
+                .map(|entry| self.inside(at(entry, entry.top)).map_err(at_line(entry.line)))
                 .collect(),
-            Form::Intervals => self.at_centres(log.entries, at, path, &mut notes),
-            Form::Samples => self.nearest_to_centres(&log.entries, at, path, &mut notes),
+            Form::Intervals => self.at_centres(log.entries, at, notes),
+            Form::Samples => self.nearest_to_centres(&log.entries, at, notes),
         }?;
         if rows.is_empty() {
-            refuse!("{}: it gives no cell a facies; check the file, or remove [logs]", path.display());
+            refuse!("it gives no cell a facies; check the file, or remove [logs]");
         }
-        Ok((rows, notes.of_file(path)))
+        Ok(rows)
     }
 
     fn facies_of(&self, cell: &str) -> Result<u8> {
@@ -172,25 +175,19 @@ impl LogReading {
         &self,
         mut intervals: Vec<Entry>,
         at: impl Fn(&Entry, f64) -> LoggedFacies,
-        path: &Path,
         notes: &mut Notes,
     ) -> Result<Vec<LoggedFacies>> {
-        if let Some(Entry { line, .. }) = intervals.iter().find(|interval| interval.bottom <= interval.top) {
-            refuse!(
-                "{}:{line}: this interval's bottom is not below its top; correct it, or set data.z if both are elevations",
-                path.display()
+        if let Some(&Entry { line, .. }) = intervals.iter().find(|interval| interval.bottom <= interval.top) {
+            refuse_at!(
+                line,
+                "this interval's bottom is not below its top; correct it, or set data.z if both are elevations"
             );
         }
         intervals.sort_by(|a, b| a.hole.cmp(&b.hole).then(a.top.total_cmp(&b.top)));
         if let Some([above, below]) =
             intervals.array_windows().find(|[a, b]| a.hole == b.hole && b.top < a.bottom - 1e-9)
         {
-            refuse!(
-                "{}:{}: this interval overlaps that on line {}; correct one of them",
-                path.display(),
-                below.line,
-                above.line
-            );
+            refuse_at!(below.line, "this interval overlaps that on line {}; correct one of them", above.line);
         }
         let ([_, _, [top, bottom]], mut rows, mut thin, mut cut) =
             (self.grid.extents(), Vec::new(), Vec::new(), Vec::new());
@@ -215,8 +212,7 @@ impl LogReading {
             }
             if rows.len() > MAX_ROWS {
                 refuse!(
-                    "{}: its intervals cover more than {MAX_ROWS} cells, which is the limit; use larger cells",
-                    path.display()
+                    "its intervals cover more than {MAX_ROWS} cells, which is the limit; use larger cells"
                 );
             }
         }
@@ -224,7 +220,7 @@ impl LogReading {
         for hole in intervals.chunk_by(|a, b| a.hole == b.hole) {
             let nearest = at(&hole[0], hole[0].top.max(top.min(hole[hole.len() - 1].bottom)));
             if !hole.iter().any(|interval| self.grid.contains(at(interval, interval.bottom).place)) {
-                self.inside(nearest).map_err(at_line(path, hole[0].line))?;
+                self.inside(nearest).map_err(at_line(hole[0].line))?;
             }
         }
         for (mut lines, what) in [
@@ -242,7 +238,6 @@ impl LogReading {
         &self,
         samples: &[Entry],
         at: impl Fn(&Entry, f64) -> LoggedFacies,
-        path: &Path,
         notes: &mut Notes,
     ) -> Result<Vec<LoggedFacies>> {
         let (mut by_cell, mut outside) = (BTreeMap::<usize, LoggedFacies>::new(), Vec::new());
@@ -260,7 +255,7 @@ impl LogReading {
             }
         }
         if let (true, Some(first)) = (by_cell.is_empty(), samples.first()) {
-            self.inside(at(first, first.top)).map_err(at_line(path, first.line))?;
+            self.inside(at(first, first.top)).map_err(at_line(first.line))?;
         }
         notes.about(&outside, &format!("left out {} samples beyond the grid", outside.len()));
         Ok(by_cell.into_values().collect())

@@ -1,10 +1,10 @@
 //! Where a log was taken: which hole it is, where its collar lies, and which way it runs.
 
-use super::super::columns::distance;
 use super::super::notes::Notes;
 use super::super::table::cells::is_same;
 use super::{Log, LogReading, LoggedHole, Measure, Place};
 use crate::geophysics::borehole::Borehole;
+use crate::geophysics::plane::distance;
 use crate::support::{Result, refuse};
 
 /// In metres. A log this near to a deviated hole's collar was taken in that hole.

@@ -5,7 +5,7 @@ use super::super::notes::Notes;
 use super::super::table::cells::{MAX_ROWS, Numbers, cell};
 use super::super::table::{Source, score_of};
 use super::{Entry, Form, Log, LogReading, LoggedHole, Measure, SHEET};
-use crate::support::{Result, refuse};
+use crate::support::{Result, refuse_at};
 use std::collections::HashMap;
 
 /// What the columns may be called.
@@ -20,28 +20,27 @@ pub fn score(headings: &[Heading]) -> usize {
 }
 
 pub(super) fn parse(reading: &LogReading, source: &Source, notes: &mut Notes) -> Result<Log> {
-    let (head, path) = (source.only_head(SHEET, &score)?, &source.path);
+    let head = source.only_head(SHEET, &score)?;
     let read @ [facies, z, top, bottom, x, y, name] =
-        head.columns([FACIES, POINT, TOP, BOTTOM, "x", "y", HOLE], path)?;
-    let facies = facies.ok_or_else(|| head.lacks("facies", &read, path))?;
+        head.columns([FACIES, POINT, TOP, BOTTOM, "x", "y", HOLE])?;
+    let facies = facies.ok_or_else(|| head.lacks("facies", &read))?;
     let (form, top, bottom) = match (top.zip(bottom), z) {
         (Some((top, bottom)), _) => (Form::Intervals, top, bottom),
         (None, Some(z)) => (Form::Points, z, z),
-        (None, None) => return Err(head.lacks("depth, or both top and bottom", &read, path)),
+        (None, None) => return Err(head.lacks("depth, or both top and bottom", &read)),
     };
     head.note_unread(&[Some(facies), Some(top), Some(bottom), x, y, name], notes);
     let y = y.filter(|_| reading.grid.is_3d());
     if let Some(axis) =
         [x, y].iter().zip(reading.place.collar).position(|(column, set)| column.is_some() && set.is_some())
     {
-        refuse!(
-            "{}:{}: it has a column {axis}, and logs.{axis} is set too; remove one of them",
-            path.display(),
+        refuse_at!(
             head.line,
+            "it has a column {axis}, and logs.{axis} is set too; remove one of them",
             axis = ["x", "y"][axis]
         );
     }
-    let scaled = |place: Option<usize>| place.map(|place| Ok((place, head.metres(place, path)?))).transpose();
+    let scaled = |place: Option<usize>| place.map(|place| Ok((place, head.metres(place)?))).transpose();
     let lengths: [Option<(usize, f64)>; 4] =
         [scaled(x)?, scaled(y)?, scaled(Some(top))?, scaled(Some(bottom))?];
 

@@ -2,7 +2,6 @@
 
 use crate::support::{Error, Result, refuse};
 use std::borrow::Cow;
-use std::path::Path;
 
 pub const MAX_BYTES: u64 = 256 << 20;
 pub const MAX_ROWS: usize = 1_000_000;
@@ -260,6 +259,6 @@ pub fn to_number(cell: &str) -> Option<f64> {
     cell.parse().or_else(|_| cell.chars().map(respelled).collect::<String>().parse()).ok()
 }
 
-pub fn at_line(path: &Path, line: usize) -> impl Fn(Error) -> Error {
-    move |error| error.within(format!("{}:{line}", path.display()))
+pub fn at_line(line: usize) -> impl Fn(Error) -> Error {
+    move |error| error.at_line(line)
 }

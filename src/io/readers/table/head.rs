@@ -1,11 +1,10 @@
 //! Finds a table's header, its units and its columns.
 
-use super::super::headings::{Heading, is_unit, metres_in, settle};
+use super::super::headings::{Heading, is_unit, settle};
 use super::super::notes::Notes;
 use super::cells::{Delimiter, Line, MAX_TITLE_LINES, at_line, filled_lines, is_comment, to_number};
-use crate::support::{Error, Result, refuse};
+use crate::support::{Error, Result, refuse, refuse_at};
 use std::cmp::Reverse;
-use std::path::Path;
 
 /// How well some headings suit a reader: zero if they are no header for it, and `COMPLETE` if they name all that it needs.
 pub type Score<'a> = &'a dyn Fn(&[Heading]) -> usize;
@@ -38,12 +37,12 @@ impl Head {
     }
 
     /// The best header; else any names above the first row of numbers; else that row's columns, with no names.
-    pub fn find(text: &str, score: Score, path: &Path) -> Result<Self> {
+    pub fn find(text: &str, score: Score) -> Result<Self> {
         let unknown = || Self::bare(text).map(|bare| bare.names_above(text).unwrap_or(bare));
         let Some(head) = Self::named(text, score).or_else(unknown) else {
-            refuse!("{}: there is no header row and no row of numbers; check the file", path.display());
+            refuse!("there is no header row and no row of numbers; check the file");
         };
-        head.with_units(text, path)
+        head.with_units(text)
     }
 
     pub fn named(text: &str, score: Score) -> Option<Self> {
@@ -92,6 +91,11 @@ impl Head {
             Some((lines.iter().position(|(_, text)| to_number(text.trim()).is_some())?, Delimiter::Blanks))
         };
         let (index, delimiter) = (0..lines.len()).find_map(row).or_else(single)?;
+        // Blanks cannot show the empty cells between a table and the notes beside it.
+        let widths = || lines[index..].iter().map(|(_, text)| delimiter.split(text).len());
+        let is_tabbed = Delimiter::Tab.numbers_in(lines[index].1) == delimiter.numbers_in(lines[index].1);
+        let delimiter =
+            if is_tabbed && widths().min() != widths().max() { Delimiter::Tab } else { delimiter };
         let has_gaps = |(_, text): &&Line| {
             delimiter.numbers_in(text) >= 2 && to_number(&delimiter.split(text)[0]).is_some()
         };
@@ -124,7 +128,7 @@ impl Head {
     }
 
     /// Moves the units from a row of their own below the names into the headings. That row may be a comment.
-    pub fn with_units(mut self, text: &str, path: &Path) -> Result<Self> {
+    pub fn with_units(mut self, text: &str) -> Result<Self> {
         let Some((line, row)) = self.rows(text).next() else { return Ok(self) };
         let units = |delimiter: Delimiter| {
             let cells = delimiter.split(row.trim_start().trim_start_matches(['#', '%']));
@@ -142,9 +146,9 @@ impl Head {
         let Some(units) = units(self.delimiter).or_else(|| units(Delimiter::Blanks)) else { return Ok(self) };
         for (heading, unit) in self.headings.iter_mut().zip(units).filter(|(_, unit)| !unit.is_empty()) {
             if is_unit(&heading.unit) && is_unit(&unit) && heading.unit != unit {
-                refuse!(
-                    "{}:{line}: the column {:?} has the unit {unit:?} here; keep one of the two",
-                    path.display(),
+                refuse_at!(
+                    line,
+                    "the column {:?} has the unit {unit:?} here; keep one of the two",
                     heading.text
                 );
             }
@@ -165,7 +169,7 @@ impl Head {
     }
 
     /// For each of a reader's columns, the place of the one with the first of its names, which are parted by blanks.
-    pub fn columns<const N: usize>(&self, names: [&str; N], path: &Path) -> Result<[Option<usize>; N]> {
+    pub fn columns<const N: usize>(&self, names: [&str; N]) -> Result<[Option<usize>; N]> {
         let places = places(&self.headings, names);
         for &place in places.iter().flatten() {
             let Heading { name, text, .. } = &self.headings[place];
@@ -175,10 +179,9 @@ impl Head {
                 .rposition(|heading| heading.name == *name)
                 .filter(|&other| other != place)
             {
-                refuse!(
-                    "{}:{}: two columns, {} and {}, are named {text:?}; rename one",
-                    path.display(),
+                refuse_at!(
                     self.line,
+                    "two columns, {} and {}, are named {text:?}; rename one",
                     place + 1,
                     other + 1
                 );
@@ -207,8 +210,8 @@ impl Head {
     }
 
     /// The error for a column that is not among those in `read`.
-    pub fn lacks(&self, column: &str, read: &[Option<usize>], path: &Path) -> Error {
-        at_line(path, self.line)(Error::input(match &self.unread(read)[..] {
+    pub fn lacks(&self, column: &str, read: &[Option<usize>]) -> Error {
+        at_line(self.line)(Error::input(match &self.unread(read)[..] {
             [] if read.iter().all(Option::is_none) => {
                 format!("no header row names the columns; add one that names {column}")
             }
@@ -219,14 +222,8 @@ impl Head {
         }))
     }
 
-    /// In the unit of a column of lengths.
-    pub fn metres(&self, place: usize, path: &Path) -> Result<f64> {
-        let Heading { text, unit, .. } = &self.headings[place];
-        metres_in(unit).ok_or_else(|| {
-            at_line(path, self.line)(Error::input(format!(
-                "the column {text:?} is in {unit:?}; convert it to m"
-            )))
-        })
+    pub fn metres(&self, place: usize) -> Result<f64> {
+        self.headings[place].metres().map_err(at_line(self.line))
     }
 }
 

@@ -7,9 +7,9 @@ mod workbook;
 pub use head::{COMPLETE, Head, Score, places, score_of};
 
 use super::notes::Notes;
-use crate::support::files::{decode, read_limited};
-use crate::support::{Result, refuse};
-use cells::{Cells, Delimiter, Line, MAX_BYTES, at_line, cell, is_comment, shortened, to_number};
+use crate::support::files::decode;
+use crate::support::{Error, Result, refuse};
+use cells::{Cells, Delimiter, Line, at_line, cell, is_comment, shortened, to_number};
 use std::path::{Path, PathBuf};
 
 /// A text file, or a workbook's sheet as text.
@@ -27,19 +27,17 @@ pub struct Source {
 pub struct Sheet<'a>(pub Option<&'a str>, pub &'a str);
 
 impl Source {
-    pub fn read(path: &Path, sheet: Sheet, score: Score) -> Result<Self> {
-        Self::new(&read_limited(path, MAX_BYTES)?, path, sheet, score)
-    }
-
     pub fn new(bytes: &[u8], path: &Path, Sheet(wanted, key): Sheet, score: Score) -> Result<Self> {
-        let in_file = |error: crate::support::Error| error.within(path.display());
+        let in_file = |error: Error| error.in_file(path);
         if workbook::is_workbook(bytes) {
             let (mut names, text) =
                 workbook::read(bytes, wanted, key, &|text| head::rank(text, score)).map_err(in_file)?;
             let path = format!("{}[{}]", path.display(), names.remove(0).escape_debug()).into();
             return Ok(Self { text, path, is_sheet: true, rivals: names });
         } else if wanted.is_some() {
-            refuse!("{}: this is no workbook; remove {key}, or save it as .xlsx", path.display());
+            return Err(in_file(Error::input(format!(
+                "this is no workbook; remove {key}, or save it as .xlsx"
+            ))));
         }
         Ok(Self {
             text: decode(bytes).map_err(in_file)?,
@@ -52,13 +50,9 @@ impl Source {
     /// For a table of which a workbook may hold one for each hole or model, so that the first is no safe guess.
     pub fn only_head(&self, key: &str, score: Score) -> Result<Head> {
         if !self.rivals.is_empty() {
-            refuse!(
-                "{}: the sheets {:?} hold such a table too; choose one with {key}",
-                self.path.display(),
-                self.rivals
-            );
+            refuse!("the sheets {:?} hold such a table too; choose one with {key}", self.rivals);
         }
-        Head::find(&self.text, score, &self.path)
+        Head::find(&self.text, score)
     }
 
     /// Calls `take` with the line and cells of each row, up to `most`, and puts the file and line in front of any error.
@@ -70,7 +64,7 @@ impl Source {
         notes: &mut Notes,
         mut take: impl FnMut(usize, &Cells) -> Result<()>,
     ) -> Result<()> {
-        let (delimiter, width, name) = (head.delimiter, head.headings.len(), self.path.display());
+        let (delimiter, width) = (head.delimiter, head.headings.len());
         let (mut rows, mut commented) = (Vec::new(), Vec::new());
         for (line, text) in head.rows(&self.text) {
             if !is_comment(text) {
@@ -81,11 +75,11 @@ impl Source {
                 commented.push(line);
             }
             if rows.len() > most {
-                refuse!("{name}: it has more than {most} rows, which is the limit; thin them");
+                refuse!("it has more than {most} rows, which is the limit; thin them");
             }
         }
         let Some(first) = rows.first().map(|(_, text)| delimiter.split(text)) else {
-            refuse!("{name}: there are no rows of numbers in it; check the file")
+            refuse!("there are no rows of numbers in it; check the file")
         };
         let numeric: Vec<usize> =
             (0..first.len().min(width)).filter(|&place| to_number(&first[place]).is_some()).collect();
@@ -105,10 +99,7 @@ impl Source {
                 cells.truncate(width);
             }
             let count = if cells.len() + 1 == width && head.may_lack_last { width } else { cells.len() };
-            delimiter
-                .require_width(count, width)
-                .and_then(|()| take(line, &cells))
-                .map_err(at_line(&self.path, line))?;
+            delimiter.require_width(count, width).and_then(|()| take(line, &cells)).map_err(at_line(line))?;
         }
         notes.count_dropped(&commented, "with # or % in front, as a comment has");
         let (lines, words) =

@@ -2,11 +2,10 @@
 
 use super::*;
 use crate::geophysics::borehole::Trajectory;
+use crate::geophysics::panels::panels_of;
 
 fn trajectory(text: &str, name: Option<&str>) -> Result<Trajectory> {
-    let source =
-        table::Source::new(text.as_bytes(), Path::new("d"), table::Sheet(None, ""), &deviation::score)?;
-    deviation::trajectory(&source, name, &mut notes::Notes::default())
+    Ok(deviation::parse(text.as_bytes(), Path::new("d"), None, name)?.0)
 }
 
 fn read(reading: &Reading, text: &str) -> SurveyFile {

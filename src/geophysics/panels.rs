@@ -1,8 +1,7 @@
 //! Parts a survey in several planes into its panels: the picks between holes that stand in one line.
 
-use super::columns::{Row, distance};
-use super::plane::Plane;
-use crate::geophysics::Ray;
+use super::Ray;
+use super::plane::{Plane, distance};
 use crate::support::linear::range_of;
 use serde::Serialize;
 use std::collections::HashMap;
@@ -23,16 +22,16 @@ pub struct Panel {
 
 impl Panel {
     /// That of a planar survey.
-    pub fn of(rows: &[Row]) -> Self {
+    pub fn of(rays: &[Ray]) -> Self {
         let farthest = |from: [f64; 2]| {
-            let places = rows
+            let places = rays
                 .iter()
-                .flat_map(Row::in_plan)
+                .flat_map(Ray::in_plan)
                 .map(|place| ((place[0] - from[0]).abs() + (place[1] - from[1]).abs(), place));
             places.fold((0.0, from), |best, next| if next.0 > best.0 { next } else { best }).1
         };
-        let last = farthest(rows[0].in_plan()[0]);
-        Self { picks: rows.len(), ends: [farthest(last), last] }
+        let last = farthest(rays[0].in_plan()[0]);
+        Self { picks: rays.len(), ends: [farthest(last), last] }
     }
 
     fn is_in_line(&self, [x, y]: [f64; 2]) -> bool {
@@ -58,45 +57,40 @@ impl std::fmt::Display for Panel {
 
 /// Those of a survey in space, and each ray's. There are none if the sensors stand in no few holes.
 pub fn panels_of(rays: &[Ray]) -> (Vec<Panel>, Vec<usize>) {
-    let row = |Ray { source, receiver }: &Ray| Row {
-        line: 0,
-        values: [source.x, source.y, source.z, receiver.x, receiver.y, receiver.z, 0.0, 0.0],
-    };
-    let rows: Vec<_> = rays.iter().map(row).collect();
-    match Plane::fit(&rows).is_none_or(|plane| plane.holds_all()) {
-        true => (vec![Panel::of(&rows)], vec![0; rows.len()]),
-        false => find(&rows).unwrap_or_default(),
+    match Plane::fit(rays).is_none_or(|plane| plane.holds_all()) {
+        true => (vec![Panel::of(rays)], vec![0; rays.len()]),
+        false => find(rays).unwrap_or_default(),
     }
 }
 
-/// The panels in the order of their first rows, and each row's. `None` if the sensors stand in no few holes.
-pub fn find(rows: &[Row]) -> Option<(Vec<Panel>, Vec<usize>)> {
-    let mut widths: Vec<f64> = rows.iter().map(Row::horizontal_length).collect();
+/// The panels in the order of their first rays, and each ray's. `None` if the sensors stand in no few holes.
+pub fn find(rays: &[Ray]) -> Option<(Vec<Panel>, Vec<usize>)> {
+    let mut widths: Vec<f64> = rays.iter().map(Ray::horizontal_length).collect();
     widths.sort_by(f64::total_cmp);
     // Rays within one hole say nothing of the distance between holes.
     let across = &widths[widths.partition_point(|&width| width <= 0.02 * widths[widths.len() - 1])..];
     let short = across.get(across.len() / 20)?;
-    let [top, bottom] = range_of(rows.iter().flat_map(|row| [row.values[2], row.values[5]]));
-    let is_planar = |(panels, of_row): &(Vec<Panel>, Vec<usize>)| {
+    let [top, bottom] = range_of(rays.iter().flat_map(|ray| [ray.source.z, ray.receiver.z]));
+    let is_planar = |(panels, of_ray): &(Vec<Panel>, Vec<usize>)| {
         let own = |panel| {
-            rows.iter().zip(of_row).filter(|(_, own)| **own == panel).map(|(row, _)| *row).collect::<Vec<_>>()
+            rays.iter().zip(of_ray).filter(|(_, own)| **own == panel).map(|(ray, _)| *ray).collect::<Vec<_>>()
         };
         (0..panels.len()).all(|panel| Plane::fit(&own(panel)).is_none_or(|plane| plane.holds_all()))
     };
-    let coarse = within(rows, HOLE_RADII[0] * short, 0.0)?;
+    let coarse = within(rays, HOLE_RADII[0] * short, 0.0)?;
     if is_planar(&coarse) {
         return Some(coarse);
     }
     // Too small a radius would cut a leaning hole into short pieces.
     HOLE_RADII[1..]
         .iter()
-        .filter_map(|radius| within(rows, radius * short, 0.55 * (bottom - top)))
+        .filter_map(|radius| within(rays, radius * short, 0.55 * (bottom - top)))
         .find(is_planar)
         .or(Some(coarse))
 }
 
 /// With holes of this radius, each of which must span at least this `height`.
-fn within(rows: &[Row], radius: f64, height: f64) -> Option<(Vec<Panel>, Vec<usize>)> {
+fn within(rays: &[Ray], radius: f64, height: f64) -> Option<(Vec<Panel>, Vec<usize>)> {
     let (mut holes, mut known): (Vec<[f64; 2]>, _) = (Vec::new(), HashMap::new());
     let mut hole_at = |place: [f64; 2]| {
         let hole = *known.entry(place.map(f64::to_bits)).or_insert_with(|| {
@@ -107,12 +101,12 @@ fn within(rows: &[Row], radius: f64, height: f64) -> Option<(Vec<Panel>, Vec<usi
         });
         (hole < MAX_HOLES).then_some(hole)
     };
-    let pairs: Vec<[usize; 2]> = rows
+    let pairs: Vec<[usize; 2]> = rays
         .iter()
-        .map(|row| Some([hole_at(row.in_plan()[0])?, hole_at(row.in_plan()[1])?]))
+        .map(|ray| Some([hole_at(ray.in_plan()[0])?, hole_at(ray.in_plan()[1])?]))
         .collect::<Option<_>>()?;
     let mut spans = vec![[f64::MAX, f64::MIN]; holes.len()];
-    for (&hole, z) in pairs.iter().flatten().zip(rows.iter().flat_map(|row| [row.values[2], row.values[5]])) {
+    for (&hole, z) in pairs.iter().flatten().zip(rays.iter().flat_map(|ray| [ray.source.z, ray.receiver.z])) {
         spans[hole] = [spans[hole][0].min(z), spans[hole][1].max(z)];
     }
     if spans.iter().any(|[top, bottom]| bottom - top < height) {
