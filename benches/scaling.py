@@ -20,7 +20,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 ASMC = os.environ.get("ASMC", str(ROOT / "target/release/asmc"))
-DEFAULT_METHOD = [str(ROOT / "configs/demo-channels.toml")]
+DEFAULT_METHOD = [str(ROOT / "configs/demo-channels.toml"), "--set=forward.scheme=standard"]
 # A whole run takes thousands of stages, which are all alike.
 PAPERS_METHOD = [str(ROOT / "configs/cm1.toml"), "--stop-after=30"]
 SLEEPING_MODEL = """

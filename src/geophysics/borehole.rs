@@ -65,6 +65,32 @@ impl Trajectory {
     }
 }
 
+/// A trajectory in the coordinates of the picks, whose x axis points towards `azimuth` degrees from north.
+pub struct SurveyedHole<'a> {
+    pub trajectory: &'a Trajectory,
+    pub collar: [f64; 2],
+    pub elevation: f64,
+    pub azimuth: f64,
+}
+
+impl SurveyedHole<'_> {
+    const SEGMENTS: usize = 500;
+
+    /// To the micrometre.
+    pub fn place_at(&self, depth: f64) -> [f64; 3] {
+        let ([east, north, down], [x, y]) = (self.trajectory.place_at(depth), self.collar);
+        let (sin, cos) = libm::sincos(self.azimuth.to_radians());
+        [x + sin * east + cos * north, y + sin * north - cos * east, down - self.elevation]
+            .map(|length| (length * 1e6).round() / 1e6 + 0.0)
+    }
+
+    pub fn borehole(&self, name: String, length: f64) -> Borehole {
+        let spacing = length / Self::SEGMENTS as f64;
+        let track = (0..=Self::SEGMENTS).map(|index| self.place_at(index as f64 * spacing).into()).collect();
+        Borehole { name, listed_at: self.collar, track, spacing }
+    }
+}
+
 /// A hole in the grid's coordinates.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Borehole {

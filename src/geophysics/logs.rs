@@ -2,12 +2,27 @@
 
 use super::{Grid, Point};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LoggedFacies {
     pub place: Point,
     /// Zero is the generator's lowest output.
     pub facies: u8,
+}
+
+/// Many samples of one cell are no more evidence than one, so a cell takes the one nearest to its centre.
+pub fn one_for_each_cell(samples: impl Iterator<Item = LoggedFacies>, grid: Grid) -> Vec<LoggedFacies> {
+    let mut by_cell = BTreeMap::new();
+    for sample in samples {
+        let cell = grid.cell_at(sample.place);
+        let (kept, centre) = (by_cell.entry(cell).or_insert(sample), grid.centre(grid.place(cell)).z);
+        // Of two that are equally near, the deeper counts, whichever way the file runs.
+        if (sample.place.z - centre - 1e-7).abs() < (kept.place.z - centre - 1e-7).abs() {
+            *kept = sample;
+        }
+    }
+    by_cell.into_values().collect()
 }
 
 /// A row matches the image with the probability `1 - error`, and shows each of the other facies with an equal share of

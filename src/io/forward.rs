@@ -90,7 +90,9 @@ impl Choice {
 
     /// For a command that solves a single section. It says which solver it took.
     pub fn announced_solver(self, survey: &Survey, grid: Grid, unit: TimeUnit) -> Result<Solver> {
-        log!("forward: {}", self.describe(unit));
+        if self.settings != Settings::Straight {
+            log!("forward: {}", self.describe(unit));
+        }
         warn(self.warning(unit).as_slice());
         Solver::new(self.settings, grid, &survey.rays, self.settings.is_cheaper_from_receivers(survey))
     }

@@ -27,6 +27,13 @@ pub fn shell_word(path: &Path) -> String {
     shlex::try_quote(&text).map_or_else(|_| text.to_string(), String::from)
 }
 
+pub fn some_lines(lines: &[usize]) -> String {
+    let shown: Vec<_> = lines.iter().take(5).map(usize::to_string).collect();
+    let (plural, more) =
+        (if lines.len() > 1 { "s" } else { "" }, if lines.len() > shown.len() { " and more" } else { "" });
+    format!("line{plural} {}{more}", shown.join(", "))
+}
+
 pub fn rough_duration(seconds: f64) -> String {
     match seconds {
         ..100.0 => format!("{seconds:.0} s"),

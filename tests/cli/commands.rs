@@ -57,9 +57,9 @@ fn simulated_picks_are_forward_times_plus_noise() {
         "{mean} +/- {sd}"
     );
 
-    scratch
-        .asmc("simulate channels.toml --out again --set noise.sigma=1e-9 --model true/velocity.csv")
-        .exits(0);
+    let precise = "channels.toml --set noise.sigma=1e-9 --set forward.refine=2 --model true/velocity.csv";
+    scratch.asmc(&format!("simulate {precise} --out again")).exits(0);
+    let exact = times(&rows(&scratch.asmc(&format!("forward {precise}")).exits(0).out));
     assert!(rms_difference(&times(&read_rows(&scratch.path("again/picks.csv"))), &exact) < 1e-5);
     scratch.asmc("simulate channels.toml --out true --seed 2").exits(2).says("--force");
     assert_eq!(times(&read_rows(&scratch.path("true/picks.csv"))), noisy);

@@ -167,7 +167,7 @@ fn the_solver_starts_from_the_side_with_fewer_positions() {
     );
     let [given, swapped] = ["survey", "swapped"].map(|name| {
         let table = scratch.asmc(&format!(
-            "forward field.toml --model velocity.csv --set forward.kind=eikonal --set data.file={name}.csv"
+            "forward field.toml --model velocity.csv --set forward.kind=eikonal --set forward.scheme=standard --set data.file={name}.csv"
         ));
         rows(&table.exits(0).out).iter().map(|row| row[4]).collect::<Vec<_>>()
     });

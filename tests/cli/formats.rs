@@ -1,7 +1,8 @@
 //! Files that users have stored must open in every later release.
 
 use crate::harness::{Outcome, Scratch, number};
-use crate::support::own;
+use crate::support::{ASMC, own, with_timeout};
+use std::path::Path;
 
 fn stored(scratch: &Scratch, version: u32, folder: &str, file: &str) {
     std::fs::create_dir(scratch.path(folder)).unwrap();
@@ -70,6 +71,15 @@ fn a_version_3_run_in_3d_resumes_to_the_end_that_its_release_gave_it() {
     let scratch = with_checkpoint(3, "volume.h5");
     scratch.asmc("resume r").exits(0).says("resuming after stage 2");
     assert_eq!(number(&scratch.summary("r"), "log_evidence"), -21.99011166890714);
+}
+
+#[test]
+fn a_version_4_run_of_a_users_model_passes_its_stored_probes() {
+    let (scratch, program) =
+        (with_checkpoint(4, "probes.h5"), Path::new(ASMC).with_file_name("examples/line"));
+    assert!(!scratch.floats("r/checkpoint.h5", "probes/log_likelihood").is_empty());
+    Outcome::of(with_timeout(60, program).arg("resume").arg(scratch.path("r"))).exits(0);
+    assert!((number(&scratch.summary("r"), "log_evidence") + 7.170813908897162).abs() < 1e-9);
 }
 
 #[test]

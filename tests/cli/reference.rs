@@ -40,7 +40,7 @@ fn invert(data: &Path, prior: &str, picks: &str, sigma: f64, settings: &str) -> 
         .unwrap();
     scratch
         .asmc(&format!(
-            "run {prior}.toml --out r --set prior.generator=g.onnx --set noise.sigma={sigma} {settings}"
+            "run {prior}.toml --out r --set prior.generator=g.onnx --set noise.sigma={sigma} --set forward.scheme=standard {settings}"
         ))
         .exits(0);
     let summary = scratch.summary("r");
@@ -55,7 +55,7 @@ fn invert(data: &Path, prior: &str, picks: &str, sigma: f64, settings: &str) -> 
 fn forward_gives_the_published_noise_free_picks() {
     let Some(data) = reference_data() else { return };
     let scratch = Scratch::new();
-    let mut command = scratch.command(60, 1, "forward channels.toml --model");
+    let mut command = scratch.command(60, 1, "forward channels.toml --set forward.scheme=standard --model");
     let ours = rows(&Outcome::of(command.arg(data.join("solver/cm1_velocity.csv"))).exits(0).out);
     let theirs = read_rows(&data.join("paper/cm1_noise_free.csv"));
     assert!(ours.iter().zip(&theirs).all(|(ours, theirs)| ours[..4] == theirs[..4]));

@@ -8,8 +8,8 @@ fn a_stage_takes_at_most_twelve_collectives_for_any_number_of_steps() {
     let per_stage = |steps: usize| {
         let [few, many] = [5, 15].map(|stages| {
             let settings = format!("--set sampler.steps={steps} --set sampler.ess=0 --stop-after {stages}");
-            scratch.on_ranks(3, &format!("run target.toml --out r --force {settings}")).exits(75);
-            let summary = scratch.summary("r");
+            scratch.on_ranks(3, &format!("run target.toml --out r{steps}-{stages} {settings}")).exits(75);
+            let summary = scratch.summary(&format!("r{steps}-{stages}"));
             assert_eq!(number(&summary, "bytes_migrated"), 0.0);
             number(&summary, "collectives")
         });

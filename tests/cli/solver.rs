@@ -67,13 +67,25 @@ fn times_under_a_water_table_are_within_a_fifth_of_sigma_of_their_closed_form() 
 }
 
 #[test]
-fn the_papers_models_are_within_a_fifth_of_sigma_of_another_solvers_fine_times() {
+fn the_papers_models_are_within_a_fifth_of_sigma_of_much_finer_times() {
     let Some(data) = reference_data() else { return };
     let scratch = Scratch::new();
     for (case, prior) in [("cm1", "channels"), ("cm2", "braided")] {
-        let fine: Vec<_> =
+        let theirs: Vec<_> =
             read_rows(&data.join(format!("solver/{case}_times.csv"))).iter().map(|row| row[5]).collect();
         let model = data.join(format!("solver/{case}_velocity.csv")).display().to_string();
+        // `time2d` on cells 20 times finer is itself up to 0.06 ns late. It vouches for our like scheme, which goes on
+        // to approach our finest times.
+        let [like, finer, fine] =
+            [("standard", 20), ("standard", 32), ("accurate", 32)].map(|(scheme, refine)| {
+                times(
+                    &scratch,
+                    &model,
+                    &format!("--set forward.scheme={scheme} --set forward.refine={refine}"),
+                )
+            });
+        assert!(rms_difference(&like, &theirs) < 0.01);
+        assert!(rms_difference(&finer, &fine) < 0.75 * rms_difference(&like, &fine));
         for sigma in SIGMAS {
             // A run has only its prior to go by, and never sees the true model.
             let chosen = &scratch

@@ -39,6 +39,14 @@ class Training(TrainerCase):
                 for shape in [(40, 70), (200, 31)]:
                     self.assert_same_facies(generator, [0.06, 0.07, 0.08], shape)
 
+    def test_a_users_file_is_refused_or_kept_under_another_name(self):
+        for command, name in [(f"train {QUICK}", "g.onnx"), ("channels --out c.png --size 40 40", "c.png")]:
+            Path(name).write_text("mine")
+            self.sgan(command, 2)
+            self.assertEqual(Path(name).read_text(), "mine")
+            self.sgan(f"{command} --force")
+            self.assertEqual(Path(f"{name}.bak").read_text(), "mine")
+
     def test_a_simulated_volume_trains_a_generator_that_asmc_draws(self):
         self.sgan("channels --out v.npy --size 32 40 64")
         volume = np.load("v.npy")

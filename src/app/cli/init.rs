@@ -1,9 +1,8 @@
 //! `asmc init`.
 
 use super::print;
-use crate::support::files;
 use crate::support::text::shell_word;
-use crate::support::{Result, refuse};
+use crate::support::{Result, files, outputs, refuse};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -24,7 +23,7 @@ impl Init {
         let about_picks = if picks.exists() {
             "for your own picks.csv; set its grid and velocities to your site's"
         } else {
-            files::create(&picks, include_str!("../../../configs/starter_picks.csv"))?;
+            outputs::write(&picks, include_str!("../../../configs/starter_picks.csv"))?;
             "and synthetic picks to try it on in picks.csv"
         };
         files::create(&config, include_str!("../../../configs/starter.toml"))?;

@@ -105,7 +105,7 @@ impl Runner<'_> {
             if let Some(state) = plan.resume_from.take() {
                 job.resume(state, plan.stored_iterations, std::mem::take(&mut plan.probes), folder)?;
             } else if std::mem::take(&mut plan.replaces) {
-                job.try_model(folder)?;
+                self.stop.despite_walltime(|| job.try_model(folder))?;
             }
             match job.run(self.stop)? {
                 End::Left(status, summary) => return Ok((status, summary.map(|summary| *summary))),

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 pub struct StopRequests {
     signalled: Arc<AtomicBool>,
     deadline: Option<Instant>,
+    is_deadline_held: AtomicBool,
     stages: Option<u64>,
 }
 
@@ -25,19 +26,34 @@ impl StopRequests {
         Ok(Self {
             signalled,
             deadline: walltime.and_then(|walltime| Instant::now().checked_add(walltime)),
+            is_deadline_held: AtomicBool::default(),
             stages,
         })
     }
 
     /// Asks for the first checkpoint and no stage.
     pub fn at_once() -> Self {
-        Self { signalled: Arc::default(), deadline: None, stages: Some(0) }
+        Self {
+            signalled: Arc::default(),
+            deadline: None,
+            is_deadline_held: AtomicBool::default(),
+            stages: Some(0),
+        }
     }
 
     /// Whether to give up the stage at hand. Nobody knows how long the scheduler will wait.
     pub fn is_urgent(&self) -> bool {
         self.signalled.load(Ordering::Relaxed)
             || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+                && !self.is_deadline_held.load(Ordering::Relaxed)
+    }
+
+    /// For work without which there can be no checkpoint, as the wall time promises one. A signal still ends it.
+    pub fn despite_walltime<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.is_deadline_held.store(true, Ordering::Relaxed);
+        let outcome = work();
+        self.is_deadline_held.store(false, Ordering::Relaxed);
+        outcome
     }
 
     pub fn stages_left(&self, stages_done: u64) -> u64 {

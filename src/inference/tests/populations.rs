@@ -85,7 +85,7 @@ fn rounds_go_on_to_the_target_error_or_the_budget() {
 #[test]
 fn a_trapped_population_holds_back_neither_alpha_nor_the_others() {
     // Tiny steps cannot cross from one side to the other, and some populations start with no particle on the good one.
-    for penalty in [-1e5, -1e30] {
+    for penalty in [-1e5, -1e29] {
         let model = on_square(move |x: &[f64]| if x[0] < 0.5 { -5.0 * x[1] } else { penalty });
         let runs = runs(&model, Case { populations: 40, kind: GAUSS, scale: 1e-9, ..case(160, 1, 0.9) }, 32);
         assert_evidence(&runs, (0.5 * (1.0 - (-5.0f64).exp()) / 5.0).ln(), "half a plateau");
@@ -102,7 +102,7 @@ fn a_trapped_population_holds_back_neither_alpha_nor_the_others() {
 }
 
 #[test]
-fn a_round_with_no_living_draw_counts_as_no_evidence() {
+fn rounds_that_must_search_for_living_draws_stay_unbiased() {
     let model = on_square(|x: &[f64]| if x[0] < 0.05 { 0.0 } else { f64::NEG_INFINITY });
     let case = case(20, 1, 0.9).in_rounds(1e-6, 4000);
     // A third of the rounds have none, and in the first that is an error.

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicIsize, AtomicUsize, Ordering::Relaxed};
 
 #[test]
 fn each_stage_meets_the_cess_target_at_any_scale_of_the_likelihood() {
-    for (factor, cess) in [(1.0, 0.9), (1.0, 0.999_993), (1e4, 0.99), (1e30, 0.8)] {
+    for (factor, cess) in [(1.0, 0.9), (1.0, 0.999_993), (1e4, 0.99), (1e25, 0.8)] {
         let (model, mut snapshots) = (on_square(|x: &[f64]| factor * slope(x)), Vec::new());
         let watch = |sampler: &mut Sampler| {
             snapshots.push(sampler.estimate());

@@ -2,9 +2,8 @@
 
 use super::columns::{Layout, Row};
 use super::headings::{Role, Vertical};
-use super::notes::some_lines;
 use crate::geophysics::{Grid, Point, Ray, SPEED_OF_LIGHT, TimeUnit};
-use crate::support::text::significant;
+use crate::support::text::{significant, some_lines};
 use crate::support::{Result, refuse, refuse_at};
 use std::collections::HashSet;
 

@@ -17,7 +17,11 @@ impl Row {
     }
 
     pub fn length(&self) -> f64 {
-        (0..3).map(|axis| (self.values[axis] - self.values[axis + 3]).powi(2)).sum::<f64>().sqrt()
+        self.ray().length()
+    }
+
+    pub fn speed(&self) -> f64 {
+        self.length() / self.values[Role::Time as usize]
     }
 }
 

@@ -70,25 +70,9 @@ impl Table {
                 ));
                 set
             }
+            (_, None, Format::Srv) => self.unit_of_e4d(set, notes),
             (_, Some(unit), _) | (Some(unit), ..) => unit,
             (.., Format::Sgt) => TimeUnit::Second,
-            (.., Format::Srv) => {
-                let timed = self
-                    .rows
-                    .iter()
-                    .map(|row| row.length() / row.values[Role::Time as usize])
-                    .filter(|speed| speed.is_finite());
-                let speed = median(&timed.collect::<Vec<_>>()).unwrap_or_default();
-                let mut units = [TimeUnit::Nanosecond, TimeUnit::Millisecond].into_iter();
-                let unit = units.find(|unit| unit.is_usual(speed));
-                notes.add(unit.map(|unit| {
-                    format!(
-                        "E4D fixes no unit, and its times are taken as {}; set data.time_unit to settle it",
-                        unit.name()
-                    )
-                }));
-                unit.unwrap_or(TimeUnit::Second)
-            }
             (.., Format::GeoTom) if speed.is_some_and(|speed| TimeUnit::Nanosecond.is_usual(speed)) => {
                 notes.push(
                     "its times fit radar, and are taken as ns, not ms; set data.time_unit to settle it",
@@ -107,6 +91,24 @@ impl Table {
             }
             _ => TimeUnit::Nanosecond,
         }
+    }
+
+    /// E4D fixes none, so the velocities tell, even where the times are not otherwise read.
+    fn unit_of_e4d(&self, set: Option<TimeUnit>, notes: &mut Notes) -> TimeUnit {
+        let speeds = Vec::from_iter(self.rows.iter().map(Row::speed).filter(|speed| speed.is_finite()));
+        let Some(speed) = median(&speeds) else { return set.unwrap_or(TimeUnit::Second) };
+        set.filter(|unit| unit.wave(speed).is_some()).unwrap_or_else(|| {
+            let unit =
+                [TimeUnit::Nanosecond, TimeUnit::Millisecond].into_iter().find(|unit| unit.is_usual(speed));
+            let note = |unit: TimeUnit| {
+                format!(
+                    "E4D fixes no unit, and its times are taken as {}; set data.time_unit to settle it",
+                    unit.name()
+                )
+            };
+            notes.add(unit.map(note));
+            unit.unwrap_or(TimeUnit::Second)
+        })
     }
 
     /// Sigmas are in the times' unit unless they name another. In a unified file each column names its own.

@@ -6,7 +6,7 @@ use super::notes::Notes;
 use super::settings::{Deviation, Hole, Holes};
 use super::table::cells::{MAX_BYTES, MAX_ROWS, Numbers, at_line, cell, is_blank, is_same};
 use super::table::{Sheet, Source, score_of};
-use crate::geophysics::borehole::{Borehole, Trajectory};
+use crate::geophysics::borehole::{Borehole, SurveyedHole, Trajectory};
 use crate::geophysics::plane::distance;
 use crate::support::files::read_limited;
 use crate::support::{Error, Result, refuse, refuse_at};
@@ -15,8 +15,6 @@ use std::path::Path;
 /// In metres: how near to a hole's collar its sensors are listed, and how far below a table's end they may lie.
 const AT_COLLAR: f64 = 0.05;
 const PAST_THE_END: f64 = 2.0;
-/// Of the track that a hole's logs follow.
-const SEGMENTS: usize = 500;
 /// What the columns may be called. A dip counts from the horizontal.
 const DEPTH: &str = "depth md measureddepth depthmd dept at length";
 const TILT: &str = "inclination incl inc tilt deviation devi dev dip";
@@ -76,7 +74,7 @@ fn trajectory(source: &Source, name: Option<&str>, notes: &mut Notes) -> Result<
                  Name the column inclination if it counts from the vertical, and dip if from the horizontal"
             );
         } else if !(0.0..1e5).contains(&depth) || trajectory.end().is_some_and(|end| depth <= end) {
-            refuse!("depths must grow from row to row, from 0 to 100 km; give them as positive numbers, and in order. If the rows are of several holes, name those in a column hole");
+            refuse!("depths must grow from row to row, from 0 to 100 km; give them as positive numbers, and sort the rows. If they are of several holes, name those in a column hole");
         }
         trajectory.push(depth, tilt, azimuth);
         Ok(())
@@ -103,7 +101,7 @@ pub fn apply(holes: &Holes, has_y: bool, rows: &mut [Row], notes: &mut Notes) ->
              data.hole_distance is from the sources' hole to the receivers'"
         );
     };
-    let ((sin, cos), mut boreholes) = (libm::sincos(azimuth.to_radians()), Vec::new());
+    let mut boreholes = Vec::new();
     let (listed, mut is_moved) =
         (rows.iter().map(|row| row.ray().in_plan()).collect::<Vec<_>>(), vec![[false; 2]; rows.len()]);
     for Deviation { hole, file, sheet, name, elevation } in &holes.deviations {
@@ -116,15 +114,7 @@ pub fn apply(holes: &Holes, has_y: bool, rows: &mut [Row], notes: &mut Notes) ->
             Hole::Receiver => (listed[0][1], Some(1)),
             Hole::At(collar) => (collar, None),
         };
-        let place_at = |depth: f64| {
-            let [east, north, down] = trajectory.place_at(depth);
-            let place = [
-                collar[0] + sin * east + cos * north,
-                collar[1] + sin * north - cos * east,
-                down - elevation,
-            ];
-            place.map(|length| (length * 1e6).round() / 1e6 + 0.0)
-        };
+        let surveyed = SurveyedHole { trajectory: &trajectory, collar, elevation: *elevation, azimuth };
         let (end, mut farthest) = (trajectory.end().unwrap_or_default(), None::<f64>);
         for (index, own) in (0..rows.len()).flat_map(|index| [(index, 0), (index, 1)]) {
             let (row, is_in_hole) = (&mut rows[index], distance(listed[index][own], collar) <= AT_COLLAR);
@@ -143,7 +133,7 @@ pub fn apply(holes: &Holes, has_y: bool, rows: &mut [Row], notes: &mut Notes) ->
                     "the depth {depth} m lies outside {file}, which runs from 0 to {end} m; check both, or add rows to that table"
                 ));
             }
-            row.values[3 * own..][..3].copy_from_slice(&place_at(depth));
+            row.values[3 * own..][..3].copy_from_slice(&surveyed.place_at(depth));
             farthest = Some(farthest.unwrap_or_default().max(distance(row.ray().in_plan()[own], collar)));
         }
         let Some(farthest) = farthest else {
@@ -155,14 +145,7 @@ pub fn apply(holes: &Holes, has_y: bool, rows: &mut [Row], notes: &mut Notes) ->
         notes.push(format!(
             "{file} moves the sensors of the hole at {collar:?} by up to {farthest:.3} m sideways"
         ));
-        let spacing = (end + PAST_THE_END) / SEGMENTS as f64;
-        let track = (0..=SEGMENTS).map(|index| place_at(index as f64 * spacing).into()).collect();
-        boreholes.push(Borehole {
-            name: name.clone().unwrap_or_default(),
-            listed_at: collar,
-            track,
-            spacing,
-        });
+        boreholes.push(surveyed.borehole(name.clone().unwrap_or_default(), end + PAST_THE_END));
     }
     Ok(boreholes)
 }

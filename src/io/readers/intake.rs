@@ -5,13 +5,15 @@ use super::columns::{Layout, Row};
 use super::conventions::Table;
 use super::formats::Format;
 use super::headings::{Heading, Role};
-use super::notes::{Notes, some_lines};
+use super::notes::Notes;
 use super::selection::Selection;
 use super::settings::Reading;
 use super::table::cells::{Numbers, at_line, cell, is_blank, to_number};
 use crate::geophysics::TimeUnit;
+use crate::support::text::some_lines;
 use crate::support::{Error, Result, refuse, refuse_at};
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 pub struct Intake<'a> {
     reading: &'a Reading,
@@ -25,10 +27,8 @@ pub struct Intake<'a> {
     numbers: Numbers,
     rows: Vec<Row>,
     met: usize,
-    /// Lines.
-    unpicked: Vec<usize>,
-    switched_off: Vec<usize>,
-    without_path: Vec<usize>,
+    /// Lines, by the reason.
+    dropped: BTreeMap<&'static str, Vec<usize>>,
     without_sigma: Vec<usize>,
     /// What is wrong with the first of those.
     sigma_fault: Option<Error>,
@@ -57,9 +57,7 @@ impl<'a> Intake<'a> {
             numbers: Numbers::default(),
             rows: Vec::new(),
             met: 0,
-            unpicked: Vec::new(),
-            switched_off: Vec::new(),
-            without_path: Vec::new(),
+            dropped: BTreeMap::new(),
             without_sigma: Vec::new(),
             sigma_fault: None,
         })
@@ -99,7 +97,7 @@ impl<'a> Intake<'a> {
             && self.headings[4].role == Some(Role::Sigma)
             && to_number(&cells[4]).is_some_and(|sd| sd <= 0.0)
         {
-            self.switched_off.push(line);
+            self.dropped.entry("switched off by an sd of 0 or less").or_default().push(line);
             return Ok(());
         }
         let (text, has_times) =
@@ -109,7 +107,7 @@ impl<'a> Intake<'a> {
         if has_times && is_blank(text) && cells.iter().any(|cell| to_number(cell).is_some())
             || !missing.is_empty() && to_number(text).is_some_and(|time| missing.contains(&time))
         {
-            self.unpicked.push(line);
+            self.dropped.entry("with no pick").or_default().push(line);
             return Ok(());
         }
         let mut row = Row { line, values: [0.0; 8] };
@@ -122,7 +120,7 @@ impl<'a> Intake<'a> {
             unneeded()
         };
         if row.values[..3] == row.values[3..6] && (self.format == Format::Sgt || has_times && time <= 0.0) {
-            self.without_path.push(line);
+            self.dropped.entry("with the source on the receiver").or_default().push(line);
             return Ok(());
         }
         row.values[Role::Time as usize] = time;
@@ -161,9 +159,7 @@ impl<'a> Intake<'a> {
     pub fn finish(self, line: usize, notes: &mut Notes) -> Result<Table> {
         let Self { mut layout, rows, format, has_relative_sigmas, without_sigma, .. } = self;
         self.selection.finish(self.met, layout.has(Role::Time), notes).map_err(at_line(line))?;
-        notes.count_dropped(&self.unpicked, "with no pick");
-        notes.count_dropped(&self.switched_off, "switched off by an sd of 0 or less");
-        notes.count_dropped(&self.without_path, "with the source on the receiver");
+        self.dropped.iter().for_each(|(reason, lines)| notes.count_dropped(lines, reason));
         if let Some(fault) = self.sigma_fault {
             let (count, lines) = (without_sigma.len(), some_lines(&without_sigma));
             if count < rows.len() && !self.reading.has_sigma {

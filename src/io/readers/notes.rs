@@ -1,6 +1,7 @@
 //! What the user should be told of a file: each dropped row and each choice made.
 
 use crate::support::Result;
+use crate::support::text::some_lines;
 use std::path::Path;
 
 #[derive(Default)]
@@ -37,11 +38,4 @@ impl Notes {
         let contents = read(&mut notes).map_err(|error| error.in_file(path))?;
         Ok((contents, notes.all.into_iter().map(|note| format!("{}: {note}", path.display())).collect()))
     }
-}
-
-pub fn some_lines(lines: &[usize]) -> String {
-    let shown: Vec<_> = lines.iter().take(5).map(usize::to_string).collect();
-    let (plural, more) =
-        (if lines.len() > 1 { "s" } else { "" }, if lines.len() > shown.len() { " and more" } else { "" });
-    format!("line{plural} {}{more}", shown.join(", "))
 }

@@ -3,8 +3,9 @@
 
 use super::columns::Row;
 use super::headings::{Heading, Role, name_and_unit};
-use super::notes::{Notes, some_lines};
+use super::notes::Notes;
 use super::table::cells::{cell, is_same, to_number};
+use crate::support::text::some_lines;
 use crate::support::{Result, refuse};
 use std::borrow::Cow;
 

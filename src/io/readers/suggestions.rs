@@ -148,7 +148,7 @@ fn spread(order: &Order, sample: &[Vec<f64>]) -> Option<f64> {
     let [along, within, between] =
         [product(&lengths, &lengths), product(&times, &times), product(&lengths, &times)];
     let spread = (along + within - 2.0 * between).max(1e-12).sqrt();
-    let speed = median(&rows.iter().map(|row| row.length() / row.values[Time as usize]).collect::<Vec<_>>())?;
+    let speed = median(&rows.iter().map(Row::speed).collect::<Vec<_>>())?;
     // Distances cannot tell x from z. Holes that lie level, one above the other, mean that the two are swapped.
     let ranges = [Sx, Rx, Sz, Rz].map(|role| range_of(rows.iter().map(|row| row.values[role as usize])));
     let [wide, high] =

@@ -13,9 +13,9 @@ use crate::inference::{Ensemble, Particle, Progress, Record};
 use crate::support::random::{Purpose, Stream};
 use std::f64::consts::LN_2;
 
-/// A later round begins with at least one in so many of its slots alive, unless so many batches of draws do not find them.
+/// A later round begins with about one in so many of its slots alive, or more, unless so many batches of draws do not find them.
 const LIVING_SHARE: usize = 8;
-const MOST_BATCHES: u64 = 2000;
+const MOST_BATCHES: usize = 2000;
 
 /// What it took to find enough prior draws whose likelihood is not zero.
 #[derive(Default)]
@@ -25,30 +25,38 @@ pub struct Search {
     pub log_factor: f64,
 }
 
-/// An earlier round has shown that some of the prior lives, so a later one draws until enough slots do. Each slot keeps
+/// An earlier round has shown that some of the prior lives, so a later one draws until enough draws do. Each slot keeps
 /// its first living draw.
 pub fn find_living(ensemble: &mut Ensemble, particles: &mut [Particle], round: u64) -> Result<Search, Halt> {
-    let comm = ensemble.comm;
-    let count = |draws: &[Particle]| {
-        let mut living = [draws.iter().filter(|draw| draw.log_likelihood.is_finite()).count() as u64];
+    let (comm, size, first_slot) = (ensemble.comm, ensemble.size(), ensemble.block().start);
+    let living_below = |draws: &[Particle], end: usize| {
+        let own = draws.iter().take(end.saturating_sub(first_slot));
+        let mut living = [own.filter(|draw| draw.log_likelihood.is_finite()).count() as u64];
         comm.sum(&mut living);
-        living[0]
+        living[0] as usize
     };
-    let (mut batches, mut kept) = (1, count(particles));
-    let mut found = kept;
-    while kept < ensemble.size().div_ceil(LIVING_SHARE) as u64 && batches < MOST_BATCHES {
-        let mut draws = ensemble.prior_draws(round + (batches << 32));
-        ensemble.evaluate(&mut draws)?;
-        found += count(&draws);
-        for (particle, draw) in
-            particles.iter_mut().zip(draws).filter(|(old, _)| !old.log_likelihood.is_finite())
-        {
-            *particle = draw;
-        }
-        (batches, kept) = (batches + 1, count(particles));
+    let (wanted, mut found) = (size.div_ceil(LIVING_SHARE).max(2), living_below(particles, size));
+    if found >= wanted {
+        return Ok(Search::default());
     }
-    let log_factor = libm::log(found.max(1) as f64 / (batches * kept.max(1)) as f64);
-    Ok(Search { evaluations: (batches - 1) * ensemble.size() as u64, log_factor })
+    let (mut batches, mut share) = (1, None);
+    while share.is_none() && batches < MOST_BATCHES {
+        let mut draws = ensemble.prior_draws(round + ((batches as u64) << 32));
+        ensemble.evaluate(&mut draws)?;
+        let more = living_below(&draws, size);
+        if found + more >= wanted {
+            // The draw that ends the search must not count, or the share would be too large (Haldane 1945).
+            let slots = Vec::from_iter(0..size);
+            let last = slots.partition_point(|slot| found + living_below(&draws, slot + 1) < wanted);
+            share = Some((wanted - 1) as f64 / (batches * size + last) as f64);
+        }
+        let dead = particles.iter_mut().zip(draws).filter(|(old, _)| !old.log_likelihood.is_finite());
+        dead.for_each(|(particle, draw)| *particle = draw);
+        (batches, found) = (batches + 1, found + more);
+    }
+    let share = share.unwrap_or(found.max(1) as f64 / (batches * size) as f64);
+    let log_factor = libm::log(share * size as f64 / living_below(particles, size).max(1) as f64);
+    Ok(Search { evaluations: ((batches - 1) * size) as u64, log_factor })
 }
 
 impl Asmc<'_> {

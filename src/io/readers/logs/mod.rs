@@ -11,11 +11,10 @@ use super::notes::Notes;
 use super::table::cells::{MAX_BYTES, MAX_ROWS, at_line, is_same, shortened, to_number};
 use super::table::{Sheet, Source};
 use crate::geophysics::borehole::Borehole;
-use crate::geophysics::logs::LoggedFacies;
+use crate::geophysics::logs::{LoggedFacies, one_for_each_cell};
 use crate::geophysics::{Grid, Point};
 use crate::support::files::read_limited;
 use crate::support::{Result, refuse, refuse_at};
-use std::collections::BTreeMap;
 use std::path::Path;
 
 const SHEET: &str = "logs.sheet";
@@ -165,11 +164,6 @@ impl LogReading {
         Ok(row)
     }
 
-    /// The depth of the centre of a row of cells.
-    fn centre(&self, row: usize) -> f64 {
-        self.grid.centre([0, 0, row]).z
-    }
-
     /// An interval makes a row for each cell whose centre it holds, from its top to just above its bottom.
     fn at_centres(
         &self,
@@ -199,7 +193,7 @@ impl LogReading {
             rows.extend(
                 cells
                     .clone()
-                    .map(|row| at(interval, self.centre(row)))
+                    .map(|row| at(interval, self.grid.centre([0, 0, row]).z))
                     .filter(|row| self.grid.contains(row.place)),
             );
             if interval.top < top - 1e-9
@@ -233,31 +227,19 @@ impl LogReading {
         Ok(rows)
     }
 
-    /// Many samples of one cell are no more evidence than one, so a cell takes the one nearest to its centre.
     fn nearest_to_centres(
         &self,
         samples: &[Entry],
         at: impl Fn(&Entry, f64) -> LoggedFacies,
         notes: &mut Notes,
     ) -> Result<Vec<LoggedFacies>> {
-        let (mut by_cell, mut outside) = (BTreeMap::<usize, LoggedFacies>::new(), Vec::new());
-        for sample in samples {
-            let row = at(sample, sample.top);
-            if !self.grid.contains(row.place) {
-                outside.push(sample.line);
-                continue;
-            }
-            let cell = self.grid.cell_at(row.place);
-            let (kept, centre) = (by_cell.entry(cell).or_insert(row), self.centre(self.grid.place(cell)[2]));
-            // Of two that are equally near, the deeper counts, whichever way the file runs.
-            if (row.place.z - centre - 1e-7).abs() < (kept.place.z - centre - 1e-7).abs() {
-                *kept = row;
-            }
-        }
-        if let (true, Some(first)) = (by_cell.is_empty(), samples.first()) {
+        let (inside, outside): (Vec<_>, Vec<_>) =
+            samples.iter().partition(|sample| self.grid.contains(at(sample, sample.top).place));
+        if let (true, Some(first)) = (inside.is_empty(), samples.first()) {
             self.inside(at(first, first.top)).map_err(at_line(first.line))?;
         }
-        notes.about(&outside, &format!("left out {} samples beyond the grid", outside.len()));
-        Ok(by_cell.into_values().collect())
+        let lines = Vec::from_iter(outside.iter().map(|sample| sample.line));
+        notes.about(&lines, &format!("left out {} samples beyond the grid", lines.len()));
+        Ok(one_for_each_cell(inside.iter().map(|sample| at(sample, sample.top)), self.grid))
     }
 }

@@ -30,6 +30,11 @@ pub fn rank(text: &str, score: Score) -> usize {
     })
 }
 
+/// Tabs in front of a plain line are empty cells, and stay.
+fn uncommented(line: &str) -> &str {
+    line.trim_start().strip_prefix(['#', '%']).map_or(line, |rest| rest.trim_start_matches(['#', '%']))
+}
+
 impl Head {
     pub fn new(line: usize, last_line: usize, delimiter: Delimiter, mut headings: Vec<Heading>) -> Self {
         settle(&mut headings);
@@ -107,7 +112,7 @@ impl Head {
     }
 
     fn of_line((line, text): Line, delimiter: Delimiter) -> Self {
-        let cells = delimiter.split_headings(text.trim_start().trim_start_matches(['#', '%']));
+        let cells = delimiter.split_headings(uncommented(text));
         let is_row = cells.iter().all(|cell| to_number(cell).is_some());
         let headings = cells.iter().filter(|_| !is_row).map(|cell| Heading::parse(cell)).collect();
         Self { has_spare_columns: delimiter.ends(text), ..Self::new(line, line, delimiter, headings) }
@@ -131,7 +136,7 @@ impl Head {
     pub fn with_units(mut self, text: &str) -> Result<Self> {
         let Some((line, row)) = self.rows(text).next() else { return Ok(self) };
         let units = |delimiter: Delimiter| {
-            let cells = delimiter.split(row.trim_start().trim_start_matches(['#', '%']));
+            let cells = delimiter.split(uncommented(row));
             let units: Vec<_> = cells
                 .iter()
                 .map(|cell| cell.trim_matches(['(', ')', '[', ']', ' ', '-']).to_lowercase())

@@ -39,12 +39,8 @@ impl Source {
                 "this is no workbook; remove {key}, or save it as .xlsx"
             ))));
         }
-        Ok(Self {
-            text: decode(bytes).map_err(in_file)?,
-            path: path.to_owned(),
-            is_sheet: false,
-            rivals: Vec::new(),
-        })
+        let text = decode(bytes).map_err(in_file)?;
+        Ok(Self { text, path: path.to_owned(), is_sheet: false, rivals: Vec::new() })
     }
 
     /// For a table of which a workbook may hold one for each hole or model, so that the first is no safe guess.

@@ -211,6 +211,47 @@ fn a_flipped_z_and_steep_rays_are_reported() {
 }
 
 #[test]
+fn e4d_has_two_layouts_and_no_fixed_unit() {
+    let read = |text: String, time_unit| {
+        Reading { time_unit, ..Reading::default() }
+            .parse(text, Path::new("p.srv"))
+            .map(|file| (file.survey, file.notes))
+    };
+    let two_lists = "2 0 sources\n1 0 0 -1 top\n2 0 0 -4\n\n1\n1 4 0 -1\n";
+    let one_list = "3 1\n1 0 0 -1 100.0\n2 0 0 -4 100.0 deep\n3 4 0 -1 100.0\n";
+    for (sensors, receiver) in [(two_lists, 1), (one_list, 3)] {
+        // The time to cross a metre, in the file and in ns.
+        for (metre, nanoseconds, unit) in [(10.0, 10.0, "ns"), (0.5, 5e5, "ms"), (5e-4, 5e5, "")] {
+            let pick = |id, source, length: f64, sd: f64| {
+                format!("{id} {source} {receiver} {} {} remark\n", length * metre, sd * metre)
+            };
+            let text = format!(
+                "{sensors}\n4 picks\n{}{}{}{}",
+                pick(1, 1, 4.0, 0.1),
+                pick(2, 2, 9.0, 0.0),
+                pick(3, 2, 5.0, 0.1),
+                pick(4, 1, 0.0, -1.0)
+            );
+            let (survey, notes) = read(text.clone(), None).unwrap();
+            assert_eq!(
+                Vec::from_iter(survey.rays.iter().map(in_section)),
+                [[0.0, 1.0, 4.0, 1.0], [0.0, 4.0, 4.0, 1.0]]
+            );
+            let found = [survey.times, survey.sigmas].concat();
+            assert!(rms_difference(&found, &[4.0, 5.0, 0.1, 0.1].map(|length| length * nanoseconds)) < 1e-6);
+            assert!(
+                notes[0].contains("dropped 2 rows switched off")
+                    && (unit.is_empty() || notes[1].contains(&format!("taken as {unit}")))
+            );
+            let in_ms = read(text, Some(TimeUnit::Millisecond)).unwrap().0.times[0];
+            assert!((1e6 * in_ms / (4.0 * nanoseconds) - 1.0).abs() < 1e-9, "{in_ms}");
+        }
+    }
+    let resistances = "4\n1 0 0 0 1\n2 1 0 0 1\n3 2 0 0 1\n4 3 0 0 1\n\n1\n1 1 2 3 4 0.5 0.01\n";
+    assert!(read(resistances.into(), None).unwrap_err().to_string().contains("holds resistances"));
+}
+
+#[test]
 fn garbled_files_never_panic_or_give_an_unsound_survey() {
     let (mut stream, alphabet) = (Stream::for_test(1), ",;\t \n\"#.-e0159µ(/x".chars().collect::<Vec<_>>());
     let awkward = [

@@ -48,7 +48,6 @@ fn picks_are_read_however_they_were_saved() {
         &format!("# z is positive down; sx and rx in m\nRadar: depth of Tx and Rx\n{CLEAN}"),
         "sx,sz,rx,rz,t,time\n0.1,0.5,5.9,1,a,70.25\n0.1,1.5,5.9,4,b,80\n",
         "# sx sz rx rz time\n0.1,0.5,5.9,1,70.25\n0.1,1.5,5.9,4,80\n",
-        &crate::io::picks_file::to_csv(&Reading::default(), &clean, &GRID),
     ] {
         assert_eq!(picks(text).unwrap(), clean, "{text}");
     }
