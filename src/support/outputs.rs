@@ -67,7 +67,7 @@ pub fn set_aside(path: &Path) -> Result<()> {
 pub struct Outputs {
     folder: PathBuf,
     receipts: BTreeSet<String>,
-    /// For a command with `--force`: whether that is given, so that a file in the way is set aside.
+    /// For a command with `--force`: whether that is given. It needs that to change its own files, and then sets others aside.
     force: Option<bool>,
     staging: Option<TempDir>,
     staged: Vec<Staged>,
@@ -155,6 +155,10 @@ impl Outputs {
                     error.followed_by(", or add --force, which keeps it under another name")
                 });
             }
+            Some(false) if path.is_file() && !is_repeated() => refuse!(
+                "{}: it holds earlier output, with other contents; choose another folder, or replace it with --force",
+                path.display()
+            ),
             _ => self.staged.push(Staged { contents, path, displaces }),
         }
         Ok(())

@@ -128,6 +128,7 @@ fn the_posterior_is_the_weighted_mean_of_the_facies() {
 fn init_writes_a_config_that_works_and_overwrites_nothing() {
     let scratch = Scratch::new();
     scratch.asmc("init").exits(0);
+    // Those are the very picks that it has written.
     scratch.asmc("simulate asmc.toml --out .").exits(0);
     scratch.asmc("run asmc.toml --stop-after 1").exits(75);
     scratch.asmc("init").exits(2).says("exists already");

@@ -1,7 +1,7 @@
 //! Files that users have stored must open in every later release.
 
-use crate::harness::{Outcome, Scratch, number};
-use crate::support::{ASMC, own, with_timeout};
+use crate::harness::{ASMC, Outcome, Scratch, number};
+use crate::support::{own, with_timeout};
 use std::path::Path;
 
 fn stored(scratch: &Scratch, version: u32, folder: &str, file: &str) {

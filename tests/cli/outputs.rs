@@ -63,7 +63,7 @@ fn every_other_command_leaves_a_users_file_under_each_of_its_names() {
     }
     for (command, repeated) in [
         ("draw channels.toml -n 2 --out o", "--seed 2"),
-        ("simulate channels.toml --out o", "--seed 2"),
+        ("simulate channels.toml --out o", ""),
         ("export r1 --format npy --out o", ""),
         ("export r1 --format csv --out o", ""),
         ("export r1 --format vtk --out o", ""),
@@ -177,7 +177,8 @@ fn a_run_is_replaced_only_by_one_that_starts() {
             assert!(scratch.path(first).join("report.html").exists());
         }
     }
-    scratch.asmc("run line-python.toml --out a --force --walltime 0s").exits(1).says("is kept");
+    let mistyped = "run line-python.toml --out a --force --set model.command=[\"python3\",\"lime.py\"]";
+    scratch.asmc(&format!("{mistyped} --walltime 0s")).exits(1).says("is kept");
     assert_eq!(scratch.summary("a")["status"], "finished");
 }
 

@@ -295,7 +295,7 @@ fn each_remedy_for_a_deviated_hole_gives_the_survey() {
         (good.replace("dip", "inclination"), keys.clone(), "and dip if from the horizontal"),
         (good.replace("\n9,", "\n3,"), keys.clone(), "add rows to that table"),
         (good.replace("\n0,", "\n10,"), keys.clone(), "sort the rows"),
-        (good.replace("azimuth", "x"), keys.clone(), "add one"),
+        (good.replace("azimuth", "x"), keys.clone(), "rename the one that is meant"),
     ] {
         scratch.write("h.csv", file);
         check(&scratch, "p.csv", &keys).exits(2).says(remedy);

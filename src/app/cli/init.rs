@@ -1,8 +1,9 @@
 //! `asmc init`.
 
 use super::print;
+use crate::support::files;
 use crate::support::text::shell_word;
-use crate::support::{Result, files, outputs, refuse};
+use crate::support::{Result, refuse};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -23,7 +24,7 @@ impl Init {
         let about_picks = if picks.exists() {
             "for your own picks.csv; set its grid and velocities to your site's"
         } else {
-            outputs::write(&picks, include_str!("../../../configs/starter_picks.csv"))?;
+            files::create(&picks, include_str!("../../../configs/starter_picks.csv"))?;
             "and synthetic picks to try it on in picks.csv"
         };
         files::create(&config, include_str!("../../../configs/starter.toml"))?;

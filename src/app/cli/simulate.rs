@@ -26,7 +26,7 @@ pub struct Simulate {
     /// Override the config's seed
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// Write over your own files of those names in DIR, which are kept as NAME.bak
+    /// Replace other picks in DIR. Your own files are kept as NAME.bak
     #[arg(long)]
     force: bool,
 }

@@ -243,8 +243,9 @@ fn e4d_has_two_layouts_and_no_fixed_unit() {
                 notes[0].contains("dropped 2 rows switched off")
                     && (unit.is_empty() || notes[1].contains(&format!("taken as {unit}")))
             );
+            // The key is believed wherever it gives a possible velocity.
             let in_ms = read(text, Some(TimeUnit::Millisecond)).unwrap().0.times[0];
-            assert!((1e6 * in_ms / (4.0 * nanoseconds) - 1.0).abs() < 1e-9, "{in_ms}");
+            assert!((in_ms - if unit.is_empty() { 2.0 } else { 4.0 * metre }).abs() < 1e-9, "{in_ms}");
         }
     }
     let resistances = "4\n1 0 0 0 1\n2 1 0 0 1\n3 2 0 0 1\n4 3 0 0 1\n\n1\n1 1 2 3 4 0.5 0.01\n";
