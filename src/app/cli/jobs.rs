@@ -22,7 +22,7 @@ pub struct Jobs {
     /// The folder to write into
     #[arg(default_value = "jobs")]
     dir: PathBuf,
-    /// Write over scripts that you have changed, which are kept as NAME.bak. Your site.sh always stays
+    /// Replace other scripts in DIR. Those that you have changed are kept as NAME.bak, and your site.sh stays
     #[arg(long)]
     force: bool,
 }
