@@ -150,7 +150,13 @@ def peak_memory(keys: dict[str, object]) -> float:
 def sizes() -> Round:
     """Each has ten times the cells of the one before, with the same sources and as many more pixels."""
     grids: list[dict[str, object]] = [
-        {"grid.nx": side, "grid.ny": side, "grid.nz": depth, "grid.cell": 6 / side, "forward.scheme": "standard"}
+        {
+            "grid.nx": side,
+            "grid.ny": side,
+            "grid.nz": depth,
+            "grid.cell": 6 / side,
+            "forward.scheme": "standard",
+        }
         for side, depth in ((24, 32), (52, 68), (111, 150))
     ]
     times = [ours.bench(case=CASE, keys=keys)["evaluation_ms"] for keys in grids]

@@ -91,7 +91,7 @@ class Run:
         with tempfile.TemporaryDirectory(prefix="asmc-") as folder:
             self._export("arviz", folder)
             draws = arviz.from_netcdf(f"{folder}/posterior.nc")
-            # The file is about to go. ArviZ 1 has one tree of groups, and earlier versions a dataset for each.
+            # The file is about to go. ArviZ 1 has one tree of groups, and ArviZ 0 a dataset for each.
             for part in [draws] if hasattr(draws, "subtree") else draws.values():
                 part.load().close()
             return draws

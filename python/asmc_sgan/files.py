@@ -48,4 +48,6 @@ def write_whole(path: Path, data: bytes, *, keeps_old: bool = True) -> None:
 
 def refuse_to_replace(path: Path, force: bool) -> None:
     if path.exists() and not force:
-        raise InputError(f"{path} exists; choose another --out, or add --force, which keeps it under another name")
+        raise InputError(
+            f"{path} exists; choose another --out, or add --force, which keeps it under another name"
+        )

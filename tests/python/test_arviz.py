@@ -5,7 +5,6 @@ import tempfile
 import unittest
 
 import arviz
-
 import asmc
 
 

@@ -40,7 +40,10 @@ class Training(TrainerCase):
                     self.assert_same_facies(generator, [0.06, 0.07, 0.08], shape)
 
     def test_a_users_file_is_refused_or_kept_under_another_name(self):
-        for command, name in [(f"train {QUICK}", "g.onnx"), ("channels --out c.npy --size 32 40 64", "c.npy")]:
+        for command, name in [
+            (f"train {QUICK}", "g.onnx"),
+            ("channels --out c.npy --size 32 40 64", "c.npy"),
+        ]:
             Path(name).write_text("mine")
             self.sgan(command, 2)
             self.assertEqual(Path(name).read_text(), "mine")

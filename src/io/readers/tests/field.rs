@@ -61,7 +61,7 @@ fn every_spelling_of_a_row_that_does_not_count_is_dropped() {
 fn rows_of_several_kinds_are_refused_or_reported() {
     let parse = |name: &str, [first, second]: [&str; 2], time: f64| {
         Reading::default().parse(
-            &format!("sx,sz,rx,rz,time,{name}\n0,1,5,1,50,{first}\n0,2,5,2,{time},{second}"),
+            format!("sx,sz,rx,rz,time,{name}\n0,1,5,1,50,{first}\n0,2,5,2,{time},{second}"),
             Path::new("p"),
         )
     };
@@ -157,8 +157,7 @@ fn numbered_sensors_are_found_by_their_numbers() {
             "p:7: its rows name four electrodes",
         ),
     ] {
-        let found =
-            Reading::default().parse(&text.replace(old, new), Path::new("p")).unwrap_err().to_string();
+        let found = Reading::default().parse(text.replace(old, new), Path::new("p")).unwrap_err().to_string();
         assert!(found.starts_with(message), "{found}");
     }
 }
@@ -223,7 +222,7 @@ fn a_geotom_file_has_elevations_below_any_title() {
         ("ID Sx(ft) Sy(ft) Sz(ft) Rx(ft) Ry(ft) Rz(ft) T\n", 0.3048),
     ] {
         let survey = Reading::default()
-            .parse(&format!("{title}1 0 0 98 5 0 96 2.5"), Path::new("p.3DD"))
+            .parse(format!("{title}1 0 0 98 5 0 96 2.5"), Path::new("p.3DD"))
             .unwrap()
             .survey;
         assert_eq!(

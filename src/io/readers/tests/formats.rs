@@ -41,7 +41,7 @@ fn refusal(reading: &Reading, name: &str, text: &str) -> String {
 fn every_format_gives_the_same_survey_and_reports_what_it_did() {
     for (name, expected) in SAMPLES {
         let SurveyFile { survey, notes, .. } =
-            reading_for(name).parse(&sample(name), Path::new(name)).unwrap();
+            reading_for(name).parse(sample(name), Path::new(name)).unwrap();
         let positions: Vec<_> = survey.rays.iter().map(in_section).collect();
         assert_eq!(positions, [[0.0, 1.0, 5.0, 1.0], [0.0, 1.0, 5.0, 3.0], [0.0, 2.5, 5.0, 3.0]], "{name}");
         assert!(rms_difference(&survey.times, &[40.0, 42.5, 39.0]) < 1e-12, "{name}");
@@ -110,7 +110,7 @@ fn deviated_holes_are_projected_and_crossing_panels_are_refused() {
             };
             "sx,sy,sz,rx,ry,rz,time\n".to_owned() + &pairs.map(row).collect::<String>()
         };
-        let rays = Reading::default().parse(&survey(0.02), Path::new("p")).unwrap().survey.rays;
+        let rays = Reading::default().parse(survey(0.02), Path::new("p")).unwrap().survey.rays;
         assert!(
             rays.iter().all(|Ray { source, receiver }| (receiver.x - source.x - (6.0 - tilt * source.z))
                 .abs()
@@ -118,7 +118,7 @@ fn deviated_holes_are_projected_and_crossing_panels_are_refused() {
         );
         let in_section = Reading { grid: Some(GRID), ..Reading::default() };
         assert!(refusal(&in_section, "p", &survey(0.5)).contains("not planar: a sensor here lies 1.0"));
-        let in_space = Reading::default().parse(&survey(0.5), Path::new("p")).unwrap();
+        let in_space = Reading::default().parse(survey(0.5), Path::new("p")).unwrap();
         assert!(in_space.notes[0].contains("its grid is 3-D") && in_space.survey.rays[0].source.y > 6e6);
     }
 }
@@ -271,8 +271,7 @@ fn garbled_files_never_panic_or_give_an_unsound_survey() {
             let (place, letter) = (stream.below(text.len()), alphabet[stream.below(alphabet.len())]);
             text.splice(place..place + stream.below(2), (stream.below(3) > 0).then_some(letter));
         }
-        let Ok(SurveyFile { survey, .. }) =
-            reading_for(name).parse(&String::from_iter(text), Path::new(name))
+        let Ok(SurveyFile { survey, .. }) = reading_for(name).parse(String::from_iter(text), Path::new(name))
         else {
             continue;
         };
