@@ -15,10 +15,15 @@ const DRAWS: [usize; 2] = [8, 4];
 #[derive(Clone, Copy)]
 pub struct Choice {
     pub settings: Settings,
+    pub measured: Option<Measured>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Measured {
     /// The root mean square over the picks.
-    pub error: Option<f64>,
+    pub error: f64,
     /// That of the picks.
-    pub sigma: Option<f64>,
+    pub sigma: f64,
 }
 
 /// The same draws for every seed, so that replicates get one solver.
@@ -43,44 +48,47 @@ pub fn named(config: &Document, survey: &Survey, grid: Grid) -> Result<Settings>
 }
 
 impl Choice {
-    /// `sections` gives velocities that are typical of those which will be solved.
+    /// `sections` gives velocities that are typical of those which will be solved. Straight rays need neither them nor `sigma`.
     pub fn new(
         config: &Document,
         survey: &Survey,
         grid: Grid,
-        sigma: Option<f64>,
+        sigma: impl FnOnce() -> Option<f64>,
         sections: impl FnOnce() -> Result<Vec<Vec<f64>>>,
     ) -> Result<Self> {
         let settings = named(config, survey, grid)?;
-        let Some((request, level)) = config.solver_request(grid)?.zip(sigma) else {
-            return Ok(Self { settings, error: None, sigma });
+        let Some((request, sigma)) =
+            config.solver_request(grid)?.and_then(|request| Some((request, sigma()?)))
+        else {
+            return Ok(Self { settings, measured: None });
         };
         let starts = starts(survey);
         let fits = |fine: Grid| {
             fine.is_within_limits() && (!fine.is_3d() || fine.cells() <= Eikonal::MAX_WORK_3D / starts)
         };
         let most_refine = (1..).take_while(|&refine| fits(grid.refined(refine))).count();
-        let (solver, error) = Gauge::new(grid, survey, &sections()?, most_refine).choose(request, level)?;
-        Ok(Self { settings: Settings::Eikonal(solver), error, sigma })
+        let (solver, error) = Gauge::new(grid, survey, &sections()?, most_refine).choose(request, sigma)?;
+        Ok(Self {
+            settings: Settings::Eikonal(solver),
+            measured: error.map(|error| Measured { error, sigma }),
+        })
     }
 
     pub fn describe(self, unit: TimeUnit) -> String {
         let figure = |value: f64| format!("{} {}", significant(value, 2), unit.name());
-        let error = match (self.error, self.sigma) {
+        let error = match self.measured {
             // Times are solved in 32 bits.
-            (Some(error), Some(sigma)) if error < 1e-3 * sigma => "; its error is negligible".into(),
-            (Some(error), Some(sigma)) => {
+            Some(Measured { error, sigma }) if error < 1e-3 * sigma => "; its error is negligible".into(),
+            Some(Measured { error, sigma }) => {
                 format!("; its error is about {}, for a sigma of {}", figure(error), figure(sigma))
             }
-            (Some(error), None) => format!("; its error is about {}", figure(error)),
-            (None, _) => String::new(),
+            None => String::new(),
         };
         format!("{}{error}", self.settings)
     }
 
     pub fn warning(self, unit: TimeUnit) -> Option<String> {
-        let (error, sigma) =
-            self.error.zip(self.sigma).filter(|(error, sigma)| *error > LARGE_ERROR * sigma)?;
+        let Measured { error, sigma } = self.measured.filter(|own| own.error > LARGE_ERROR * own.sigma)?;
         let ([error, sigma], unit) = ([error, sigma].map(|value| significant(value, 2)), unit.name());
         Some(format!(
             "the solver's error of about {error} {unit} is not small beside the sigma of {sigma} {unit}, so it can shift the velocities and \
@@ -88,12 +96,16 @@ impl Choice {
         ))
     }
 
-    /// For a command that solves a single section. It says which solver it took.
+    pub fn announce(self, unit: TimeUnit) {
+        log!("forward: {}", self.describe(unit));
+        warn(self.warning(unit).as_slice());
+    }
+
+    /// For a command that solves a single section. It says which eikonal solver it took.
     pub fn announced_solver(self, survey: &Survey, grid: Grid, unit: TimeUnit) -> Result<Solver> {
         if self.settings != Settings::Straight {
-            log!("forward: {}", self.describe(unit));
+            self.announce(unit);
         }
-        warn(self.warning(unit).as_slice());
         Solver::new(self.settings, grid, &survey.rays, self.settings.is_cheaper_from_receivers(survey))
     }
 }

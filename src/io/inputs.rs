@@ -61,8 +61,11 @@ impl Inputs {
     /// Beside this `sigma`, or else the one that is expected.
     pub fn forward(&self, sigma: Option<f64>) -> Option<forward::Choice> {
         let settings = self.spec.tomography()?;
-        let sigma = sigma.or_else(|| settings.noise.expected_sigma(&self.data.survey));
-        Some(forward::Choice { settings: settings.forward, error: self.data.solver_error, sigma })
+        let measured = self.data.solver_error.and_then(|error| {
+            let sigma = sigma.or_else(|| settings.noise.expected_sigma(&self.data.survey))?;
+            Some(forward::Measured { error, sigma })
+        });
+        Some(forward::Choice { settings: settings.forward, measured })
     }
 
     /// Whether the run is still finding the evidence of its logs alone, which comes before the picks.

@@ -57,11 +57,17 @@ pub struct Partial(pub PathBuf);
 impl Partial {
     /// Puts it on the disk, which HDF5 does not, and then in place.
     pub fn rename(&self, path: &Path) -> Result<()> {
-        let synced = File::options().write(true).open(&self.0).and_then(sync);
-        synced.and_then(|()| std::fs::rename(&self.0, path)).map_err(|error| cannot_write(path, error))?;
+        sync_file(&self.0)
+            .and_then(|()| std::fs::rename(&self.0, path))
+            .map_err(|error| cannot_write(path, error))?;
         sync_folder(path.parent().unwrap_or(path));
         Ok(())
     }
+}
+
+/// For a file that a library has written and closed.
+pub fn sync_file(path: &Path) -> std::io::Result<()> {
+    File::options().write(true).open(path).and_then(sync)
 }
 
 /// Makes a rename outlast a power cut, where the file system allows it.

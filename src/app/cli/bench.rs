@@ -54,7 +54,7 @@ impl Bench {
                 .clone()
                 .map_or_else(|| forward::typical_sections(&*prior, grid), |given| Ok(vec![given]))
         };
-        settings.forward = forward::Choice::new(&config, &survey, grid, sigma, sections)?.settings;
+        settings.forward = forward::Choice::new(&config, &survey, grid, || sigma, sections)?.settings;
         let data = Data {
             from_receivers: settings.forward.is_cheaper_from_receivers(&survey),
             weights,

@@ -1,12 +1,11 @@
 //! `asmc run` and `asmc resume`.
 
 use super::ConfigArguments;
-use crate::app::run::{IfPresent, NewRun, Runner, Source, StopRequests};
+use crate::app::run::{IfPresent, NewRun, Runner, Source, StopRequests, resume_command};
 use crate::cluster::{launcher, on_all_ranks};
 use crate::io::config::MAX_EVALUATIONS;
 use crate::io::store::Status;
 use crate::io::{Linked, Picks};
-use crate::support::text::shell_word;
 use crate::support::{Result, log};
 use clap::Args;
 use std::num::NonZeroUsize;
@@ -65,10 +64,6 @@ pub struct Resources {
 
 fn parse_walltime(text: &str) -> Result<Duration, String> {
     humantime::parse_duration(text).map_err(|_| "write it with units, such as 90s or 23h50m".into())
-}
-
-fn resume_command(folder: &Path) -> String {
-    format!("{} resume {}", shell_word(super::program_name().as_ref()), shell_word(folder))
 }
 
 impl Run {

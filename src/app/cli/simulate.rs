@@ -65,7 +65,7 @@ impl Simulate {
             None => Ok(vec![velocities.clone()]),
         };
         let choice =
-            forward::Choice::new(&config, &picks, grid, drawn.or(noise.expected_sigma(&picks)), typical)?;
+            forward::Choice::new(&config, &picks, grid, || drawn.or(noise.expected_sigma(&picks)), typical)?;
         let exact = choice.announced_solver(&picks, grid, unit)?.times(&velocities);
         picks.times = exact.iter().zip(errors).map(|(time, error)| time + error).collect();
         if picks.times.iter().any(|&time| time <= 0.0) {

@@ -43,6 +43,10 @@ pub struct Runner<'a> {
     pub stop: &'a StopRequests,
 }
 
+pub fn resume_command(folder: &Path) -> String {
+    format!("{} resume {}", shell_word(program_name().as_ref()), shell_word(folder))
+}
+
 impl Runner<'_> {
     /// All ranks must ask together.
     fn usable_threads(self) -> usize {
@@ -60,11 +64,7 @@ impl Runner<'_> {
             let page = report::of_run(folder, None, &[]).and_then(|page| page.write(&folder.join(REPORT)));
             page.map_err(|error| error.within("the result is stored, but the report is not"))?;
             if let Some(budget) = summary.budget_to_go_on {
-                log!(
-                    "to go on: {} resume {} --max-evaluations {budget}",
-                    shell_word(program_name().as_ref()),
-                    shell_word(folder)
-                );
+                log!("to go on: {} --max-evaluations {budget}", resume_command(folder));
             }
             log!("the result is in {}, and {REPORT} beside it shows it", folder.join("result.h5").display());
         }
@@ -133,8 +133,7 @@ impl Runner<'_> {
             warn(&model.warnings(&inputs.data.survey));
         }
         if let Some(forward) = inputs.forward(None) {
-            log!("forward: {}", forward.describe(inputs.spec.time_unit()));
-            warn(forward.warning(inputs.spec.time_unit()).as_slice());
+            forward.announce(inputs.spec.time_unit());
         }
         log!("method: {}", describe_method(inputs));
         let method = &inputs.spec.method;

@@ -4,7 +4,7 @@ use super::columns::Row;
 use super::headings::{HOLE, Heading, degrees_in};
 use super::notes::Notes;
 use super::settings::{Deviation, Hole, Holes};
-use super::table::cells::{MAX_BYTES, MAX_ROWS, Numbers, at_line, cell, is_blank, is_same};
+use super::table::cells::{MAX_BYTES, MAX_ROWS, Numbers, cell, is_blank, is_same};
 use super::table::{Sheet, Source, score_of};
 use crate::geophysics::borehole::{Borehole, SurveyedHole, Trajectory};
 use crate::geophysics::plane::distance;
@@ -119,7 +119,7 @@ pub fn apply(holes: &Holes, has_y: bool, rows: &mut [Row], notes: &mut Notes) ->
         for (index, own) in (0..rows.len()).flat_map(|index| [(index, 0), (index, 1)]) {
             let (row, is_in_hole) = (&mut rows[index], distance(listed[index][own], collar) <= AT_COLLAR);
             let (depth, sensor) = (row.values[3 * own + 2], ["source", "receiver"][own]);
-            let fault = |problem: String| Err(at_line(row.line)(Error::input(problem)));
+            let fault = |problem: String| Err(Error::input(problem).at_line(row.line));
             if !is_in_hole && side == Some(own) {
                 return fault(format!(
                     "this {sensor} is in another hole than the first row's; in data.deviation, give each hole as [x, y]"

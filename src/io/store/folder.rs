@@ -155,7 +155,8 @@ impl Folder {
         let stored = if is_resuming { &[PREVIOUS][..] } else { &[PREVIOUS, CHECKPOINT, RESULT] };
         let foreign = stored.iter().map(|name| self.0.join(name)).find(|path| checksum::is_foreign(path));
         foreign.map_or(Ok(()), |path| in_the_way(&path))?;
-        [SUMMARY, REPORT].into_iter().try_for_each(|name| self.outputs().require_room(name))
+        let outputs = self.outputs();
+        [SUMMARY, REPORT].into_iter().try_for_each(|name| outputs.require_room(name))
     }
 
     /// The same for a finished run that is given more.

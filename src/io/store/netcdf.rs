@@ -2,7 +2,7 @@
 
 use super::datasets::{attribute, explained, without_locks};
 use crate::support::Result;
-use crate::support::files::{cannot_write, sync};
+use crate::support::files::{cannot_write, sync_file};
 use hdf5::types::VarLenArray;
 use hdf5::{File, ObjectReference1};
 use hdf5_sys::{h5a, h5p, h5s, h5t};
@@ -34,7 +34,7 @@ pub fn write_netcdf(
         file.close()
     };
     explained(path, write())?;
-    std::fs::File::options().write(true).open(path).and_then(sync).map_err(|error| cannot_write(path, error))
+    sync_file(path).map_err(|error| cannot_write(path, error))
 }
 
 fn add(file: &File, Variable { group, name, axes, values }: &Variable) -> hdf5::Result<()> {

@@ -165,7 +165,7 @@ impl Report {
             report.tomography = Some(TomographyFacts {
                 grid: model.settings.grid,
                 forward: forward.settings,
-                solver_error: forward.error,
+                solver_error: inputs.data.solver_error,
                 about_forward: forward.describe(unit),
                 variability: model.settings.variability.clone().map(|own| variability::Settings {
                     eigenvectors: Some(inputs.data.spectrum.eigenvalues.len()),

@@ -126,10 +126,11 @@ pub(super) fn parse(reading: &LogReading, Source { text, .. }: &Source, notes: &
 
     let (mut samples, mut cells, mut numbers, mut last) = (Vec::new(), Vec::new(), Numbers::default(), 0);
     let miscounted = |line: usize, count: usize| {
-        at_line(line)(Error::input(format!(
+        Error::input(format!(
             "this depth has {count} values and the file {} curves; correct it",
             curves.len()
-        )))
+        ))
+        .at_line(line)
     };
     for (line, text) in lines {
         cells.extend(text.split_whitespace());

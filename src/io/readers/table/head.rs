@@ -216,7 +216,7 @@ impl Head {
 
     /// The error for a column that is not among those in `read`.
     pub fn lacks(&self, column: &str, read: &[Option<usize>]) -> Error {
-        at_line(self.line)(Error::input(match &self.unread(read)[..] {
+        Error::input(match &self.unread(read)[..] {
             [] if read.iter().all(Option::is_none) => {
                 format!("no header row names the columns; add one that names {column}")
             }
@@ -224,7 +224,7 @@ impl Head {
             unknown => format!(
                 "no column is named {column}, and the names {unknown:?} are unknown; rename the one that is meant"
             ),
-        }))
+        }).at_line(self.line)
     }
 
     pub fn metres(&self, place: usize) -> Result<f64> {
