@@ -14,7 +14,7 @@ from typing import Any
 import torch
 
 from . import export, images
-from .files import InputError, read_limited, refuse_to_replace, write_whole
+from .files import InputError, read_limited, refuse_to_replace, set_aside, write_whole
 from .gan import Gan, Recipe
 from .metadata import Metadata
 
@@ -63,13 +63,21 @@ def save(path: Path, gan: Gan, settings: dict[str, Any]) -> None:
     write_whole(path, buffer.getvalue(), keeps_old=False)
 
 
-def restore(path: Path, gan: Gan, settings: dict[str, Any]) -> None:
+def load(path: Path) -> dict[str, Any] | None:
+    """None unless the file is a whole checkpoint."""
     data = read_limited(path, 1 << 31)
     try:
-        state = torch.load(io.BytesIO(data), map_location="cpu", weights_only=True)
-        version, stored = state["version"], state["settings"]
-    except Exception as error:  # A damaged pickle can raise anything.
-        raise InputError(f"{path}: the checkpoint is damaged; start again with --force") from error
+        state: dict[str, Any] = torch.load(io.BytesIO(data), map_location="cpu", weights_only=True)
+        return state if {"version", "settings"} <= state.keys() else None
+    except Exception:  # A damaged pickle can raise anything.
+        return None
+
+
+def restore(path: Path, gan: Gan, settings: dict[str, Any]) -> None:
+    state = load(path)
+    if state is None:
+        raise InputError(f"{path}: the checkpoint is damaged; start again with --force")
+    version, stored = state["version"], state["settings"]
     if version != CHECKPOINT_VERSION:
         raise InputError(f"{path}: a newer asmc wrote this checkpoint; resume it with that one")
     # A file may be renamed: its checksum tells whether it is the same.
@@ -107,6 +115,8 @@ def run(job: Job, recipe: Recipe, reading: images.Reading, image: images.Trainin
     print(f"{job.image}: {image.describe()}", file=sys.stderr)
     if job.check:
         return 0
+    if not resuming and checkpoint.is_file() and load(checkpoint) is None:
+        set_aside(checkpoint)
     # Finds a folder that cannot be written before any work is lost.
     save(checkpoint, gan, settings)
     print(f"training on {gan.device} from step {gan.done}; {held_out} columns are held out", file=sys.stderr)

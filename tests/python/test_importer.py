@@ -66,9 +66,13 @@ class Importer(TrainerCase):
         picks = np.loadtxt(PICKS, delimiter=",", skiprows=1)
         square = np.zeros((24, 24))
         square[(2 * picks[:, 1] - 1).astype(int), (2 * picks[:, 3] - 1).astype(int)] = picks[:, 4]
+        np.save("times.npy", square)
+        Path("picks.csv").write_text("mine")
+        self.sgan("import times.npy --out picks.csv", 2)
         for times in (picks[:, 4], square):
             np.save("times.npy", times)
             self.sgan("import times.npy --out picks.csv --force")
             np.testing.assert_array_equal(np.loadtxt("picks.csv", delimiter=",", skiprows=1), picks)
+        self.assertEqual(Path("picks.csv.bak").read_text(), "mine")
         np.save("times.npy", np.random.default_rng(1).normal(size=444))
         self.assertIn("not the paper's travel times", self.sgan("import times.npy --out other.csv", 2))

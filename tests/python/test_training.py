@@ -40,8 +40,11 @@ class Training(TrainerCase):
                     self.assert_same_facies(generator, [0.06, 0.07, 0.08], shape)
 
     def test_a_users_file_is_refused_or_kept_under_another_name(self):
+        sheet = "--draws 8 --fits 2 --fit-steps 1 --size 33 33 --out s.png"
         for command, name in [
             (f"train {QUICK}", "g.onnx"),
+            (f"train {QUICK.replace('g.onnx', 'h.onnx')}", "h.onnx.checkpoint"),
+            (f"quality g.onnx image.tiff {sheet}", "s.png"),
             ("channels --out c.npy --size 32 40 64", "c.npy"),
         ]:
             Path(name).write_text("mine")
