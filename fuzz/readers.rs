@@ -8,7 +8,6 @@ mod support {
     mod error;
     pub mod files;
     pub mod linear;
-    pub mod sorting;
     pub mod text;
     pub use error::{Error, Result};
     pub(crate) use error::{log, refuse, refuse_at};

@@ -3,8 +3,6 @@
 
 # shellcheck source=jobs/site.sh
 source "$ASMC_JOBS/site.sh"
-# A site file may be older than this setting.
-SGAN=${SGAN:-${ASMC_SGAN:-$ASMC_JOBS/../scripts/sgan}}
 
 # A user's own defaults for these would change what they print, or which jobs they see.
 unset "${!SQUEUE_@}" "${!SCONTROL_@}"

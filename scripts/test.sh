@@ -16,8 +16,6 @@ for argument; do
     *) harness+=("$argument") ;;
     esac
 done
-# Job scripts from before --all ask for it this way.
-[[ -z ${ASMC_NO_SKIPS:-} ]] || all=1
 ((!all)) || export ASMC_NO_SKIPS=1
 
 install_commands "${MPIRUN:-mpirun}:openmpi-bin" kill:procps || {

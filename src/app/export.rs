@@ -2,7 +2,7 @@
 
 use crate::geophysics::Grid;
 use crate::geophysics::tomography::Posterior;
-use crate::inference::methods::Settings;
+use crate::inference::methods::MethodSpec;
 use crate::inference::{Parameter, Particle, Record};
 use crate::io::grid_files;
 use crate::io::store::{Contents, Folder, Reader, Table, Variable, write_netcdf};
@@ -69,7 +69,7 @@ impl Export {
 
     /// Equal-weight draws with their numbers of copies, and how many chains they make.
     fn chains(&self) -> Result<(Vec<(Particle, usize)>, usize)> {
-        let Settings::Mcmc(settings) = &self.contents.inputs.spec.method else {
+        let MethodSpec::Mcmc(settings) = &self.contents.inputs.spec.method else {
             return Ok((self.reader.draws(self.count.max(LEAST_DRAWS))?, 1));
         };
         let (kept, length) =

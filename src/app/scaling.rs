@@ -1,6 +1,6 @@
 //! A model of a run's time on many ranks. `docs/cluster.md` gives its assumptions.
 
-use crate::inference::methods::Settings;
+use crate::inference::methods::MethodSpec;
 use crate::inference::moves::guided::Limits;
 use crate::inference::surrogate::{
     self,
@@ -76,7 +76,7 @@ pub struct Projection {
 
 impl Workload {
     /// For a first round of this many `stages`, and evaluations of this many `seconds`.
-    pub fn new(settings: &Settings, dimensions: usize, stages: f64, seconds: f64, peak_rate: f64) -> Self {
+    pub fn new(settings: &MethodSpec, dimensions: usize, stages: f64, seconds: f64, peak_rate: f64) -> Self {
         let (slots, asmc) = (settings.slots(), settings.asmc());
         let (is_guided, has_pilot) = asmc.map_or((false, false), |own| (own.surrogate, own.has_pilot()));
         let (stages, limits) =

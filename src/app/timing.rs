@@ -4,9 +4,9 @@ use super::scaling::Workload;
 use crate::geophysics::prior;
 use crate::geophysics::tomography::Tomography;
 use crate::geophysics::traveltime;
-use crate::inference::methods::Settings;
+use crate::inference::methods::MethodSpec;
 use crate::inference::tempering::stages_left;
-use crate::inference::{self, BatchModel, Block, RejectionBound};
+use crate::inference::{self, BatchModel, RejectionBound, Role};
 use crate::support::Result;
 use crate::support::linear::{mean, variance};
 use crate::support::random::{Purpose, Stream};
@@ -77,7 +77,7 @@ pub fn time_parts(model: &Tomography, velocities: Option<&[f64]>, duration: Dura
         totals.map(|total| 1e3 * total.as_secs_f64() / evaluations as f64);
     let counts = prior_draws(model)
         .take(evaluations.min(16))
-        .map(|values| model.prior.network()?.multiply_adds(model.block(Block::Latent, &values)));
+        .map(|values| model.prior.network()?.multiply_adds(model.values_of(Role::Latent, &values)));
     let multiply_adds = counts.sum::<Option<u64>>().map(|sum| sum as f64 / evaluations.min(16) as f64);
     Ok(PartTimes {
         peak_gflops: 2e-9 * mean(peaks.into_iter()),
@@ -101,7 +101,7 @@ pub struct Cost {
 }
 
 /// Evaluates a few prior draws: the spread of their log-likelihoods gives the first increment of alpha.
-pub fn estimate_cost(model: &dyn BatchModel, settings: &Settings) -> Result<Cost> {
+pub fn estimate_cost(model: &dyn BatchModel, settings: &MethodSpec) -> Result<Cost> {
     let (mut evaluate, mut values, mut times) = (model.evaluator(), Vec::new(), Vec::new());
     let (size, start) = (model.timed_batch_size(), Instant::now());
     for points in Vec::from_iter(prior_draws(model).take(200)).chunks(size) {

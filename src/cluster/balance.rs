@@ -55,7 +55,7 @@ impl Balance {
         work: impl FnOnce(&[usize], &mut [T]) -> Result<R>,
     ) -> Result<R> {
         // No rank both lends and borrows, and all go through their loans in one order, so none can wait in a circle.
-        let (first, mut lent, mut borrowed) = (self.blocks.block(comm.rank()).start, Vec::new(), Vec::new());
+        let (first, mut lent, mut borrowed) = (self.blocks.part(comm.rank()).start, Vec::new(), Vec::new());
         for &Loan { lender, borrower, count } in &self.loans {
             if lender == comm.rank() {
                 let kept = items.len().saturating_sub(count);
@@ -134,7 +134,7 @@ impl Balance {
         let speed = |rank: usize| {
             self.speeds.as_ref().map(|all| all[rank]).filter(|speed| (speed - 1.0).abs() > NOISE)
         };
-        (0..self.blocks.blocks()).map(|rank| speed(rank).unwrap_or(1.0)).collect()
+        (0..self.blocks.parts()).map(|rank| speed(rank).unwrap_or(1.0)).collect()
     }
 
     /// Divides `count` equal tasks among the ranks, so that they are done soonest.
@@ -165,7 +165,7 @@ fn capacities(speeds: &[f64], count: usize, most: usize) -> (f64, Vec<usize>) {
 
 /// In the order of both lenders and borrowers. No rank takes on more than twice a block, which bounds its memory.
 fn loans(blocks: &Partition, speeds: &[f64]) -> Vec<Loan> {
-    let size = |rank| blocks.block(rank).len();
+    let size = |rank| blocks.part(rank).len();
     let (time, capacities) = capacities(speeds, blocks.slots(), 2 * size(0));
     if (0..speeds.len()).all(|rank| (1.0 - LEAST_GAIN) * size(rank) as f64 / speeds[rank] <= time) {
         return Vec::new();
@@ -197,7 +197,7 @@ mod tests {
             let mut stream = Stream::for_test(seed);
             let speeds: Vec<_> = (0..2 + stream.below(40)).map(|_| stream.between(0.55, 1.0)).collect();
             let blocks = Partition::even(1 + stream.below(2000), speeds.len());
-            let mut counts: Vec<_> = (0..speeds.len()).map(|rank| blocks.block(rank).len()).collect();
+            let mut counts: Vec<_> = (0..speeds.len()).map(|rank| blocks.part(rank).len()).collect();
             let loans = loans(&blocks, &speeds);
             for &Loan { lender, borrower, count } in &loans {
                 assert!(loans.iter().all(|other| other.lender != borrower));
@@ -216,6 +216,6 @@ mod tests {
         balance.learn(&[10.0, 9.0, 11.0, 10.0]);
         assert_eq!(loans(&balance.blocks, &balance.clear_speeds()), []);
         (0..9).for_each(|_| balance.learn(&[10.0, 4.0, 10.0, 10.0]));
-        assert_eq!([0, 1, 2, 3].map(|rank| balance.divide(6).block(rank).len()), [2, 0, 2, 2]);
+        assert_eq!([0, 1, 2, 3].map(|rank| balance.divide(6).part(rank).len()), [2, 0, 2, 2]);
     }
 }

@@ -6,7 +6,6 @@ use super::transport::{Parts, Transport, to_count};
 use super::with_mpi::join;
 #[cfg(not(feature = "mpi"))]
 use super::without_mpi::join;
-use crate::support::sorting::Sort;
 use crate::support::{Error, Result};
 use serde::{Serialize, de::DeserializeOwned};
 use std::cell::Cell;
@@ -158,7 +157,7 @@ impl Comm {
             let filled = parts.starts.iter().zip(&parts.counts).filter(|(_, count)| **count > 0);
             items = filled.flat_map(|(&start, _)| decode::<Vec<_>>(&incoming[start as usize..])).collect();
         }
-        items.order_by_key(|(key, _)| *key);
+        items.sort_by_key(|(key, _)| *key);
         items
     }
 

@@ -1,4 +1,4 @@
-//! Contiguous blocks of particle slots, one a rank.
+//! Contiguous parts of the particle slots: one for each rank, or for each population.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ pub struct Partition {
 }
 
 impl Partition {
-    /// Blocks that differ by at most one; with fewer slots than ranks, the last are empty.
+    /// Parts that differ by at most one; with fewer slots than ranks, the last are empty.
     pub fn even(slots: usize, ranks: usize) -> Self {
         Self::with_sizes((0..ranks).map(|rank| slots / ranks + usize::from(rank < slots % ranks)))
     }
@@ -24,11 +24,11 @@ impl Partition {
         self.starts[self.starts.len() - 1]
     }
 
-    pub fn blocks(&self) -> usize {
+    pub fn parts(&self) -> usize {
         self.starts.len() - 1
     }
 
-    pub fn block(&self, rank: usize) -> Range<usize> {
+    pub fn part(&self, rank: usize) -> Range<usize> {
         self.starts[rank]..self.starts[rank + 1]
     }
 

@@ -8,9 +8,9 @@ fn blocks_cover_every_slot_once() {
     for (slots, ranks) in [(40, 7), (2, 5), (9, 3), (1000, 64)] {
         let partition = Partition::even(slots, ranks);
         let owners: Vec<_> =
-            (0..ranks).flat_map(|rank| partition.block(rank).map(move |slot| (slot, rank))).collect();
+            (0..ranks).flat_map(|rank| partition.part(rank).map(move |slot| (slot, rank))).collect();
         assert_eq!(owners, (0..slots).map(|slot| (slot, partition.owner(slot))).collect::<Vec<_>>());
-        assert!((0..ranks).all(|rank| partition.block(rank).len().abs_diff(slots / ranks) <= 1));
+        assert!((0..ranks).all(|rank| partition.part(rank).len().abs_diff(slots / ranks) <= 1));
     }
 }
 
@@ -20,7 +20,7 @@ fn sums_have_the_same_bits_on_any_layout() {
         for seed in 0..50 {
             let mut stream = Stream::for_test(seed);
             let terms: Vec<f64> = (0..1 + stream.below(60)).map(|_| stream.between(-30.0, 30.0)).collect();
-            let own = &terms[Partition::even(terms.len(), comm.size()).block(comm.rank())];
+            let own = &terms[Partition::even(terms.len(), comm.size()).part(comm.rank())];
             // Far below where exp underflows.
             let log_sum =
                 |comm, terms| exact::log_sums(comm, terms, &[-5000.0], |term: &f64, shift| term + shift)[0];
@@ -56,12 +56,12 @@ fn each_population_has_a_group_of_just_the_ranks_that_hold_it() {
             let slots = 1 + stream.below(40);
             let [blocks, populations] =
                 [comm.size(), 1 + stream.below(slots.min(12))].map(|count| Partition::even(slots, count));
-            let (own, mut covered): (Vec<_>, _) = (blocks.block(comm.rank()).collect(), 0);
+            let (own, mut covered): (Vec<_>, _) = (blocks.part(comm.rank()).collect(), 0);
             for group in Group::all(comm, &blocks, &populations) {
                 let part = &own[group.own.clone()];
                 let all = group.comm.gather_sorted(part.iter().map(|&slot| (slot, ())).collect());
-                assert!(all.into_iter().map(|(slot, ())| slot).eq(populations.block(group.population)));
-                assert!(!part.is_empty() && group.partition.block(group.comm.rank()).len() == part.len());
+                assert!(all.into_iter().map(|(slot, ())| slot).eq(populations.part(group.population)));
+                assert!(!part.is_empty() && group.partition.part(group.comm.rank()).len() == part.len());
                 covered += part.len();
             }
             assert_eq!(covered, own.len());

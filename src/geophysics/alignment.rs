@@ -13,7 +13,7 @@ const MAX_PICKS: usize = 4000;
 const MAX_PIECES: f64 = 1e7;
 
 /// From the best informed. In the prior's mean, which is uniform, first arrivals follow straight rays too.
-pub fn align(modes: &[f32], grid: Grid, survey: &Survey, noise: &noise::Settings) -> Vec<f32> {
+pub fn align(modes: &[f32], grid: Grid, survey: &Survey, noise: &noise::NoiseSpec) -> Vec<f32> {
     let by_pieces = (StraightRays::count_pieces(grid, &survey.rays) / MAX_PIECES).ceil() as usize;
     let survey = survey.thinned(survey.rays.len().div_ceil(MAX_PICKS).max(by_pieces));
     let mut noise = noise.clone();

@@ -13,7 +13,7 @@ pub struct Ensemble<'a> {
     pub comm: &'a Comm,
     pub model: &'a dyn BatchModel,
     pub seed: u64,
-    pub path: VectorPath,
+    pub simd: VectorPath,
     /// Which rank holds which slots.
     pub partition: Partition,
     pub balance: Balance,
@@ -34,13 +34,13 @@ impl<'a> Ensemble<'a> {
         size: usize,
         seed: u64,
         threads: usize,
-        path: VectorPath,
+        simd: VectorPath,
         interrupt: Interrupt<'a>,
     ) -> Self {
         let partition = Partition::even(size, comm.size());
-        let threads = threads.min(partition.block(comm.rank()).len()).max(1);
+        let threads = threads.min(partition.part(comm.rank()).len()).max(1);
         let workers = (0..threads).map(|_| Worker::new(model, interrupt)).collect();
-        Self { comm, model, seed, path, balance: Balance::new(partition.clone()), partition, workers }
+        Self { comm, model, seed, simd, balance: Balance::new(partition.clone()), partition, workers }
     }
 
     /// The number of slots on all ranks.
@@ -49,8 +49,8 @@ impl<'a> Ensemble<'a> {
     }
 
     /// This rank's slots.
-    pub fn block(&self) -> Range<usize> {
-        self.partition.block(self.comm.rank())
+    pub fn local_slots(&self) -> Range<usize> {
+        self.partition.part(self.comm.rank())
     }
 
     pub fn threads(&self) -> usize {
@@ -71,7 +71,7 @@ impl<'a> Ensemble<'a> {
             eve: slot as u64,
             chain: None,
         };
-        self.block().map(particle).collect()
+        self.local_slots().map(particle).collect()
     }
 
     /// Gives each particle its log-likelihood, and returns the number of evaluations on all ranks.
@@ -100,7 +100,7 @@ impl<'a> Ensemble<'a> {
         work: impl Fn(&mut Worker, &[usize], &mut [Particle]) -> Result<(), Halt> + Sync,
     ) -> Result<Tally, Halt> {
         let is_interrupted = self.work_on(particles, least_size, work)?;
-        self.tally(is_interrupted, traces::pack(particles, self.block(), self.size()))
+        self.tally(is_interrupted, traces::pack(particles, self.local_slots(), self.size()))
     }
 
     /// Returns whether this rank was interrupted.

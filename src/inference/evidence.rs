@@ -1,7 +1,6 @@
 //! One evidence and its error from independent estimates of it.
 
 use crate::support::linear::{mean, variance};
-use crate::support::sorting::Sort;
 
 /// The log of the mean of Z, since it is Z that a population estimates without bias.
 pub fn log_mean(log_evidences: &[f64]) -> f64 {
@@ -17,7 +16,7 @@ pub fn error_from_spread(log_evidences: &[f64]) -> f64 {
     }
     // A value far below the rest would inflate s, though it adds nothing to Z. So each is raised to a floor.
     let mut sorted = log_evidences.to_vec();
-    sorted.order_by(|a, b| b.total_cmp(a));
+    sorted.sort_by(|a, b| b.total_cmp(a));
     let (best, median) = (sorted[0], sorted[sorted.len() / 2].max(sorted[0] - 1e6));
     let floor = median - 3.0 * (best - median) - 2.0;
     error_of_mean(variance(log_evidences.iter().map(|value| value.max(floor))), sorted.len())

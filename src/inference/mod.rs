@@ -25,7 +25,7 @@ pub use model::{
     BatchModel, Evaluator, Interrupt, Model, ModelError, NoiseTerms, Outcomes, RejectionBound, as_taken,
     failure_at, require_legal,
 };
-pub use parameter::{Block, Family, MAX_PARAMETERS, Parameter, draw};
+pub use parameter::{Family, MAX_PARAMETERS, Parameter, Role, draw};
 pub use particle::{Moments, Particle, ProposalChain};
 pub use record::{Progress, Record, last_round};
 pub use sampler::Sampler;

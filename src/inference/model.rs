@@ -91,7 +91,7 @@ pub trait BatchModel: Sync {
         [1, self.priors().len(), 1, 1]
     }
 
-    /// At these values of the parameters in [`Block::Noise`](super::Block::Noise).
+    /// At these values of the parameters in [`Role::Noise`](super::Role::Noise).
     fn noise_terms(&self, _noise: &[f64]) -> NoiseTerms {
         NoiseTerms::NONE
     }

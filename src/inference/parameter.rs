@@ -13,12 +13,12 @@ pub struct Parameter {
     pub(crate) family: Family,
     /// The bounds, or the mean and the standard deviation.
     pub(crate) numbers: [f64; 2],
-    pub(crate) block: Block,
+    pub(crate) role: Role,
 }
 
-/// A run of parameters that play one part in a model. A model lists its blocks in this order.
+/// A run of parameters that play one part in a model. A model lists them in this order.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub enum Block {
+pub enum Role {
     /// The many that have no meaning one by one, and all those of a user's own model.
     Latent,
     /// Named properties of the ground, such as the velocity of a facies.
@@ -27,10 +27,9 @@ pub enum Block {
     Noise,
 }
 
-impl Block {
+impl Role {
     pub fn range(self, parameters: &[Parameter]) -> Range<usize> {
-        parameters.partition_point(|own| own.block < self)
-            ..parameters.partition_point(|own| own.block <= self)
+        parameters.partition_point(|own| own.role < self)..parameters.partition_point(|own| own.role <= self)
     }
 }
 
@@ -68,7 +67,7 @@ impl Parameter {
     }
 
     pub(crate) fn new(name: impl Into<String>, family: Family, numbers: [f64; 2]) -> Self {
-        Self { name: name.into(), family, numbers, block: Block::Latent }
+        Self { name: name.into(), family, numbers, role: Role::Latent }
     }
 
     pub(crate) fn is_proper(&self) -> bool {

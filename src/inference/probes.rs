@@ -22,12 +22,12 @@ pub fn choose(ensemble: &Ensemble, evaluated: &[&Particle]) -> Vec<(usize, Parti
         let (point, log_likelihood) = (particle.point.clone(), particle.log_likelihood);
         (slot, Particle { point, log_likelihood, ..Particle::default() })
     };
-    ensemble.block().zip(evaluated).filter(|(slot, _)| slot % spacing == 0).map(probe).collect()
+    ensemble.local_slots().zip(evaluated).filter(|(slot, _)| slot % spacing == 0).map(probe).collect()
 }
 
 /// Evaluates them again, and returns the first that differs. All ranks give the same `probes`.
 pub fn first_mismatch(ensemble: &mut Ensemble, probes: &[Particle]) -> Result<Option<Mismatch>> {
-    let slots = ensemble.block();
+    let slots = ensemble.local_slots();
     let mut again: Vec<_> = probes.iter().skip(slots.start).take(slots.len()).cloned().collect();
     if Halt::unless_interrupted(ensemble.evaluate(&mut again))?.is_none() {
         return Ok(None);

@@ -47,13 +47,13 @@ pub fn resample(
         let end = slots_below(cumulative);
         while slot < end {
             let owner = partition.owner(slot);
-            let copies = end.min(partition.block(owner).end) - slot;
+            let copies = end.min(partition.part(owner).end) - slot;
             parcels[owner].push((particle.clone(), copies));
             slot += copies;
         }
     }
     let log_weight = -libm::log(slots as f64);
-    let mut offspring = Vec::with_capacity(partition.block(comm.rank()).len());
+    let mut offspring = Vec::with_capacity(partition.part(comm.rank()).len());
     for (parent, copies) in comm.exchange(parcels).into_iter().flatten() {
         offspring.extend(std::iter::repeat_n(Particle { log_weight, ..parent }, copies));
     }

@@ -1,6 +1,6 @@
 //! A method at work on an ensemble.
 
-use super::methods::{Method, Settings, Snapshot, WorkLeft};
+use super::methods::{Method, MethodSpec, Snapshot, WorkLeft};
 use super::worker::Halt;
 use super::{Ensemble, Particle, Progress, Record, probes};
 use crate::support::{Error, Result};
@@ -13,7 +13,7 @@ pub struct Sampler<'a> {
 
 impl<'a> Sampler<'a> {
     /// Stage 0: prior draws. The first stage evaluates them, so there is a whole state to store from the start.
-    pub fn start(settings: &'a Settings, ensemble: Ensemble<'a>) -> Self {
+    pub fn start(settings: &'a MethodSpec, ensemble: Ensemble<'a>) -> Self {
         Self { method: settings.start(&ensemble), progress: Progress::default(), ensemble }
     }
 

@@ -19,7 +19,7 @@ const SHELL_WIDTH: f64 = 0.1;
 
 /// The fields are the keys of `[target]`.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub struct Settings {
+pub struct TargetSpec {
     pub name: Name,
     pub dimensions: usize,
     /// The skewed target's lambda.
@@ -27,11 +27,11 @@ pub struct Settings {
 }
 
 pub struct Target {
-    settings: Settings,
+    settings: TargetSpec,
     parameters: Vec<Parameter>,
 }
 
-impl Settings {
+impl TargetSpec {
     pub fn parameters(&self) -> Vec<Parameter> {
         let parameter = |name| match self.name {
             Name::Normal => Parameter::normal(name, 0.0, 1.0),
@@ -44,7 +44,7 @@ impl Settings {
 }
 
 impl Target {
-    pub fn new(settings: Settings) -> Self {
+    pub fn new(settings: TargetSpec) -> Self {
         Self { settings, parameters: settings.parameters() }
     }
 }
@@ -60,7 +60,7 @@ impl Model for Target {
 
     fn log_likelihood(&self, x: &[f64], (): &mut ()) -> Result<f64, ModelError> {
         let squares = |values: &[f64]| values.iter().map(|value| value * value).sum::<f64>();
-        let Settings { name, rate, .. } = self.settings;
+        let TargetSpec { name, rate, .. } = self.settings;
         Ok(match name {
             Name::Normal => -0.5 * (x.len() as f64 * libm::log(TAU) + squares(x)),
             Name::EggBox => libm::pow(2.0 + libm::cos(x[0] / 2.0) * libm::cos(x[1] / 2.0), 5.0),

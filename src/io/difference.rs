@@ -1,11 +1,10 @@
 //! What has changed between a stored run's inputs and new ones.
 
 use super::Inputs;
-use super::config::{Defaults, Document, ModelSpec, ModelTraits, sampler_table};
+use super::config::{Document, ModelSpec};
 use crate::geophysics::logs::LoggedFacies;
-use crate::geophysics::prior::Settings;
+use crate::geophysics::prior::PriorSpec;
 use crate::geophysics::{AXES, Grid, Survey, network, traveltime};
-use crate::inference::methods;
 use crate::support::Result;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -39,11 +38,11 @@ impl Inputs {
     pub fn keep_choices_of(&mut self, stored: &Self) {
         let keeps_weights =
             match [&self.spec, &stored.spec].map(|spec| spec.tomography().map(|own| &own.prior)) {
-                [Some(Settings::Sgan(new)), Some(Settings::Sgan(old))] => {
+                [Some(PriorSpec::Sgan(new)), Some(PriorSpec::Sgan(old))] => {
                     network::built_in(&new.generator).is_some()
                         && new.generator.eq_ignore_ascii_case(&old.generator)
                 }
-                [Some(Settings::Gaussian(_)), Some(Settings::Gaussian(_))] => true,
+                [Some(PriorSpec::Gaussian(_)), Some(PriorSpec::Gaussian(_))] => true,
                 _ => false,
             };
         if keeps_weights {
@@ -56,28 +55,11 @@ impl Inputs {
 
     /// What the config does not name of the solver stays as the run began with it.
     pub fn keep_solver_of(&mut self, stored: &Self, config: &Document) -> Result<()> {
-        if let (ModelSpec::Tomography(new), Some(traveltime::Settings::Eikonal(old))) =
+        if let (ModelSpec::Tomography(new), Some(traveltime::ForwardSpec::Eikonal(old))) =
             (&mut self.spec.model, stored.spec.tomography().map(|settings| settings.forward))
         {
             (new.forward, self.data.solver_error) =
                 (config.forward_or(new.grid, old)?, stored.data.solver_error);
-        }
-        Ok(())
-    }
-
-    /// A run that began with an earlier release's defaults goes on with them.
-    pub fn keep_defaults_of(&mut self, stored: &Self, config: &Document) -> Result<()> {
-        let without_budget = |method: &methods::Settings| {
-            let mut table = sampler_table(method);
-            table.remove("max_evaluations");
-            table
-        };
-        for defaults in [Defaults::Unchecked, Defaults::Paper] {
-            let traits = ModelTraits { defaults, ..ModelTraits::of(&self.spec.model, &self.data) };
-            let earlier = config.sampler(traits, |_| Ok(self.spec.copied_alphas().to_vec()))?.settings;
-            if without_budget(&earlier) == without_budget(&stored.spec.method) {
-                (self.spec.method, self.method_reason) = (earlier, stored.method_reason.clone());
-            }
         }
         Ok(())
     }

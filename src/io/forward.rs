@@ -2,7 +2,7 @@
 
 use super::config::Document;
 use crate::geophysics::prior::Prior;
-use crate::geophysics::traveltime::{Eikonal, Gauge, LARGE_ERROR, Settings, Solver, StraightRays};
+use crate::geophysics::traveltime::{Eikonal, ForwardSpec, Gauge, LARGE_ERROR, Solver, StraightRays};
 use crate::geophysics::{Grid, Survey, TimeUnit};
 use crate::support::random::{Purpose, Stream};
 use crate::support::text::{significant, warn};
@@ -14,7 +14,7 @@ const DRAWS: [usize; 2] = [8, 4];
 /// A forward model, with what is known of its error.
 #[derive(Clone, Copy)]
 pub struct Choice {
-    pub settings: Settings,
+    pub settings: ForwardSpec,
     pub measured: Option<Measured>,
 }
 
@@ -36,15 +36,15 @@ pub fn typical_sections(prior: &dyn Prior, grid: Grid) -> Result<Vec<Vec<f64>>> 
 }
 
 /// What the config names, once it is known to lie within the limits of size.
-pub fn named(config: &Document, survey: &Survey, grid: Grid) -> Result<Settings> {
+pub fn named(config: &Document, survey: &Survey, grid: Grid) -> Result<ForwardSpec> {
     let Some(request) = config.solver_request(grid)? else {
-        return require_straight_rays(config, "forward.kind", survey, grid).map(|()| Settings::Straight);
+        return require_straight_rays(config, "forward.kind", survey, grid).map(|()| ForwardSpec::Straight);
     };
     let solver = request.unmeasured();
     if grid.is_3d() {
         require_few_sources(config, survey, grid, solver.refine)?;
     }
-    Ok(Settings::Eikonal(solver))
+    Ok(ForwardSpec::Eikonal(solver))
 }
 
 impl Choice {
@@ -69,7 +69,7 @@ impl Choice {
         let most_refine = (1..).take_while(|&refine| fits(grid.refined(refine))).count();
         let (solver, error) = Gauge::new(grid, survey, &sections()?, most_refine).choose(request, sigma)?;
         Ok(Self {
-            settings: Settings::Eikonal(solver),
+            settings: ForwardSpec::Eikonal(solver),
             measured: error.map(|error| Measured { error, sigma }),
         })
     }
@@ -103,7 +103,7 @@ impl Choice {
 
     /// For a command that solves a single section. It says which eikonal solver it took.
     pub fn announced_solver(self, survey: &Survey, grid: Grid, unit: TimeUnit) -> Result<Solver> {
-        if self.settings != Settings::Straight {
+        if self.settings != ForwardSpec::Straight {
             self.announce(unit);
         }
         Solver::new(self.settings, grid, &survey.rays, self.settings.is_cheaper_from_receivers(survey))

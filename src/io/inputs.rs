@@ -1,6 +1,6 @@
 //! All that a run reads, as one rank sends it to the others and as a checkpoint holds it, and the model built from it.
 
-use super::config::{Defaults, ModelSpec, ModelTraits, Spec};
+use super::config::{ModelSpec, ModelTraits, Spec};
 use super::external::External;
 use super::forward;
 use crate::geophysics::noise::GaussianNoise;
@@ -24,8 +24,8 @@ pub struct Inputs {
 
 impl ModelTraits {
     pub(super) fn of(model: &ModelSpec, data: &Data) -> Self {
-        let smooth_prior = |settings: &tomography::Settings| match &settings.prior {
-            prior::Settings::Homogeneous(_) => Some("a homogeneous prior"),
+        let smooth_prior = |settings: &tomography::TomographySpec| match &settings.prior {
+            prior::PriorSpec::Homogeneous(_) => Some("a homogeneous prior"),
             other => (other.distribution() == Distribution::Normal).then_some("normal latents"),
         };
         Self {
@@ -36,7 +36,7 @@ impl ModelTraits {
             } else {
                 None
             },
-            defaults: Defaults::Checked,
+            is_stored: false,
         }
     }
 }
@@ -44,7 +44,7 @@ impl ModelTraits {
 impl Inputs {
     /// The share of a Gaussian field's variance that its modes keep.
     pub fn variance_kept(&self) -> Option<f64> {
-        let prior::Settings::Gaussian(field) = &self.spec.tomography()?.prior else { return None };
+        let prior::PriorSpec::Gaussian(field) = &self.spec.tomography()?.prior else { return None };
         Some(field.variance_kept(&self.data.weights.modes))
     }
 
@@ -70,7 +70,7 @@ impl Inputs {
 
     /// Whether the run is still finding the evidence of its logs alone, which comes before the picks.
     pub fn is_on_logs_alone(&self) -> bool {
-        self.spec.tomography().is_some_and(tomography::Settings::heeds_logs)
+        self.spec.tomography().is_some_and(tomography::TomographySpec::heeds_logs)
             && self.data.evidence_of_logs.is_none()
     }
 }

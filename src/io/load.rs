@@ -10,7 +10,7 @@ use crate::geophysics::noise::{self, MAX_SHARED, Sharing, Sigma};
 use crate::geophysics::prior::{self, Metadata, Prior, Weights, sgan};
 use crate::geophysics::variability::{self, Spectrum};
 use crate::geophysics::{Grid, Survey, network, tomography};
-use crate::inference::{Block, Family, Parameter};
+use crate::inference::{Family, Parameter, Role};
 use crate::support::linear::mean;
 use crate::support::text::{significant, warn};
 use crate::support::{Result, log};
@@ -47,7 +47,7 @@ pub fn geometry(config: &Document) -> Result<Survey> {
 }
 
 /// Errors in another unit than the times are a thousand times too large or too small.
-fn odd_sigma(noise: &noise::Settings, survey: &Survey, unit: &str) -> Option<String> {
+fn odd_sigma(noise: &noise::NoiseSpec, survey: &Survey, unit: &str) -> Option<String> {
     let [least, most] = match &noise.sigma {
         Sigma::OfEachPick if survey.sigmas.is_empty() => return None,
         Sigma::OfEachPick => [mean(survey.sigmas.iter().copied()); 2],
@@ -75,24 +75,24 @@ pub fn sharing(config: &Document, survey: &Survey) -> Result<Sharing> {
     Ok(sharing)
 }
 
-pub fn noise(config: &Document, survey: &Survey) -> Result<noise::Settings> {
+pub fn noise(config: &Document, survey: &Survey) -> Result<noise::NoiseSpec> {
     let sigma =
         Some(config.noise()?.sigma).filter(|sigma| *sigma != Sigma::OfEachPick || !survey.sigmas.is_empty());
     let sigma = config.required("noise.sigma", sigma, "1.0, or give the data a sigma column")?;
-    Ok(noise::Settings { sigma, sharing: sharing(config, survey)? })
+    Ok(noise::NoiseSpec { sigma, sharing: sharing(config, survey)? })
 }
 
 /// Reads a generator, or finds a field's modes.
 pub fn prior(config: &Document, grid: Grid) -> Result<(Box<dyn Prior>, Weights)> {
     let (mut settings, mut weights) = (config.prior(grid)?, Weights::default());
     match &mut settings {
-        prior::Settings::Sgan(settings) => {
+        prior::PriorSpec::Sgan(settings) => {
             weights.generator = generator(config, settings)?;
             // Settled here, so that a stored run keeps the meaning that it began with.
             settings.output = settings.output.or(Some(Output::of(&weights.generator)?));
         }
-        prior::Settings::Gaussian(settings) => weights.modes = settings.find_modes(grid),
-        prior::Settings::Homogeneous(_) => {}
+        prior::PriorSpec::Gaussian(settings) => weights.modes = settings.find_modes(grid),
+        prior::PriorSpec::Homogeneous(_) => {}
     }
     let path = crate::support::simd::VectorPath::choose()?;
     let prior = settings
@@ -101,7 +101,7 @@ pub fn prior(config: &Document, grid: Grid) -> Result<(Box<dyn Prior>, Weights)>
     Ok((prior, weights))
 }
 
-fn generator(config: &Document, settings: &sgan::Settings) -> Result<Vec<u8>> {
+fn generator(config: &Document, settings: &sgan::SganSpec) -> Result<Vec<u8>> {
     let built_in = network::built_in(&settings.generator);
     let onnx = match built_in {
         Some(onnx) => onnx.to_vec(),
@@ -127,7 +127,11 @@ fn generator(config: &Document, settings: &sgan::Settings) -> Result<Vec<u8>> {
 }
 
 /// Empty without variability.
-pub fn spectrum(config: &Document, settings: &tomography::Settings, survey: &Survey) -> Result<Spectrum> {
+pub fn spectrum(
+    config: &Document,
+    settings: &tomography::TomographySpec,
+    survey: &Survey,
+) -> Result<Spectrum> {
     require_variability(config, settings, survey)?;
     let find = |own| Spectrum::find(own, &settings.noise, settings.grid, survey);
     Ok(settings.variability.as_ref().map(find).unwrap_or_default())
@@ -136,7 +140,7 @@ pub fn spectrum(config: &Document, settings: &tomography::Settings, survey: &Sur
 /// Its limits, which need not wait for a prior's modes.
 pub fn require_variability(
     config: &Document,
-    settings: &tomography::Settings,
+    settings: &tomography::TomographySpec,
     survey: &Survey,
 ) -> Result<()> {
     use variability::{MAX_PICKS, MAX_SHARED};
@@ -168,7 +172,7 @@ pub fn require_variability(
 /// The rows of all files. Their notes go to `warnings`.
 pub fn logs(
     config: &Document,
-    settings: &tomography::Settings,
+    settings: &tomography::TomographySpec,
     picks: &Overview,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<LoggedFacies>> {
@@ -184,10 +188,10 @@ pub fn logs(
 }
 
 /// A normal prior is not cut off at zero, so its draws beyond that lower the evidence.
-pub fn impossible_values(config: &Document, settings: &tomography::Settings) -> Vec<String> {
-    let warning = |Parameter { name, family, numbers: [mean, sd], block }: Parameter| {
+pub fn impossible_values(config: &Document, settings: &tomography::TomographySpec) -> Vec<String> {
+    let warning = |Parameter { name, family, numbers: [mean, sd], role }: Parameter| {
         let percent = 50.0 * libm::erfc(mean / sd * std::f64::consts::FRAC_1_SQRT_2);
-        (block != Block::Latent && family == Family::Normal && percent >= 1.0).then(|| format!(
+        (role != Role::Latent && family == Family::Normal && percent >= 1.0).then(|| format!(
             "{}: the normal prior of {name} is negative in {percent:.0}% of its draws, which fit nothing and lower log Z; use uniform or log_uniform",
             config.path.display()
         ))

@@ -1,6 +1,5 @@
 //! Dense linear algebra in a fixed order of operations, so that every processor gives the same bits.
 
-use super::sorting::Sort;
 use nalgebra::DMatrix;
 
 pub fn dot<T: Copy + Into<f64>>(a: &[T], b: &[T]) -> f64 {
@@ -32,7 +31,7 @@ pub fn symmetric_eigen(size: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<
     let vectors = found.eigenvectors.as_slice().chunks(size).map(<[f64]>::to_vec);
     let mut pairs: Vec<_> =
         found.eigenvalues.iter().zip(vectors).map(|(&value, vector)| Eigenpair { value, vector }).collect();
-    pairs.order_by(|a, b| b.value.total_cmp(&a.value));
+    pairs.sort_by(|a, b| b.value.total_cmp(&a.value));
     pairs
 }
 

@@ -7,7 +7,6 @@ pub mod linear;
 pub mod outputs;
 pub mod random;
 pub mod simd;
-pub mod sorting;
 #[cfg(test)]
 pub mod testing;
 pub mod text;

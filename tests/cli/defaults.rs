@@ -74,22 +74,6 @@ fn populations_that_end_in_different_modes_are_flagged() {
 }
 
 #[test]
-fn a_run_that_began_with_the_papers_defaults_keeps_them() {
-    let scratch = Scratch::new();
-    without_sampler(&scratch, "target.toml");
-    scratch.asmc("run target.toml --out old --set sampler.proposal=dream --stop-after 2").exits(75);
-    scratch
-        .asmc("run target.toml --out old --resume --stop-after 1")
-        .exits(75)
-        .says("resuming after stage 2");
-    scratch
-        .asmc("run target.toml --out old --resume --set sampler.populations=2")
-        .exits(2)
-        .says("inputs have changed");
-    scratch.asmc("run target.toml --out new").exits(0).says("in 8 populations");
-}
-
-#[test]
 fn a_run_and_its_check_say_which_method_it_takes_and_why() {
     let scratch = Scratch::new();
     without_sampler(&scratch, "channels.toml");

@@ -5,7 +5,7 @@ mod uniformity;
 
 use super::bounds::Bounds;
 use super::summary::has_converged;
-use crate::inference::{BatchModel, Block, Outcomes, Particle, RejectionBound};
+use crate::inference::{BatchModel, Outcomes, Particle, RejectionBound, Role};
 use crate::io::store::{Folder, Table};
 use crate::support::linear::mean;
 use crate::support::{Result, refuse};
@@ -78,7 +78,7 @@ impl Calibration {
         model.evaluator()(std::slice::from_ref(truth), &[RejectionBound::NONE], &mut outcomes, &|| false)?;
         self.log_likelihood_ranks.push(rank(&draws, outcomes.log_likelihoods[0], |draw| draw.log_likelihood));
         for (index, prior) in
-            model.priors().iter().enumerate().filter(|(_, prior)| prior.block != Block::Latent)
+            model.priors().iter().enumerate().filter(|(_, prior)| prior.role != Role::Latent)
         {
             self.parameter_ranks.entry(prior.name.clone()).or_default().push(rank(
                 &draws,

@@ -29,7 +29,7 @@ struct Report {
     vector_path: &'static str,
     /// "tuned" or "library".
     generator_runtime: &'static str,
-    forward: traveltime::Settings,
+    forward: traveltime::ForwardSpec,
     #[serde(flatten)]
     times: PartTimes,
 }
@@ -44,7 +44,7 @@ impl Bench {
         let sigma = settings.noise.expected_sigma(&survey);
         settings.noise = match settings.variability {
             Some(_) => load::noise(&config, &survey)?,
-            None => noise::Settings { sigma: Sigma::Fixed(1.0), sharing: load::sharing(&config, &survey)? },
+            None => noise::NoiseSpec { sigma: Sigma::Fixed(1.0), sharing: load::sharing(&config, &survey)? },
         };
         let (prior, weights) = load::prior(&config, grid)?;
         settings.prior = prior.settings();

@@ -4,7 +4,7 @@ use super::draw::load_prior;
 use super::{ConfigArguments, print, warn};
 use crate::app::picture::Sheet;
 use crate::geophysics::noise::GaussianNoise;
-use crate::inference::Block;
+use crate::inference::Role;
 use crate::io::readers::{Columns, SurveyFile};
 use crate::io::{forward, grid_files, load, picks_file, truth};
 use crate::support::outputs::Outputs;
@@ -49,7 +49,7 @@ impl Simulate {
                     .parameters()
                     .into_iter()
                     .zip(draw.values)
-                    .filter(|(own, _)| own.block != Block::Latent);
+                    .filter(|(own, _)| own.role != Role::Latent);
                 (
                     draw.velocities,
                     scalars

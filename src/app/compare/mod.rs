@@ -4,11 +4,10 @@ mod pooling;
 
 use super::summary::{doubt_about_error, has_converged};
 use crate::geophysics::AXES;
-use crate::inference::methods::Settings;
+use crate::inference::methods::MethodSpec;
 use crate::inference::{Record, last_round};
 use crate::io::Inputs;
 use crate::io::store::{Contents, Folder};
-use crate::support::sorting::Sort;
 use crate::support::text::{error_in_hundredths, hundredths};
 use crate::support::{Result, refuse};
 use pooling::Pooled;
@@ -53,7 +52,7 @@ pub struct Replicate {
     #[serde(skip)]
     pub is_doubtful: bool,
     #[serde(skip)]
-    pub method: Settings,
+    pub method: MethodSpec,
     #[serde(skip)]
     pub stages: Vec<Record>,
 }
@@ -223,7 +222,7 @@ fn rank(groups: Vec<Group>) -> Vec<Ranked> {
         }
     };
     let mut models: Vec<_> = groups.into_iter().map(unranked).collect();
-    models.order_by(|a, b| b.evidence.log_evidence.total_cmp(&a.evidence.log_evidence));
+    models.sort_by(|a, b| b.evidence.log_evidence.total_cmp(&a.evidence.log_evidence));
     let evidences: Vec<Pooled> = models.iter().map(|model| model.evidence).collect();
     let log_factor = |evidence: &Pooled| evidence.log_evidence - evidences[0].log_evidence;
     let total: f64 = evidences.iter().map(|evidence| log_factor(evidence).exp()).sum();
@@ -246,7 +245,7 @@ fn doubts(models: &[Ranked]) -> Vec<String> {
         },
     );
     let errors = models.iter().filter_map(|Ranked { name, runs, evidence, .. }| match evidence.replicate_sd {
-        _ if matches!(runs[0].method, Settings::Mcmc(_)) => Some(if runs.iter().any(|run| run.is_doubtful) {
+        _ if matches!(runs[0].method, MethodSpec::Mcmc(_)) => Some(if runs.iter().any(|run| run.is_doubtful) {
             format!("the chains of {name} have not converged, so its Laplace-Metropolis evidence is unreliable; use the method asmc")
         } else {
             format!("the evidence of {name} is by Laplace-Metropolis, and its error leaves out how far the posterior is from a Gaussian")

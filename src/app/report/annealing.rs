@@ -14,7 +14,7 @@ use plotters::style::BLACK;
 pub fn add(
     page: &mut Page,
     contents: &Contents,
-    mutation: &mutation::Settings,
+    mutation: &mutation::MutationSpec,
     true_log_likelihood: Option<f64>,
 ) -> Result<()> {
     let (records, settings) = (last_round(&contents.records), &contents.inputs.spec.method);

@@ -17,7 +17,7 @@ const HIGHEST_R_HAT: f64 = 100.0;
 pub fn add_chains(
     page: &mut Page,
     contents: &Contents,
-    settings: &mcmc::Settings,
+    settings: &mcmc::McmcSpec,
     true_log_likelihood: Option<f64>,
 ) -> Result<()> {
     let (records, steps) = (&contents.records[..], settings.mutation.steps);
@@ -92,7 +92,11 @@ pub fn add_chains(
     Ok(())
 }
 
-pub fn add_brute_force(page: &mut Page, records: &[Record], settings: &brute_force::Settings) -> Result<()> {
+pub fn add_brute_force(
+    page: &mut Page,
+    records: &[Record],
+    settings: &brute_force::BruteForceSpec,
+) -> Result<()> {
     let draws = |stage: usize| ((stage + 1) * settings.reservoirs()).min(settings.draws) as f64;
     let line = |stroke, colour, value: &dyn Fn(&Record, f64) -> f64| {
         let mut line = History { records, stage_length: 1.0 }.line(stroke, colour, |_| 0.0);

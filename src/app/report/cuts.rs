@@ -7,7 +7,6 @@ use crate::geophysics::logs::LoggedFacies;
 use crate::geophysics::panels::Panel;
 use crate::geophysics::{Grid, Point, Ray, Survey};
 use crate::support::linear::range_of;
-use crate::support::sorting::Sort;
 use crate::support::{Result, refuse};
 
 /// These bound the page's size.
@@ -185,7 +184,7 @@ impl Cut {
                 _ => self.place(point),
             };
             let mut points: Vec<_> = rays.iter().map(sensor).filter_map(shown).collect();
-            points.order_by(|a, b| a.1.total_cmp(&b.1).then(a.0.total_cmp(&b.0)));
+            points.sort_by(|a, b| a.1.total_cmp(&b.1).then(a.0.total_cmp(&b.0)));
             points.dedup();
             points
         };

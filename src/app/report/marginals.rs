@@ -3,7 +3,7 @@
 use super::canvas::{Axis, BLUE, GREY};
 use super::page::{Captions, Figure, Page};
 use super::plot::{Line, Plot, Stroke};
-use crate::inference::{Block, Family, Parameter};
+use crate::inference::{Family, Parameter, Role};
 use crate::io::store::Reader;
 use crate::support::Result;
 use std::f64::consts::TAU;
@@ -15,14 +15,14 @@ const POINTS: usize = 100;
 
 /// Each against the whole of its prior, which shows how much the data have taught.
 pub fn add_scalars(page: &mut Page, reader: &Reader, parameters: &[Parameter]) -> Result<()> {
-    let scalars = Block::Latent.range(parameters).end..parameters.len();
+    let scalars = Role::Latent.range(parameters).end..parameters.len();
     let introduction = "Each posterior density against the whole of its prior, which is dashed. One that leans on a bound is held back \
                         by it, and one as wide as its prior has learnt nothing from the data.";
     add(page, reader, parameters, scalars, "The inferred values", introduction)
 }
 
 pub fn add_latents(page: &mut Page, reader: &Reader, parameters: &[Parameter]) -> Result<()> {
-    let count = Block::Latent.range(parameters).end;
+    let count = Role::Latent.range(parameters).end;
     let shown =
         if count > SHOWN { format!(" These are the first {SHOWN} of {count}.") } else { String::new() };
     let introduction =
@@ -124,7 +124,7 @@ impl<'a> Density<'a> {
         let high =
             (weighted.iter().map(|point| point.0).fold(f64::MIN, f64::max) + 3.0 * bandwidth).min(most);
         // A latent's whole prior is shown unless the posterior would be a spike in it.
-        let is_scalar = parameter.block != Block::Latent;
+        let is_scalar = parameter.role != Role::Latent;
         let [first, last] = match parameter.bounds() {
             Some(bounds) if is_scalar || high - low > 0.1 * (most - least) => bounds,
             None if is_scalar => [low.min(parameter.of_standard(-3.0)), high.max(parameter.of_standard(3.0))],

@@ -23,7 +23,7 @@ pub use survey::of_survey;
 
 use super::summary::Summary;
 use crate::geophysics::tomography::PickLikelihood;
-use crate::inference::methods::Settings;
+use crate::inference::methods::MethodSpec;
 use crate::io::readers::{GridReading, Quantity};
 use crate::io::store::{Contents, Folder, Status};
 use crate::support::{Result, refuse};
@@ -68,10 +68,10 @@ pub fn of_run(folder: &Path, true_model: Option<(&Path, Option<Quantity>)>, dept
     marginals::add_scalars(&mut page, &latest.reader, &parameters)?;
     match &contents.inputs.spec.method {
         _ if contents.records.is_empty() => {}
-        Settings::Asmc(asmc) => annealing::add(&mut page, &contents, &asmc.mutation, true_log_likelihood)?,
-        Settings::Ais(ais) => annealing::add(&mut page, &contents, &ais.mutation, true_log_likelihood)?,
-        Settings::Mcmc(mcmc) => baselines::add_chains(&mut page, &contents, mcmc, true_log_likelihood)?,
-        Settings::BruteForce(own) => baselines::add_brute_force(&mut page, &contents.records, own)?,
+        MethodSpec::Asmc(asmc) => annealing::add(&mut page, &contents, &asmc.mutation, true_log_likelihood)?,
+        MethodSpec::Ais(ais) => annealing::add(&mut page, &contents, &ais.mutation, true_log_likelihood)?,
+        MethodSpec::Mcmc(mcmc) => baselines::add_chains(&mut page, &contents, mcmc, true_log_likelihood)?,
+        MethodSpec::BruteForce(own) => baselines::add_brute_force(&mut page, &contents.records, own)?,
     }
     marginals::add_latents(&mut page, &latest.reader, &parameters)?;
     page.section("The run", "What it cost, and its settings with every default written out.");

@@ -6,14 +6,13 @@ use super::plot::{Line, Plot, Stroke};
 use crate::geophysics::Ray;
 use crate::geophysics::panels::Panel;
 use crate::support::Result;
-use crate::support::sorting::Sort;
 use plotters::style::BLACK;
 
 pub fn figure(rays: &[Ray], panels: &[Panel]) -> Result<Figure> {
     let mut sensors: Vec<_> =
         rays.iter().flat_map(|ray| [ray.source, ray.receiver]).map(|point| [point.x, point.y]).collect();
     sensors.extend(panels.iter().flat_map(|panel| panel.ends));
-    sensors.order_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
+    sensors.sort_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
     sensors.dedup();
     let mut lines = Vec::new();
     for (index, panel) in panels.iter().enumerate() {

@@ -7,7 +7,6 @@ use super::plot::{Line, Plot, Stroke};
 use crate::geophysics::{Point, Ray, Survey};
 use crate::support::Result;
 use crate::support::linear::{mean, range_of};
-use crate::support::sorting::Sort;
 use crate::support::text::significant;
 use std::collections::BTreeMap;
 
@@ -42,7 +41,7 @@ impl Bins {
             *least = panel.min(*least);
         }
         let mut order: Vec<(usize, Point)> = first_panel.into_values().collect();
-        order.order_by(|a, b| a.0.cmp(&b.0).then(a.1.z.total_cmp(&b.1.z)));
+        order.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.z.total_cmp(&b.1.z)));
         let numbers: BTreeMap<_, _> =
             order.iter().zip(1..).map(|((_, sensor), number)| (sensor.key(), f64::from(number))).collect();
         let places: Vec<f64> = sensors.iter().map(|sensor| numbers[&sensor.key()]).collect();

@@ -12,8 +12,8 @@ use crate::cluster::Comm;
 use crate::geophysics::logs::EvidenceOfLogs;
 use crate::geophysics::tomography::{PosteriorSections, Share};
 use crate::inference::methods::asmc::Round;
-use crate::inference::methods::{MethodState, Settings, Snapshot, State};
-use crate::inference::{Block, Ensemble, Interrupt, Moments, Particle, Progress, Sampler};
+use crate::inference::methods::{MethodSpec, MethodState, Snapshot, State};
+use crate::inference::{Ensemble, Interrupt, Moments, Particle, Progress, Role, Sampler};
 use crate::io::store::{Contents, Status, Table, Usage, Writer};
 use crate::io::{Inputs, Problem};
 use crate::support::simd::VectorPath;
@@ -96,13 +96,14 @@ impl<'a> Job<'a> {
     ) -> Result<()> {
         let reader = self.root.as_mut().and_then(|root| root.checkpoint.take());
         let mut stored_method = self.inputs.spec.method.clone();
-        if let (Settings::Mcmc(own), Some(iterations)) = (&mut stored_method, stored_iterations) {
+        if let (MethodSpec::Mcmc(own), Some(iterations)) = (&mut stored_method, stored_iterations) {
             own.iterations = iterations;
         }
         let transfer = Transfer::new(&self.sampler.ensemble, &stored_method);
         let mut load = |table| self.meter.io(self.comm, || transfer.load(table, reader.as_ref()));
         let (mut draws, finished_draws) = (load(Table::Draws)?, load(Table::FinishedDraws)?);
-        if let (Settings::Mcmc(longer), Settings::Mcmc(shorter)) = (&self.inputs.spec.method, &stored_method)
+        if let (MethodSpec::Mcmc(longer), MethodSpec::Mcmc(shorter)) =
+            (&self.inputs.spec.method, &stored_method)
             && shorter.iterations < longer.iterations
         {
             draws = longer.thinned(shorter, &draws, state.progress.stage);
@@ -239,7 +240,7 @@ impl<'a> Job<'a> {
         if spec.model.is_users() {
             model_checks::refuse_stand_in(self.comm, &snapshot)?;
         }
-        let first = self.sampler.ensemble.block().start * spec.method.draws_per_slot();
+        let first = self.sampler.ensemble.local_slots().start * spec.method.draws_per_slot();
         let share = Share { comm: self.comm, particles: &snapshot.draws, first, threads: self.threads };
         let of_model = |model| -> Result<_> {
             let sections = PosteriorSections::new(model, &data.survey);
@@ -266,7 +267,7 @@ impl<'a> Job<'a> {
         let (priors, transfer) = (ensemble.model.priors(), Transfer::new(ensemble, &inputs.spec.method));
         let moments = |index: usize| (priors[index].name.clone(), Moments::of_parameter(comm, &draws, index));
         let scalars =
-            meter.compute(comm, || (Block::Latent.range(priors).end..priors.len()).map(moments).collect());
+            meter.compute(comm, || (Role::Latent.range(priors).end..priors.len()).map(moments).collect());
         let writer = meter.io(comm, || -> Result<_> {
             let writer =
                 root.as_ref().map(|root| root.claim.writer(&inputs.spec.method, priors.len())).transpose()?;
@@ -274,7 +275,7 @@ impl<'a> Job<'a> {
             transfer.store(Table::FinishedDraws, &finished_draws, writer.as_ref()).map(|()| writer)
         })?;
         let earlier = root.as_ref().map_or(Usage::default(), |root| root.earlier.clone());
-        let usage = meter.usage(comm, &earlier, ensemble.model_time(), self.threads, ensemble.path.name());
+        let usage = meter.usage(comm, &earlier, ensemble.model_time(), self.threads, ensemble.simd.name());
         let contents = |root: &RootState| Contents {
             inputs: inputs.clone(),
             state,

@@ -1,7 +1,7 @@
 //! Refuses a job whose ranks could not hold their particles.
 
 use super::transfer::bytes_per_particle;
-use crate::inference::methods::Settings;
+use crate::inference::methods::MethodSpec;
 use crate::io::config::Spec;
 use crate::support::{Result, refuse};
 
@@ -13,7 +13,7 @@ pub fn check(spec: &Spec, ranks: usize) -> Result<()> {
     let fitting = MAX_BYTES_PER_RANK / (bytes_per_particle(dimensions) * settings.draws_per_slot());
     let (slots, needed) = (settings.draws(), settings.slots().div_ceil(fitting.max(1)));
     if ranks < needed {
-        let draws = if matches!(settings, Settings::Mcmc(_)) { " or sampler.draws" } else { "" };
+        let draws = if matches!(settings, MethodSpec::Mcmc(_)) { " or sampler.draws" } else { "" };
         refuse!(
             "{slots} particles of {dimensions} parameters exceed the limit of 1 GiB a rank; use at least {needed} ranks, \
              or lower sampler.particles{draws}"

@@ -22,7 +22,7 @@ pub use stop::StopRequests;
 use super::report;
 use super::summary::{Summary, describe_method};
 use crate::cluster::{self, Comm};
-use crate::inference::methods::Settings;
+use crate::inference::methods::MethodSpec;
 use crate::io::store::{REPORT, Status};
 use crate::io::{Linked, Problem};
 use crate::support::files::program_name;
@@ -147,9 +147,9 @@ impl Runner<'_> {
             folder.display(),
             method.particles(),
             match method {
-                Settings::Asmc(_) | Settings::Ais(_) => "particles",
-                Settings::Mcmc(_) => "chains",
-                Settings::BruteForce(_) => "prior draws",
+                MethodSpec::Asmc(_) | MethodSpec::Ais(_) => "particles",
+                MethodSpec::Mcmc(_) => "chains",
+                MethodSpec::BruteForce(_) => "prior draws",
             },
             problem.model().priors().len(),
             populations.map_or(String::new(), |count| format!(" in {count} populations")),

@@ -1,6 +1,6 @@
 //! The root's first act: read the inputs, claim the folder, and decide whether to start or resume.
 
-use crate::inference::methods::{Settings, State};
+use crate::inference::methods::{MethodSpec, State};
 use crate::inference::{Particle, Record};
 use crate::io::config::{Document, MAX_STAGES};
 use crate::io::store::{Claim, Contents, Folder, Reader, Status, Usage};
@@ -111,8 +111,8 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
     let Contents { inputs: mut stored, state, records, usage, probes, .. } = latest.reader.contents()?;
     let earlier = stored.spec.method.clone();
     if let Some((given, config)) = &mut given {
-        given.keep_defaults_of(&stored, config)?;
-        if let (Settings::Mcmc(new), Settings::Mcmc(old)) = (&given.spec.method, &mut stored.spec.method) {
+        if let (MethodSpec::Mcmc(new), MethodSpec::Mcmc(old)) = (&given.spec.method, &mut stored.spec.method)
+        {
             old.iterations = old.iterations.max(new.iterations);
         }
         given.keep_choices_of(&stored);
@@ -141,7 +141,9 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
         folder.require_room_to_go_on()?;
     }
     let stored_iterations = match (&earlier, &inputs.spec.method) {
-        (Settings::Mcmc(old), Settings::Mcmc(new)) if old.iterations < new.iterations => Some(old.iterations),
+        (MethodSpec::Mcmc(old), MethodSpec::Mcmc(new)) if old.iterations < new.iterations => {
+            Some(old.iterations)
+        }
         _ => None,
     };
     super::limits::check(&inputs.spec, ranks)?;
@@ -156,7 +158,7 @@ pub fn open(source: &Source, path: &Path, ranks: usize, linked: Linked) -> Resul
     Ok(Opening::Work(Box::new(plan), Box::new(root)))
 }
 
-fn raise_budget(method: &mut Settings, count: usize, folder: &Path) -> Result<()> {
+fn raise_budget(method: &mut MethodSpec, count: usize, folder: &Path) -> Result<()> {
     if method.budget().is_none() {
         refuse!(
             "{}: this run has no rounds to add to, since it has neither sampler.check nor sampler.target_error; start a new one with either",
@@ -165,7 +167,7 @@ fn raise_budget(method: &mut Settings, count: usize, folder: &Path) -> Result<()
     }
     method.allow_evaluations(count);
     match method {
-        Settings::Mcmc(own) if own.stages() > MAX_STAGES => refuse!(
+        MethodSpec::Mcmc(own) if own.stages() > MAX_STAGES => refuse!(
             "{}: its chains may have at most {MAX_STAGES} stages; lower --max-evaluations to {}",
             folder.display(),
             MAX_STAGES * own.mutation.steps * own.chains

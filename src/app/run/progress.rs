@@ -1,6 +1,6 @@
 //! Progress on standard error: a bar on a terminal, timed lines in a log, or lines for the Python module's bar.
 
-use crate::inference::methods::{Settings, WorkLeft};
+use crate::inference::methods::{MethodSpec, WorkLeft};
 use crate::inference::tempering::stages_left;
 use crate::inference::{Progress, Record, last_round};
 use crate::support::linear::mean;
@@ -17,7 +17,7 @@ pub fn is_for_python() -> bool {
 }
 
 pub struct ProgressDisplay<'a> {
-    settings: &'a Settings,
+    settings: &'a MethodSpec,
     dimensions: usize,
     bar: Option<ProgressBar>,
     start: Instant,
@@ -27,7 +27,7 @@ pub struct ProgressDisplay<'a> {
 }
 
 impl<'a> ProgressDisplay<'a> {
-    pub fn new(settings: &'a Settings, dimensions: usize, first: Progress) -> Self {
+    pub fn new(settings: &'a MethodSpec, dimensions: usize, first: Progress) -> Self {
         let can_redraw =
             std::io::stderr().is_terminal() && std::env::var("TERM").is_ok_and(|term| term != "dumb");
         let style =
@@ -53,7 +53,7 @@ impl<'a> ProgressDisplay<'a> {
         let acceptance = mean(recent.iter().map(|record| record.acceptance));
         let stages_left = match (self.settings, planned) {
             (_, Some(work)) => work.stages as f64,
-            (Settings::Asmc(asmc), _) => {
+            (MethodSpec::Asmc(asmc), _) => {
                 stages_left(&asmc.schedule, self.dimensions, progress.alpha, increment)
             }
             (fixed, _) => (fixed.planned_stages().unwrap_or_default() - progress.stage) as f64,
@@ -64,7 +64,7 @@ impl<'a> ProgressDisplay<'a> {
         let seconds_left = seconds_left.max(of_draws);
         let (log_evidence, percent) = (hundredths(progress.log_evidence), 100.0 * acceptance);
         let state = match (self.settings, recent[recent.len() - 1].r_hat) {
-            (Settings::BruteForce(_), _) => format!("log Z {log_evidence}"),
+            (MethodSpec::BruteForce(_), _) => format!("log Z {log_evidence}"),
             (_, Some(r_hat)) => format!("R-hat {r_hat:.2}  acceptance {percent:.0}%"),
             _ => format!("alpha {:.2e}  log Z {log_evidence}  acceptance {percent:.0}%", progress.alpha),
         };

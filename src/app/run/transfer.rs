@@ -1,6 +1,6 @@
 //! Streams particles between their ranks and the root's file, so that the root never holds more than its own.
 
-use crate::inference::methods::Settings;
+use crate::inference::methods::MethodSpec;
 use crate::inference::{Ensemble, Particle};
 use crate::io::store::{Reader, Table, Writer};
 use crate::support::Result;
@@ -14,18 +14,18 @@ pub fn bytes_per_particle(dimensions: usize) -> usize {
 
 pub struct Transfer<'a> {
     ensemble: &'a Ensemble<'a>,
-    method: &'a Settings,
+    method: &'a MethodSpec,
 }
 
 impl<'a> Transfer<'a> {
-    pub fn new(ensemble: &'a Ensemble<'a>, method: &'a Settings) -> Self {
+    pub fn new(ensemble: &'a Ensemble<'a>, method: &'a MethodSpec) -> Self {
         Self { ensemble, method }
     }
 
     /// A rank's rows of a table, a message's worth at a time.
     fn slices(&self, table: Table, rank: usize) -> impl Iterator<Item = Range<usize>> {
         let (Range { start, end }, rows) =
-            (self.ensemble.partition.block(rank), table.rows_per_slot(self.method));
+            (self.ensemble.partition.part(rank), table.rows_per_slot(self.method));
         let length = (SLICE_BYTES / bytes_per_particle(self.ensemble.model.priors().len())).max(1);
         (start * rows..end * rows).step_by(length).map(move |first| first..(end * rows).min(first + length))
     }

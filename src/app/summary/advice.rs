@@ -3,7 +3,7 @@
 use super::convergence;
 use crate::inference::methods::asmc::{self, Gap, widest_gap};
 use crate::inference::methods::mcmc::{self, CONVERGED};
-use crate::inference::methods::{MethodState, Settings};
+use crate::inference::methods::{MethodSpec, MethodState};
 use crate::inference::{Record, last_round};
 use crate::io::store::Contents;
 use crate::support::linear::mean;
@@ -52,18 +52,18 @@ pub fn doubt_about_error(contents: &Contents) -> Option<String> {
         ))
     };
     match settings {
-        Settings::Asmc(_) if contents.state.population_log_evidences().len() >= FEW_POPULATIONS => {
+        MethodSpec::Asmc(_) if contents.state.population_log_evidences().len() >= FEW_POPULATIONS => {
             doubt_about_populations(contents).or_else(|| collapsed("raise sampler.ess, or lower sampler.min_increment"))
         }
-        Settings::Asmc(asmc) if survivors < FEW_ANCESTORS => Some(format!(
+        MethodSpec::Asmc(asmc) if survivors < FEW_ANCESTORS => Some(format!(
             "the surviving ancestors are only {survivors} of {}, so the error of log Z may be far too small; raise \
              sampler.particles, sampler.steps or sampler.cess, or add --replicates",
             asmc.particles
         )),
-        Settings::Asmc(_) => collapsed("raise sampler.ess or sampler.cess, or lower sampler.min_increment"),
-        Settings::Ais(_) => collapsed("raise sampler.steps or the number of stages, or use the method asmc"),
-        Settings::Mcmc(mcmc) => doubt_about_chains(contents, mcmc),
-        Settings::BruteForce(_) => effective_draws(contents).filter(|&draws| draws < FEW_DRAWS).map(|draws| format!(
+        MethodSpec::Asmc(_) => collapsed("raise sampler.ess or sampler.cess, or lower sampler.min_increment"),
+        MethodSpec::Ais(_) => collapsed("raise sampler.steps or the number of stages, or use the method asmc"),
+        MethodSpec::Mcmc(mcmc) => doubt_about_chains(contents, mcmc),
+        MethodSpec::BruteForce(_) => effective_draws(contents).filter(|&draws| draws < FEW_DRAWS).map(|draws| format!(
             "a few draws carry the sum, as {draws:.1} equal ones would, so log Z may be far too low and its error far too small; \
              raise sampler.particles, or use the method asmc"
         )),
@@ -71,25 +71,25 @@ pub fn doubt_about_error(contents: &Contents) -> Option<String> {
 }
 
 /// What keeps a config that tunes the moves from choosing the paper's method.
-fn keeping_key(settings: &Settings) -> Option<String> {
+fn keeping_key(settings: &MethodSpec) -> Option<String> {
     match settings.asmc()? {
-        asmc::Settings { surrogate: true, .. } => Some("sampler.surrogate = true".into()),
-        asmc::Settings { populations: count @ 2.., .. } => Some(format!("sampler.populations = {count}")),
+        asmc::AsmcSpec { surrogate: true, .. } => Some("sampler.surrogate = true".into()),
+        asmc::AsmcSpec { populations: count @ 2.., .. } => Some(format!("sampler.populations = {count}")),
         _ => None,
     }
 }
 
-fn longer_run(settings: &Settings) -> String {
+fn longer_run(settings: &MethodSpec) -> String {
     match (settings, keeping_key(settings)) {
-        (Settings::Asmc(asmc), _) if asmc.checks_itself() => {
+        (MethodSpec::Asmc(asmc), _) if asmc.checks_itself() => {
             format!("set sampler.particles = {}", 4 * asmc.particles)
         }
-        (Settings::Asmc(asmc), Some(key)) => {
+        (MethodSpec::Asmc(asmc), Some(key)) => {
             format!("set {key} with sampler.steps = {}", 3 * asmc.mutation.steps)
         }
-        (Settings::Asmc(_) | Settings::Ais(_), _) => "raise sampler.steps".into(),
-        (Settings::Mcmc(_), _) => "raise sampler.iterations".into(),
-        (Settings::BruteForce(_), _) => "raise sampler.particles".into(),
+        (MethodSpec::Asmc(_) | MethodSpec::Ais(_), _) => "raise sampler.steps".into(),
+        (MethodSpec::Mcmc(_), _) => "raise sampler.iterations".into(),
+        (MethodSpec::BruteForce(_), _) => "raise sampler.particles".into(),
     }
 }
 
@@ -109,7 +109,7 @@ fn doubt_about_populations(Contents { inputs, state, .. }: &Contents) -> Option<
 /// Why chains do not count as converged, if they do not.
 fn doubt_about_chains(
     Contents { state, records, .. }: &Contents,
-    settings: &mcmc::Settings,
+    settings: &mcmc::McmcSpec,
 ) -> Option<String> {
     let (r_hat, kept) = (records.last()?.r_hat?, settings.kept_draws(state.progress.stage).len());
     let (reason, remedy) = if r_hat >= CONVERGED {
@@ -172,13 +172,13 @@ pub fn advise(contents: &Contents, misfit: Option<f64>) -> Vec<String> {
     }
     match (settings, &state.method) {
         // Guided moves tune themselves, and a rare long one may do more than many short ones.
-        (Settings::Asmc(asmc), MethodState::Asmc(own)) if !asmc.surrogate => {
+        (MethodSpec::Asmc(asmc), MethodState::Asmc(own)) if !asmc.surrogate => {
             advice.extend(about_steps(contents, own.mutation.scale, "sampler.cess"))
         }
         (_, MethodState::Ais(mutation)) => {
             advice.extend(about_steps(contents, mutation.scale, "the number of stages"))
         }
-        (Settings::Mcmc(mcmc), _) if is_finished => {
+        (MethodSpec::Mcmc(mcmc), _) if is_finished => {
             advice.extend(about_chain_steps(&contents.records, mcmc.burn_in))
         }
         _ => {}

@@ -43,7 +43,7 @@ fn logs_are_unconverged(contents: &Contents) -> bool {
 /// agreement then proves nothing.
 fn may_miss_modes(contents: &Contents) -> bool {
     let is_generator =
-        contents.inputs.spec.tomography().is_some_and(|own| matches!(own.prior, prior::Settings::Sgan(_)));
+        contents.inputs.spec.tomography().is_some_and(|own| matches!(own.prior, prior::PriorSpec::Sgan(_)));
     is_generator && checked_rounds(contents).is_some() && contents.fit.is_some() && fit::is_poor(contents)
 }
 

@@ -2,7 +2,7 @@
 
 use crate::geophysics::noise::Sigma;
 use crate::geophysics::tomography;
-use crate::inference::{Block, Family, Moments, Parameter};
+use crate::inference::{Family, Moments, Parameter, Role};
 use crate::io::store::Contents;
 use crate::support::linear::mean;
 use crate::support::text::significant;
@@ -63,13 +63,13 @@ fn at_bound(contents: &Contents, prior: &Parameter) -> Option<String> {
     // A variability near its lower bound only means that the prior needs none.
     let bounds = prior.numbers.into_iter().skip(usize::from(name == "variability_sd"));
     // Against a bound the mean lies at most 1.3 sd away, and in a flat posterior 1.7.
-    let is_informed = prior.block == Block::Noise || sd < 0.25 * (prior.numbers[1] - prior.numbers[0]);
+    let is_informed = prior.role == Role::Noise || sd < 0.25 * (prior.numbers[1] - prior.numbers[0]);
     let bound = bounds
         .filter(|_| prior.family != Family::Normal && is_informed)
         .find(|bound| (mean - bound).abs() < 1.5 * sd)?;
-    let place = match prior.block {
-        Block::Noise if name == "sigma" => "noise.sigma",
-        Block::Noise => "prior.variability.sd",
+    let place = match prior.role {
+        Role::Noise if name == "sigma" => "noise.sigma",
+        Role::Noise => "prior.variability.sd",
         _ => "[prior], if the ground allows that",
     };
     Some(format!("the inferred {name} lies against its prior's bound of {bound}; widen the range in {place}"))
@@ -137,7 +137,7 @@ fn about_linearisation(contents: &Contents) -> Option<String> {
 }
 
 fn about_spectrum(contents: &Contents) -> Option<String> {
-    let (tomography::Settings { variability, .. }, spectrum) =
+    let (tomography::TomographySpec { variability, .. }, spectrum) =
         (contents.inputs.spec.tomography()?, &contents.inputs.data.spectrum);
     let tau = contents.scalar("variability_sd").map_or(variability.as_ref()?.sd.median(), |own| own.mean);
     let neglected = spectrum.neglected(tau / contents.scalar("sigma").map_or(1.0, |own| own.mean));

@@ -9,7 +9,7 @@ pub use convergence::has_converged;
 
 use crate::geophysics::TimeUnit;
 use crate::inference::Moments;
-use crate::inference::methods::Settings;
+use crate::inference::methods::MethodSpec;
 use crate::inference::methods::asmc::Rounds;
 use crate::io::Inputs;
 use crate::io::store::{Contents, Folder, Status, Usage};
@@ -24,7 +24,7 @@ use std::path::Path;
 pub fn describe_method(inputs: &Inputs) -> String {
     let moves = inputs.spec.method.mutation().map_or("", |mutation| mutation.kind.title);
     let method = match &inputs.spec.method {
-        Settings::Asmc(asmc) => match (asmc.surrogate, asmc.populations) {
+        MethodSpec::Asmc(asmc) => match (asmc.surrogate, asmc.populations) {
             (true, 1) => "ASMC with a surrogate".into(),
             (true, count) => format!("ASMC with a surrogate and {count} populations"),
             (false, 1) if ["dream", "gauss"].contains(&asmc.mutation.kind.name) => {
@@ -33,9 +33,9 @@ pub fn describe_method(inputs: &Inputs) -> String {
             (false, 1) => format!("ASMC with {moves} moves"),
             (false, count) => format!("ASMC with {moves} moves and {count} populations"),
         },
-        Settings::Ais(_) => format!("annealed importance sampling with {moves} moves"),
-        Settings::Mcmc(_) => format!("Markov chains with {moves} moves"),
-        Settings::BruteForce(_) => "the mean likelihood of prior draws".into(),
+        MethodSpec::Ais(_) => format!("annealed importance sampling with {moves} moves"),
+        MethodSpec::Mcmc(_) => format!("Markov chains with {moves} moves"),
+        MethodSpec::BruteForce(_) => "the mean likelihood of prior draws".into(),
     };
     let check = if inputs.spec.method.rule().is_some_and(|rule| rule.check) {
         ", in rounds that check each other"

@@ -15,7 +15,7 @@ use crate::support::random::Stream;
 use woodbury::SharedErrors;
 
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct NoiseSpec {
     pub sigma: Sigma,
     pub sharing: Sharing,
 }
@@ -29,7 +29,7 @@ pub enum Sigma {
     Inferred(Parameter),
 }
 
-impl Settings {
+impl NoiseSpec {
     pub fn inferred(&self) -> Option<&Parameter> {
         if let Sigma::Inferred(prior) = &self.sigma { Some(prior) } else { None }
     }
@@ -91,7 +91,7 @@ pub struct GaussianNoise {
 
 impl GaussianNoise {
     /// The likelihood is a density per nanosecond whatever the `unit`, so evidences do not depend on it.
-    pub fn new(settings: &Settings, survey: &Survey, unit: TimeUnit) -> Self {
+    pub fn new(settings: &NoiseSpec, survey: &Survey, unit: TimeUnit) -> Self {
         let (sigmas, root_tau) = (settings.sigmas(survey, 1.0), std::f64::consts::TAU.sqrt());
         let precisions: Vec<_> = sigmas.iter().map(|sigma| 1.0 / (sigma * sigma)).collect();
         Self {

@@ -41,7 +41,7 @@ fn every_kind_of_noise_is_the_dense_gaussian_with_its_constant() {
         let squares = residuals.dot(&factor.solve(&residuals));
         let expected = -0.5 * (30.0 * std::f64::consts::TAU.ln() + factor.determinant().ln() + squares);
         let survey = Survey { rays, times: residuals.as_slice().to_vec(), sigmas };
-        let noise = GaussianNoise::new(&Settings { sigma, sharing }, &survey, TimeUnit::Nanosecond);
+        let noise = GaussianNoise::new(&NoiseSpec { sigma, sharing }, &survey, TimeUnit::Nanosecond);
         let found = noise.log_likelihood(&[0.0; 30], inferred);
         assert!((found / expected - 1.0).abs() < 1e-8, "{found} against {expected} for {sharing:?}");
         let mut white = Vec::new();
@@ -73,7 +73,7 @@ fn drawn_errors_have_that_covariance() {
     };
     let factor = covariance(&rays, &sigmas, sharing).cholesky().unwrap().l();
     let (settings, survey) =
-        (Settings { sigma: Sigma::Fixed(0.5), sharing }, Survey { rays, ..Survey::default() });
+        (NoiseSpec { sigma: Sigma::Fixed(0.5), sharing }, Survey { rays, ..Survey::default() });
     let errors =
         DMatrix::from_vec(30, 4000, (0..4000).flat_map(|_| settings.draw(&survey, &mut stream).0).collect());
     let white = factor.solve_lower_triangular(&errors).unwrap();

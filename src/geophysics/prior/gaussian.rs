@@ -22,7 +22,7 @@ pub enum Property {
 /// The fields are keys of `[prior]`.
 #[derive(Clone, Debug, Serialize)]
 #[serde(tag = "kind", rename = "gaussian")]
-pub struct Settings {
+pub struct GaussianSpec {
     pub property: Property,
     pub mean: Scalar,
     pub sd: Scalar,
@@ -32,7 +32,7 @@ pub struct Settings {
     pub modes: usize,
 }
 
-impl Settings {
+impl GaussianSpec {
     /// Eigenvectors times the roots of their eigenvalues, at unit variance.
     pub fn find_modes(&self, grid: Grid) -> Vec<f32> {
         modes::leading(self.covariance, &self.range, grid, self.modes)
@@ -45,13 +45,13 @@ impl Settings {
 }
 
 pub struct GaussianField {
-    settings: Settings,
+    settings: GaussianSpec,
     /// One in each column, scaled by the standard deviation if that is known.
     modes: TiledMatrix,
 }
 
 impl GaussianField {
-    pub fn new(settings: &Settings, modes: &[f32], grid: Grid, path: VectorPath) -> Result<Self> {
+    pub fn new(settings: &GaussianSpec, modes: &[f32], grid: Grid, path: VectorPath) -> Result<Self> {
         let cells = grid.cells();
         if modes.len() != settings.modes * cells {
             refuse!("the stored modes do not fit the grid; start the run again");
@@ -63,7 +63,7 @@ impl GaussianField {
 
     /// The property in each cell, if all are positive.
     fn field<'a>(&self, values: &[f64], workspace: &'a mut Workspace) -> Option<&'a [f32]> {
-        let (Settings { mean, sd, modes, .. }, Workspace { factors, field, .. }) =
+        let (GaussianSpec { mean, sd, modes, .. }, Workspace { factors, field, .. }) =
             (&self.settings, workspace);
         let (latent, mut inferred) = values.split_at(*modes);
         let floor = (FLOOR * mean.median()) as f32;
@@ -76,8 +76,8 @@ impl GaussianField {
 }
 
 impl Prior for GaussianField {
-    fn settings(&self) -> super::Settings {
-        super::Settings::Gaussian(self.settings.clone())
+    fn settings(&self) -> super::PriorSpec {
+        super::PriorSpec::Gaussian(self.settings.clone())
     }
 
     fn velocity_range(&self) -> [f64; 2] {

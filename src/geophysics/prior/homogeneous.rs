@@ -8,12 +8,12 @@ use serde::Serialize;
 /// The fields are keys of `[prior]`.
 #[derive(Clone, Debug, Serialize)]
 #[serde(tag = "kind", rename = "homogeneous")]
-pub struct Settings {
+pub struct HomogeneousSpec {
     pub velocity: Scalar,
 }
 
 pub struct Homogeneous {
-    pub settings: Settings,
+    pub settings: HomogeneousSpec,
     pub cells: usize,
 }
 
@@ -25,8 +25,8 @@ impl Homogeneous {
 }
 
 impl Prior for Homogeneous {
-    fn settings(&self) -> super::Settings {
-        super::Settings::Homogeneous(self.settings.clone())
+    fn settings(&self) -> super::PriorSpec {
+        super::PriorSpec::Homogeneous(self.settings.clone())
     }
 
     fn velocity_range(&self) -> [f64; 2] {

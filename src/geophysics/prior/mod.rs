@@ -37,10 +37,10 @@ pub fn no_positive_draw() -> Error {
 /// The keys of `[prior]`.
 #[derive(Clone, Debug, Serialize)]
 #[serde(untagged)]
-pub enum Settings {
-    Sgan(sgan::Settings),
-    Gaussian(gaussian::Settings),
-    Homogeneous(homogeneous::Settings),
+pub enum PriorSpec {
+    Sgan(sgan::SganSpec),
+    Gaussian(gaussian::GaussianSpec),
+    Homogeneous(homogeneous::HomogeneousSpec),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -63,7 +63,7 @@ pub struct Weights {
     pub modes: Vec<f32>,
 }
 
-impl Settings {
+impl PriorSpec {
     pub fn build(&self, weights: &Weights, grid: Grid, path: VectorPath) -> Result<Box<dyn Prior>> {
         Ok(match self {
             Self::Sgan(own) => Box::new(
@@ -136,10 +136,10 @@ pub struct Workspace {
     field: Vec<f32>,
 }
 
-/// `values` begins with those of `Settings::parameters`.
+/// `values` begins with those of `PriorSpec::parameters`.
 pub trait Prior: Sync {
     /// With the defaults filled in.
-    fn settings(&self) -> Settings;
+    fn settings(&self) -> PriorSpec;
 
     /// The least and the greatest velocity, or for a Gaussian field those at three standard deviations.
     fn velocity_range(&self) -> [f64; 2];

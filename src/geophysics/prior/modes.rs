@@ -6,7 +6,6 @@
 use crate::geophysics::covariance::{Covariance, CovarianceMatrix};
 use crate::geophysics::{AXES, Grid};
 use crate::support::lanczos::{Lanczos, RitzPair};
-use crate::support::sorting::Sort;
 use std::f64::consts::FRAC_1_SQRT_2;
 
 /// For a mode's residual, as a share of the largest eigenvalue.
@@ -39,7 +38,7 @@ pub fn leading(covariance: Covariance, range: &[f64], grid: Grid, count: usize) 
             .iter()
             .flat_map(|search| search.lanczos.ritz_pairs.iter().map(move |estimate| (search, estimate)))
             .collect();
-        ranked.order_by(|a, b| b.1.eigenvalue.total_cmp(&a.1.eigenvalue));
+        ranked.sort_by(|a, b| b.1.eigenvalue.total_cmp(&a.1.eigenvalue));
         let (largest, least) =
             (ranked[0].1.eigenvalue, ranked.get(count - 1).map_or(f64::MIN, |last| last.1.eigenvalue));
         is_open = searches.iter().map(|search| !search.is_settled(least, TOLERANCE * largest)).collect();

@@ -1,10 +1,10 @@
-use super::gaussian::{GaussianField, Property, Settings};
+use super::gaussian::{GaussianField, GaussianSpec, Property};
 use super::*;
 use crate::geophysics::Covariance;
 use nalgebra::DMatrix;
 
-fn settings(covariance: Covariance, range: &[f64], modes: usize) -> Settings {
-    Settings {
+fn settings(covariance: Covariance, range: &[f64], modes: usize) -> GaussianSpec {
+    GaussianSpec {
         property: Property::Slowness,
         mean: Scalar::Fixed(7.0),
         sd: Scalar::Fixed(0.9),
@@ -14,7 +14,7 @@ fn settings(covariance: Covariance, range: &[f64], modes: usize) -> Settings {
     }
 }
 
-fn dense(Settings { covariance, range, .. }: &Settings, grid: Grid) -> DMatrix<f64> {
+fn dense(GaussianSpec { covariance, range, .. }: &GaussianSpec, grid: Grid) -> DMatrix<f64> {
     DMatrix::from_fn(grid.cells(), grid.cells(), |a, b| {
         let lags =
             grid.listed([0, 1, 2].map(|axis| grid.place(a)[axis].abs_diff(grid.place(b)[axis]) as f64));
@@ -92,7 +92,7 @@ fn a_field_that_is_not_positive_has_no_velocities() {
     let grid = Grid { nx: 4, ny: None, nz: 3, cell: 1.0, origin: [0.0; 3] };
     for property in [Property::Slowness, Property::Velocity] {
         // So long a range makes the first mode flat.
-        let settings = Settings { property, ..settings(Covariance::Gaussian, &[1e6; 2], 1) };
+        let settings = GaussianSpec { property, ..settings(Covariance::Gaussian, &[1e6; 2], 1) };
         let modes = settings.find_modes(grid);
         let prior = GaussianField::new(&settings, &modes, grid, VectorPath::available()[0]).unwrap();
         let (mut workspace, mut slowness) = (Workspace::default(), [0.0; 12]);
@@ -120,7 +120,7 @@ fn the_built_in_generators_are_small_credited_and_on_the_tuned_kernels() {
                 && metadata.credit.is_some()
                 && metadata.output == Some(metadata::Output::Facies(facies))
         );
-        let settings = sgan::Settings {
+        let settings = sgan::SganSpec {
             generator: name.into(),
             velocities: vec![Scalar::Fixed(0.1); facies],
             ..Default::default()
@@ -135,7 +135,7 @@ fn a_cell_takes_the_pixel_at_its_centre() {
     let facies = |nx, nz, cell, pixel| {
         let (grid, velocities) =
             (Grid { nx, ny: None, nz, cell, origin: [0.0; 3] }, vec![Scalar::Fixed(0.1); 3]);
-        let settings = sgan::Settings { velocities, pixel, ..Default::default() };
+        let settings = sgan::SganSpec { velocities, pixel, ..Default::default() };
         let prior = sgan::Sgan::new(
             network::built_in("braided").unwrap(),
             &settings,
@@ -170,7 +170,7 @@ fn in_3d_an_offset_counts_from_z_and_a_pixel_from_x() {
     let facies = |[nx, ny, nz]: [usize; 3], offset, pixel| {
         let (grid, velocities) =
             (Grid { nx, ny: Some(ny), nz, cell: 1.0, origin: [0.0; 3] }, vec![Scalar::Fixed(0.1); 2]);
-        let settings = sgan::Settings {
+        let settings = sgan::SganSpec {
             velocities,
             latent: Some(vec![1, 3, 2, 3]),
             offset: Some(offset),

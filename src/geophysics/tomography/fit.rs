@@ -5,11 +5,10 @@ use super::{PickLikelihood, Workspace};
 use crate::geophysics::noise::GaussianNoise;
 use crate::geophysics::traveltime;
 use crate::geophysics::variability::varied;
-use crate::inference::{Block, Moments, Particle};
+use crate::inference::{Moments, Particle, Role};
 use crate::support::Result;
 use crate::support::linear::{add_scaled, mean};
 use crate::support::random::{Purpose, Stream};
-use crate::support::sorting::Sort;
 
 /// About this many posterior draws measure the error of the linearisation.
 const DRAWS: f64 = 32.0;
@@ -32,7 +31,7 @@ impl PosteriorSections<'_> {
     pub fn fit(&self, share: &Share, seed: u64) -> Result<Fit> {
         let (survey, settings) = (self.survey, &self.model.settings);
         let (picks, typical) = (survey.times.len(), survey.mean_time());
-        let is_bent = self.field.is_some() && settings.forward != traveltime::Settings::Straight;
+        let is_bent = self.field.is_some() && settings.forward != traveltime::ForwardSpec::Straight;
         let sums = self.sums(share, 4 + picks, |place, particle, workspace, sums| {
             let ([total, squares, drawn, errors], predicted) =
                 sums.split_first_chunk_mut().expect("there are four");
@@ -78,7 +77,7 @@ impl PosteriorSections<'_> {
         let log_likelihood = self.model.compare(values, times, &mut workspace.scratch);
         match &self.model.picks {
             PickLikelihood::Plain(noise) => {
-                2.0 * (noise.terms(self.model.block(Block::Noise, values)).log_normaliser - log_likelihood)
+                2.0 * (noise.terms(self.model.values_of(Role::Noise, values)).log_normaliser - log_likelihood)
                     .max(0.0)
             }
             PickLikelihood::WithVariability(_) => workspace.scratch.variability.squares.max(0.0),
@@ -118,7 +117,7 @@ impl PosteriorSections<'_> {
         let (rays, mut residuals) = (&self.survey.rays, Vec::new());
         noise.whiten(Some(predicted), sigma, &mut residuals);
         let mut order: Vec<usize> = (0..rays.len()).collect();
-        order.order_by(|&a, &b| {
+        order.sort_by(|&a, &b| {
             let [a, b] = [rays[a], rays[b]];
             a.source
                 .key()

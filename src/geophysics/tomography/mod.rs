@@ -21,24 +21,24 @@ use super::prior::{self, Prior};
 use super::traveltime::{self, Solver};
 use super::variability::{self, MarginalLikelihood};
 use super::{Grid, Survey, TimeUnit};
-use crate::inference::{BatchModel, Block, Evaluator, NoiseTerms, Parameter};
+use crate::inference::{BatchModel, Evaluator, NoiseTerms, Parameter, Role};
 use crate::support::Result;
 use crate::support::simd::VectorPath;
 use crate::support::text::significant;
 
 #[derive(Clone)]
-pub struct Settings {
+pub struct TomographySpec {
     pub grid: Grid,
     pub unit: TimeUnit,
-    pub prior: prior::Settings,
-    pub variability: Option<variability::Settings>,
-    pub forward: traveltime::Settings,
-    pub noise: noise::Settings,
+    pub prior: prior::PriorSpec,
+    pub variability: Option<variability::VariabilitySpec>,
+    pub forward: traveltime::ForwardSpec,
+    pub noise: noise::NoiseSpec,
     /// The chance that a row of the logs is wrong, if there are logs.
     pub logs_error: Option<f64>,
 }
 
-impl Settings {
+impl TomographySpec {
     pub fn parameters(&self) -> Vec<Parameter> {
         let noise = self.variability.iter().flat_map(|own| own.sd.prior()).chain(self.noise.inferred());
         let all: Vec<_> = self.prior.parameters().into_iter().chain(noise.cloned()).collect();
@@ -54,7 +54,7 @@ impl Settings {
 
 pub struct Tomography {
     /// With the prior's defaults filled in.
-    pub settings: Settings,
+    pub settings: TomographySpec,
     pub prior: Box<dyn Prior>,
     pub solver: Solver,
     /// For a homogeneous prior, whose times are in proportion to its slowness.
@@ -88,8 +88,8 @@ pub struct Workspace {
 }
 
 impl Tomography {
-    pub fn new(settings: &Settings, data: &Data) -> Result<Self> {
-        let Settings { grid, unit, forward, ref noise, .. } = *settings;
+    pub fn new(settings: &TomographySpec, data: &Data) -> Result<Self> {
+        let TomographySpec { grid, unit, forward, ref noise, .. } = *settings;
         let (survey, path) = (&data.survey, VectorPath::choose()?);
         let prior = settings.prior.build(&data.weights, grid, path)?;
         let picks = match &settings.variability {
@@ -103,7 +103,7 @@ impl Tomography {
             )?)),
             None => PickLikelihood::Plain(GaussianNoise::new(noise, survey, unit)),
         };
-        let settings = Settings { prior: prior.settings(), ..settings.clone() };
+        let settings = TomographySpec { prior: prior.settings(), ..settings.clone() };
         let logs_error = settings.logs_error.filter(|_| settings.heeds_logs());
         let solver = Solver::new(forward, grid, &survey.rays, data.from_receivers)?;
         let per_slowness = |velocity: f64| {
@@ -111,7 +111,7 @@ impl Tomography {
         };
         Ok(Self {
             times_per_slowness: match &settings.prior {
-                prior::Settings::Homogeneous(own) => Some(per_slowness(own.velocity.median())),
+                prior::PriorSpec::Homogeneous(own) => Some(per_slowness(own.velocity.median())),
                 _ => None,
             },
             solver,
@@ -134,8 +134,8 @@ impl Tomography {
         self.logs.is_none() || self.log_evidence_of_logs.is_some()
     }
 
-    pub fn block<'a>(&self, block: Block, values: &'a [f64]) -> &'a [f64] {
-        &values[block.range(&self.parameters)]
+    pub fn values_of<'a>(&self, role: Role, values: &'a [f64]) -> &'a [f64] {
+        &values[role.range(&self.parameters)]
     }
 
     /// The first part of an evaluation. It tells whether all velocities are positive, as `solve` needs them.
@@ -149,7 +149,7 @@ impl Tomography {
 
     /// The last part of an evaluation: the picks' log-likelihood.
     pub fn compare(&self, values: &[f64], times: &[f64], scratch: &mut Scratch) -> f64 {
-        let noise = self.block(Block::Noise, values);
+        let noise = self.values_of(Role::Noise, values);
         match &self.picks {
             PickLikelihood::Plain(own) => own.score(times, noise.first().copied(), &mut scratch.noise),
             PickLikelihood::WithVariability(own) => {

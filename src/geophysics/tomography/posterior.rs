@@ -3,7 +3,7 @@
 use super::sections::{LARGEST, ONE, PosteriorSections, Share};
 use crate::cluster::exact;
 use crate::geophysics::variability::{FieldVariances, varied};
-use crate::inference::Block;
+use crate::inference::Role;
 use crate::support::Result;
 
 pub struct Posterior {
@@ -22,7 +22,7 @@ impl PosteriorSections<'_> {
         let (prior, cells) = (&self.model.prior, self.model.settings.grid.cells());
         let (count, facies_probability) =
             (self.model.settings.prior.facies(), self.facies_probability(share)?);
-        let is_constant = self.field.is_none() && Block::Property.range(&self.model.parameters).is_empty();
+        let is_constant = self.field.is_none() && Role::Property.range(&self.model.parameters).is_empty();
         let moments = if count > 0 && is_constant {
             let velocities = prior.facies_velocities(&[]);
             let of_cell = |cell: usize| {

@@ -6,25 +6,25 @@ use crate::geophysics::covariance::FieldSampler;
 use crate::geophysics::prior::{self, Draw, Prior};
 use crate::geophysics::variability::{self, FieldPosterior, Levels, varied};
 use crate::geophysics::{Grid, Survey, TimeUnit};
-use crate::inference::{self, Block, Parameter, Particle};
+use crate::inference::{self, Parameter, Particle, Role};
 use crate::support::random::Stream;
 use crate::support::{Error, Result};
 use std::sync::OnceLock;
 
-fn sampler(settings: &variability::Settings, grid: Grid) -> FieldSampler {
+fn sampler(settings: &variability::VariabilitySpec, grid: Grid) -> FieldSampler {
     FieldSampler::new(settings.covariance, &settings.range, grid)
 }
 
 pub struct PriorSections {
     pub prior: Box<dyn Prior>,
-    variability: Option<(variability::Settings, FieldSampler)>,
+    variability: Option<(variability::VariabilitySpec, FieldSampler)>,
     unit: TimeUnit,
 }
 
 impl PriorSections {
     pub fn new(
         prior: Box<dyn Prior>,
-        variability: Option<variability::Settings>,
+        variability: Option<variability::VariabilitySpec>,
         grid: Grid,
         unit: TimeUnit,
     ) -> Self {
@@ -88,7 +88,7 @@ impl<'a> PosteriorSections<'a> {
     /// `None` without variability.
     pub(super) fn levels(&self, values: &[f64]) -> Option<Levels> {
         let PickLikelihood::WithVariability(likelihood) = &self.model.picks else { return None };
-        Some(likelihood.levels(self.model.block(Block::Noise, values)))
+        Some(likelihood.levels(self.model.values_of(Role::Noise, values)))
     }
 
     /// The times through a particle's own image; `None` unless its velocities are positive.

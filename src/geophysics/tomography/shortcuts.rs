@@ -2,7 +2,7 @@
 
 use super::{PickLikelihood, Tomography, Workspace};
 use crate::geophysics::traveltime::MAX_BATCH;
-use crate::inference::{BatchModel, Block, Outcomes, RejectionBound, failure_at};
+use crate::inference::{BatchModel, Outcomes, RejectionBound, Role, failure_at};
 use crate::support::Result;
 
 /// How much of the solver's work an evaluation did.
@@ -124,7 +124,7 @@ impl Tomography {
         place: usize,
         workspace: &mut Workspace,
     ) -> bool {
-        let (sigma, mut squares) = (self.block(Block::Noise, values).first().copied(), 0.0);
+        let (sigma, mut squares) = (self.values_of(Role::Noise, values).first().copied(), 0.0);
         let mut should_continue = |picks: &[usize], times: &[f64]| {
             // The field could explain any of the picks.
             let PickLikelihood::Plain(noise) = &self.picks else { return true };
@@ -163,7 +163,7 @@ impl Tomography {
                 residuals.resize(residuals.len() + self.residuals(), 0.0)
             }
             PickLikelihood::Plain(own) => {
-                own.whiten(times, self.block(Block::Noise, values).first().copied(), residuals)
+                own.whiten(times, self.values_of(Role::Noise, values).first().copied(), residuals)
             }
             PickLikelihood::WithVariability(own) => own.whiten(&scratch.variability, residuals),
         }

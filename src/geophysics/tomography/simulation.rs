@@ -2,7 +2,7 @@
 //! from their posterior, which is what a calibration needs.
 
 use super::sections::PosteriorSections;
-use super::{Data, Settings, Tomography};
+use super::{Data, Tomography, TomographySpec};
 use crate::geophysics::Survey;
 use crate::geophysics::covariance::FieldSampler;
 use crate::geophysics::prior::{Draw, MAX_TRIES, no_positive_draw};
@@ -14,7 +14,7 @@ use crate::support::linear::{add_scaled, dot};
 use crate::support::random::{Purpose, Stream};
 
 /// Replaces the times and the logs' facies, and notes the truth.
-pub fn simulate(settings: &Settings, data: &mut Data, seed: u64) -> Result<()> {
+pub fn simulate(settings: &TomographySpec, data: &mut Data, seed: u64) -> Result<()> {
     data.survey.times = vec![0.0; data.survey.rays.len()];
     let (model, grid, mut stream) =
         (Tomography::new(settings, data)?, settings.grid, Stream::new(seed, Purpose::Truth, 1, 0));

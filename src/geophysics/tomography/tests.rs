@@ -8,14 +8,14 @@ use crate::inference::{Outcomes, RejectionBound, draw};
 use crate::support::random::Stream;
 use crate::support::testing::allocations_in;
 
-const STANDARD: traveltime::Settings = traveltime::Settings::Eikonal(traveltime::Discretisation::PAPER);
+const STANDARD: traveltime::ForwardSpec = traveltime::ForwardSpec::Eikonal(traveltime::Discretisation::PAPER);
 
 fn inferred() -> Sigma {
-    Sigma::Inferred(Parameter { block: Block::Noise, ..Parameter::log_uniform("sigma", 0.05, 1.0) })
+    Sigma::Inferred(Parameter { role: Role::Noise, ..Parameter::log_uniform("sigma", 0.05, 1.0) })
 }
 
 /// A small section with sources in both holes, which the solver takes in two turns.
-fn small_section(forward: traveltime::Settings, sigma: Sigma, source_sigma: Option<f64>) -> Tomography {
+fn small_section(forward: traveltime::ForwardSpec, sigma: Sigma, source_sigma: Option<f64>) -> Tomography {
     let mut survey = Survey::default();
     for (source, receiver) in (0..36).map(|pick| (pick / 6, pick % 6)) {
         let [sx, rx] = if source % 2 == 0 { [0.1, 1.5] } else { [1.5, 0.1] };
@@ -23,17 +23,17 @@ fn small_section(forward: traveltime::Settings, sigma: Sigma, source_sigma: Opti
         survey.rays.push(Ray::from_positions([sx, sz, rx, rz]));
         survey.times.push(f64::hypot(1.4, sz - rz) / if sz + rz < 1.5 { 0.083 } else { 0.075 });
     }
-    let prior = prior::Settings::Sgan(sgan::Settings {
+    let prior = prior::PriorSpec::Sgan(sgan::SganSpec {
         velocities: [0.085, 0.071].map(Scalar::Fixed).to_vec(),
         ..Default::default()
     });
-    let noise = noise::Settings { sigma, sharing: Sharing { source_sigma, ..Sharing::default() } };
+    let noise = noise::NoiseSpec { sigma, sharing: Sharing { source_sigma, ..Sharing::default() } };
     let (grid, unit) = (Grid { nx: 16, ny: None, nz: 16, cell: 0.1, origin: [0.0; 3] }, TimeUnit::Nanosecond);
     let weights = Weights {
         generator: crate::geophysics::network::built_in("channels").unwrap().to_vec(),
         ..Weights::default()
     };
-    let settings = Settings { grid, unit, prior, forward, noise, variability: None, logs_error: None };
+    let settings = TomographySpec { grid, unit, prior, forward, noise, variability: None, logs_error: None };
     Tomography::new(&settings, &Data { survey, weights, ..Data::default() }).unwrap()
 }
 
@@ -92,12 +92,13 @@ fn shortcuts_and_batches_change_no_decision_and_no_bit() {
 
 #[test]
 fn a_warm_evaluation_allocates_nothing() {
-    let accurate = traveltime::Settings::Eikonal(traveltime::Discretisation {
+    let accurate = traveltime::ForwardSpec::Eikonal(traveltime::Discretisation {
         refine: 1,
         scheme: Scheme::Accurate,
         corrected: true,
     });
-    for (forward, shared) in [(STANDARD, None), (accurate, Some(1.0)), (traveltime::Settings::Straight, None)]
+    for (forward, shared) in
+        [(STANDARD, None), (accurate, Some(1.0)), (traveltime::ForwardSpec::Straight, None)]
     {
         let (model, mut stream) = (small_section(forward, Sigma::Fixed(1.0), shared), Stream::for_test(1));
         let points: Vec<_> = (0..16).map(|_| draw(model.priors(), &mut stream)).collect();

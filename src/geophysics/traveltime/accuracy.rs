@@ -1,6 +1,6 @@
 //! Measures the eikonal solver's error, and chooses the cheapest solver whose error is small beside the picks' own.
 
-use super::{Discretisation, Scheme, Settings, Solver};
+use super::{Discretisation, ForwardSpec, Scheme, Solver};
 use crate::geophysics::{Grid, Ray, Survey};
 use crate::support::Result;
 use crate::support::linear::mean;
@@ -55,7 +55,7 @@ pub struct Gauge<'a> {
 
 impl<'a> Gauge<'a> {
     pub fn new(grid: Grid, survey: &Survey, sections: &'a [Vec<f64>], most_refine: usize) -> Self {
-        let is_reversed = Settings::Eikonal(Discretisation::PAPER).is_cheaper_from_receivers(survey);
+        let is_reversed = ForwardSpec::Eikonal(Discretisation::PAPER).is_cheaper_from_receivers(survey);
         let rays = || survey.rays.iter().map(|ray| if is_reversed { ray.reversed() } else { *ray });
         let sources = Vec::from_iter(rays().map(|ray| ray.source.key()).collect::<BTreeSet<_>>());
         let kept: BTreeSet<_> =
@@ -117,7 +117,7 @@ impl<'a> Gauge<'a> {
         if let Some((_, times)) = self.solved.iter().find(|(solver, _)| *solver == wanted) {
             return Ok(times.clone());
         }
-        let solver = Solver::new(Settings::Eikonal(wanted), self.grid, &self.rays, false)?;
+        let solver = Solver::new(ForwardSpec::Eikonal(wanted), self.grid, &self.rays, false)?;
         let times: Vec<_> = self.sections.iter().map(|velocities| solver.times(velocities)).collect();
         self.solved.push((wanted, times.clone()));
         Ok(times)

@@ -6,7 +6,6 @@ use super::volume;
 use crate::geophysics::{Point, Ray};
 use crate::support::linear::mean;
 use crate::support::simd::VectorPath;
-use crate::support::sorting::Sort;
 use std::collections::BTreeMap;
 
 /// Sections with more nodes than this get one vector of sources at a time, to save memory.
@@ -53,7 +52,7 @@ pub fn most_lanes(mesh: &Mesh, path: VectorPath) -> usize {
 /// The first source, and those that are nearest to it in plan. Seen from above, their waves run the same way.
 fn take_neighbours(mesh: &Mesh, sources: &mut Vec<Source>) -> Option<Vec<Source>> {
     let (first, reach) = (sources.first()?.0, SPREAD * mesh.nx.max(mesh.ny) as f64);
-    sources.order_by(|a, b| first.horizontal_distance(a.0).total_cmp(&first.horizontal_distance(b.0)));
+    sources.sort_by(|a, b| first.horizontal_distance(a.0).total_cmp(&first.horizontal_distance(b.0)));
     let near = sources.partition_point(|own| first.horizontal_distance(own.0) <= reach);
     Some(sources.drain(..near.min(volume::LANES)).collect())
 }

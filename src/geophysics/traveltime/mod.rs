@@ -28,7 +28,7 @@ use serde::Serialize;
 /// The keys of `[forward]`.
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(tag = "kind", rename_all = "lowercase")]
-pub enum Settings {
+pub enum ForwardSpec {
     Eikonal(Discretisation),
     Straight,
 }
@@ -49,7 +49,7 @@ impl Discretisation {
     }
 }
 
-impl std::fmt::Display for Settings {
+impl std::fmt::Display for ForwardSpec {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let Self::Eikonal(Discretisation { scheme, refine, corrected }) = *self else {
             return write!(out, "straight rays");
@@ -63,7 +63,7 @@ impl std::fmt::Display for Settings {
     }
 }
 
-impl Settings {
+impl ForwardSpec {
     /// Times are the same both ways, and the eikonal solver's cost goes by the points that it starts from.
     pub fn is_cheaper_from_receivers(self, survey: &Survey) -> bool {
         self != Self::Straight && survey.distinct(|ray| ray.receiver) < survey.distinct(|ray| ray.source)
@@ -93,8 +93,8 @@ pub fn slowness(velocity: f64) -> f32 {
 }
 
 impl Solver {
-    pub fn new(settings: Settings, grid: Grid, rays: &[Ray], from_receivers: bool) -> Result<Self> {
-        let Settings::Eikonal(Discretisation { scheme, refine, corrected }) = settings else {
+    pub fn new(settings: ForwardSpec, grid: Grid, rays: &[Ray], from_receivers: bool) -> Result<Self> {
+        let ForwardSpec::Eikonal(Discretisation { scheme, refine, corrected }) = settings else {
             return Ok(Self::Straight(StraightRays::new(grid, rays)));
         };
         let rays: Vec<_> =

@@ -2,7 +2,6 @@
 
 use super::mesh::{Mesh, Path, StraightPaths};
 use crate::geophysics::{AXES, Point};
-use crate::support::sorting::Sort;
 
 /// Nodes within this many mesh cells of a source start from straight rays, since plane-wave stencils are
 /// poor where the front is strongly curved. The stencils may still lower those times. The box keeps its
@@ -31,7 +30,7 @@ pub fn seeds(mesh: &Mesh, sources: impl Iterator<Item = Point>, paths: &mut Stra
             places.extend(near(source.z, mesh.nz).map(|z| ([x, y, z], number, source)));
         }
     }
-    places.order_by_key(|&(place, ..)| mesh.node(place));
+    places.sort_by_key(|&(place, ..)| mesh.node(place));
     let seed = |(place, number, source): ([usize; AXES], _, _)| {
         let path = paths.add(mesh, source, place.map(|at| at as f64).into());
         Seed { node: mesh.node(place), source: number, path }

@@ -6,7 +6,7 @@ use crate::support::testing::{read_rows, reference_data, rms_difference};
 const GRID: Grid = Grid { nx: 24, ny: Some(20), nz: 28, cell: 0.25, origin: [0.0; 3] };
 
 fn times(grid: Grid, refine: usize, scheme: Scheme, rays: &[Ray], velocities: &[f64]) -> Vec<f64> {
-    Solver::new(Settings::Eikonal(Discretisation { refine, scheme, corrected: false }), grid, rays, false)
+    Solver::new(ForwardSpec::Eikonal(Discretisation { refine, scheme, corrected: false }), grid, rays, false)
         .unwrap()
         .times(velocities)
 }

@@ -1,7 +1,7 @@
 //! The field's posterior, given an image and the levels. It is Gaussian, with the mean `τ² C Gᵀ Σ⁻¹ r` and the covariance
 //! `τ² C - τ⁴ C Gᵀ Σ⁻¹ G C`, where Σ is the picks' covariance and r their residuals.
 
-use super::{Levels, MarginalLikelihood, Scratch, Settings};
+use super::{Levels, MarginalLikelihood, Scratch, VariabilitySpec};
 use crate::geophysics::Grid;
 use crate::geophysics::covariance::{CovarianceMatrix, FieldSampler};
 use crate::geophysics::traveltime::StraightRays;
@@ -21,7 +21,12 @@ pub struct FieldPosterior<'a> {
 }
 
 impl<'a> FieldPosterior<'a> {
-    pub fn new(likelihood: &'a MarginalLikelihood, settings: &Settings, grid: Grid, survey: &Survey) -> Self {
+    pub fn new(
+        likelihood: &'a MarginalLikelihood,
+        settings: &VariabilitySpec,
+        grid: Grid,
+        survey: &Survey,
+    ) -> Self {
         let correlation = CovarianceMatrix::new(settings.covariance, &settings.range, grid);
         Self { likelihood, grid, rays: StraightRays::new(grid, &survey.rays), correlation }
     }
@@ -47,7 +52,7 @@ impl<'a> FieldPosterior<'a> {
         predicted: &[f64],
         levels: Levels,
         sampler: &FieldSampler,
-        (noise, survey): (&noise::Settings, &Survey),
+        (noise, survey): (&noise::NoiseSpec, &Survey),
         stream: &mut Stream,
     ) -> Option<Vec<f64>> {
         let (mut field, mut times) =

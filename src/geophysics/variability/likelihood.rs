@@ -18,7 +18,7 @@ pub const MAX_SHARED: usize = 300;
 /// The picks whose products are added in 32 bits. More would lose digits that `beyond` needs.
 const PICKS_IN_A_SUM: usize = 128;
 
-/// The values of the parameters in `Block::Noise`.
+/// The values of the parameters in `Role::Noise`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Levels {
     pub tau: f64,
@@ -79,7 +79,7 @@ impl MarginalLikelihood {
     pub fn new(
         tau: &Scalar,
         Spectrum { eigenvalues, eigenvectors, remainder }: &Spectrum,
-        noise: &noise::Settings,
+        noise: &noise::NoiseSpec,
         survey: &Survey,
         unit: TimeUnit,
         path: VectorPath,

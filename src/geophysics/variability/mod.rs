@@ -18,7 +18,7 @@ use serde::Serialize;
 
 /// The fields are keys of `[prior.variability]`.
 #[derive(Clone, Debug, Serialize)]
-pub struct Settings {
+pub struct VariabilitySpec {
     pub sd: Scalar,
     /// Along the grid's own axes.
     pub range: Vec<f64>,

@@ -1,6 +1,6 @@
 //! The leading eigenvectors of `K = W G C Gᵀ W`, where W divides each pick by its known sd. They serve every σ and τ.
 
-use super::Settings;
+use super::VariabilitySpec;
 use crate::geophysics::covariance::CovarianceMatrix;
 use crate::geophysics::noise::{self, Sigma};
 use crate::geophysics::traveltime::StraightRays;
@@ -36,7 +36,7 @@ impl Spectrum {
         (MAX_VALUES / picks).min(MAX_EIGENVECTORS)
     }
 
-    pub fn find(settings: &Settings, noise: &noise::Settings, grid: Grid, survey: &Survey) -> Self {
+    pub fn find(settings: &VariabilitySpec, noise: &noise::NoiseSpec, grid: Grid, survey: &Survey) -> Self {
         let (rays, weights) = (StraightRays::new(grid, &survey.rays), noise.weights(survey));
         let correlation = CovarianceMatrix::new(settings.covariance, &settings.range, grid);
         let weighted = |picks: &[f64]| picks.iter().zip(&weights).map(|(a, b)| a * b).collect::<Vec<_>>();

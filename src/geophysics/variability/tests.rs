@@ -22,8 +22,8 @@ fn correlation() -> DMatrix<f64> {
 }
 
 struct Case {
-    settings: Settings,
-    noise: noise::Settings,
+    settings: VariabilitySpec,
+    noise: noise::NoiseSpec,
     survey: Survey,
     levels: Levels,
     lengths: DMatrix<f64>,
@@ -78,13 +78,13 @@ fn case(number: u64, picks: usize) -> Case {
     let covariance = errors + tau * tau * &lengths * correlation() * lengths.transpose();
     let times = covariance.clone().cholesky().unwrap().l() * DVector::from_fn(picks, |_, _| stream.normal());
     Case {
-        settings: Settings {
+        settings: VariabilitySpec {
             sd: Scalar::Fixed(tau),
             range: RANGE.to_vec(),
             covariance: Covariance::Exponential,
             eigenvectors: None,
         },
-        noise: noise::Settings { sigma, sharing },
+        noise: noise::NoiseSpec { sigma, sharing },
         survey: Survey { rays, times: times.as_slice().to_vec(), sigmas },
         levels,
         lengths,

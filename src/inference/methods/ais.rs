@@ -9,10 +9,10 @@ use crate::inference::worker::Halt;
 use crate::inference::{Ensemble, Particle, Progress, Record};
 
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct AisSpec {
     pub particles: usize,
     pub schedule: Schedule,
-    pub mutation: mutation::Settings,
+    pub mutation: mutation::MutationSpec,
 }
 
 #[derive(Clone, Debug)]
@@ -42,13 +42,13 @@ impl Schedule {
 pub type State = Mutation;
 
 pub struct Ais<'a> {
-    settings: &'a Settings,
+    settings: &'a AisSpec,
     mutation: Mutation,
     particles: Vec<Particle>,
 }
 
 impl<'a> Ais<'a> {
-    pub fn start(settings: &'a Settings, ensemble: &Ensemble) -> Self {
+    pub fn start(settings: &'a AisSpec, ensemble: &Ensemble) -> Self {
         let mutation = Mutation::new(&settings.mutation, ensemble, 0);
         Self { settings, mutation, particles: ensemble.prior_draws(0) }
     }

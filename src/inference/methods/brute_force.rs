@@ -15,11 +15,11 @@ const MAX_RESERVOIRS: usize = 4000;
 const LOG_ZERO: f64 = f64::NEG_INFINITY;
 
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct BruteForceSpec {
     pub draws: usize,
 }
 
-impl Settings {
+impl BruteForceSpec {
     pub fn reservoirs(&self) -> usize {
         self.draws.min(MAX_RESERVOIRS)
     }
@@ -32,13 +32,13 @@ pub struct State {
 }
 
 pub struct BruteForce<'a> {
-    settings: &'a Settings,
+    settings: &'a BruteForceSpec,
     state: State,
     kept: Vec<Particle>,
 }
 
 impl<'a> BruteForce<'a> {
-    pub fn start(settings: &'a Settings, ensemble: &Ensemble) -> Self {
+    pub fn start(settings: &'a BruteForceSpec, ensemble: &Ensemble) -> Self {
         Self { settings, state: State::default(), kept: ensemble.prior_draws(0) }
     }
 }
@@ -52,7 +52,8 @@ impl Method for BruteForce<'_> {
     ) -> Result<Vec<Record>, Halt> {
         let mut draws = ensemble.prior_draws(progress.stage);
         draws.truncate(
-            (self.settings.draws - progress.evaluations as usize).saturating_sub(ensemble.block().start),
+            (self.settings.draws - progress.evaluations as usize)
+                .saturating_sub(ensemble.local_slots().start),
         );
         let evaluations = progress.evaluations + ensemble.evaluate(&mut draws)?;
         let sums =
@@ -71,7 +72,7 @@ impl Method for BruteForce<'_> {
             squares = old_squares * libm::exp(2.0 * (old_sum - sum)) + libm::exp(sums[1] - 2.0 * sum);
         }
         let mut draws = draws.into_iter();
-        for (slot, kept) in ensemble.block().zip(&mut self.kept) {
+        for (slot, kept) in ensemble.local_slots().zip(&mut self.kept) {
             let (mut own_sum, log_weight) = (kept.log_weight + old_sum, kept.log_weight);
             if let Some(draw) = draws.next() {
                 let uniform = Stream::new(ensemble.seed, Purpose::Resample, progress.stage, slot).uniform();

@@ -10,7 +10,7 @@ use super::worker::Halt;
 use super::{Ensemble, Particle, Progress, Record};
 use serde::{Deserialize, Serialize};
 
-/// [`Settings::start`] makes one.
+/// [`MethodSpec::start`] makes one.
 pub trait Method {
     /// Does from one to `most` stages, or else changes nothing. No result may depend on `most`.
     fn advance(
@@ -49,9 +49,9 @@ pub struct WorkLeft {
 #[derive(Debug, PartialEq)]
 pub struct Snapshot {
     pub state: State,
-    /// This rank's part of the weighted sample: [`Settings::draws_per_slot`] for each of its slots.
+    /// This rank's part of the weighted sample: [`MethodSpec::draws_per_slot`] for each of its slots.
     pub draws: Vec<Particle>,
-    /// Where [`Settings::keeps_earlier_draws`], one for each slot from the finished populations; else empty.
+    /// Where [`MethodSpec::keeps_earlier_draws`], one for each slot from the finished populations; else empty.
     pub finished_draws: Vec<Particle>,
 }
 
@@ -98,14 +98,14 @@ impl State {
 }
 
 #[derive(Clone, Debug)]
-pub enum Settings {
-    Asmc(asmc::Settings),
-    Ais(ais::Settings),
-    Mcmc(mcmc::Settings),
-    BruteForce(brute_force::Settings),
+pub enum MethodSpec {
+    Asmc(asmc::AsmcSpec),
+    Ais(ais::AisSpec),
+    Mcmc(mcmc::McmcSpec),
+    BruteForce(brute_force::BruteForceSpec),
 }
 
-impl Settings {
+impl MethodSpec {
     pub(super) fn start(&self, ensemble: &Ensemble) -> Box<dyn Method + '_> {
         match self {
             Self::Asmc(settings) => Box::new(asmc::Asmc::start(settings, ensemble)),
@@ -135,7 +135,7 @@ impl Settings {
         }
     }
 
-    pub fn mutation(&self) -> Option<&mutation::Settings> {
+    pub fn mutation(&self) -> Option<&mutation::MutationSpec> {
         match self {
             Self::Asmc(settings) => Some(&settings.mutation),
             Self::Ais(settings) => Some(&settings.mutation),
@@ -144,7 +144,7 @@ impl Settings {
         }
     }
 
-    pub fn asmc(&self) -> Option<&asmc::Settings> {
+    pub fn asmc(&self) -> Option<&asmc::AsmcSpec> {
         if let Self::Asmc(settings) = self { Some(settings) } else { None }
     }
 
@@ -154,7 +154,7 @@ impl Settings {
     }
 
     pub fn keeps_earlier_draws(&self) -> bool {
-        self.asmc().is_some_and(asmc::Settings::keeps_earlier_draws)
+        self.asmc().is_some_and(asmc::AsmcSpec::keeps_earlier_draws)
     }
 
     /// For a run that may have several rounds.
@@ -173,7 +173,7 @@ impl Settings {
     /// Raises that budget to this, unless it is larger.
     pub fn allow_evaluations(&mut self, count: usize) {
         match self {
-            Self::Asmc(asmc::Settings { rule: Some(rule), .. }) => {
+            Self::Asmc(asmc::AsmcSpec { rule: Some(rule), .. }) => {
                 rule.max_evaluations = rule.max_evaluations.max(count)
             }
             Self::Mcmc(own) => own.iterations = own.iterations.max(count / own.chains),

@@ -55,7 +55,7 @@ impl Archive {
         &mut self,
         comm: &Comm,
         particles: &[Particle],
-        block: Range<usize>,
+        local_slots: Range<usize>,
         count: usize,
         mut stream: Stream,
     ) {
@@ -76,7 +76,7 @@ impl Archive {
         }
         let slots: Vec<_> = slot_by_place.values().copied().collect();
         for (point, &place) in
-            points_of(comm, particles, block, &slots, dimensions).into_iter().zip(slot_by_place.keys())
+            points_of(comm, particles, local_slots, &slots, dimensions).into_iter().zip(slot_by_place.keys())
         {
             self.states[place] = point;
         }
@@ -91,7 +91,7 @@ impl Archive {
     pub fn of_particles(ensemble: &Ensemble, particles: &[Particle], count: usize) -> Self {
         let (slots, dimensions) = (Self::slots(ensemble.size(), count), ensemble.model.priors().len());
         Self {
-            states: points_of(ensemble.comm, particles, ensemble.block(), &slots, dimensions),
+            states: points_of(ensemble.comm, particles, ensemble.local_slots(), &slots, dimensions),
             offered: slots.len() as u64,
         }
     }
@@ -101,14 +101,15 @@ impl Archive {
 fn points_of(
     comm: &Comm,
     particles: &[Particle],
-    block: Range<usize>,
+    local_slots: Range<usize>,
     slots: &[usize],
     dimensions: usize,
 ) -> Vec<Vec<f64>> {
     let mut bits = vec![0; slots.len() * dimensions];
-    for (bits, slot) in bits.chunks_mut(dimensions).zip(slots).filter(|(_, slot)| block.contains(slot)) {
+    for (bits, slot) in bits.chunks_mut(dimensions).zip(slots).filter(|(_, slot)| local_slots.contains(slot))
+    {
         bits.iter_mut()
-            .zip(&particles[slot - block.start].point)
+            .zip(&particles[slot - local_slots.start].point)
             .for_each(|(bits, value)| *bits = value.to_bits());
     }
     comm.sum(&mut bits);

@@ -1,9 +1,12 @@
 //! Markov moves, which leave `prior * likelihood^alpha` unchanged. A move only proposes; `metropolis` decides.
 
 pub mod archive;
+pub mod dream;
+pub mod gauss;
 pub mod guided;
 pub mod metropolis;
 pub mod mutation;
+pub mod pcn;
 #[cfg(test)]
 mod tests;
 
@@ -13,20 +16,8 @@ use crate::support::random::Stream;
 use archive::Archive;
 use std::ops::Range;
 
-/// Declares each module, and lists its `KIND`.
-macro_rules! kinds {
-    ($($name:ident,)*) => {
-        $(pub mod $name;)*
-        /// The choices of `sampler.proposal`. The invariance test runs on each.
-        pub const KINDS: &[&Kind] = &[$(&$name::KIND),*];
-    };
-}
-
-kinds! {
-    dream,
-    gauss,
-    pcn,
-}
+/// The choices of `sampler.proposal`. The invariance test runs on each.
+pub const KINDS: &[&Kind] = &[&dream::KIND, &gauss::KIND, &pcn::KIND];
 
 /// It stays fixed for a whole stage, and all of a rank's threads share it.
 pub trait Move: Sync {
@@ -110,7 +101,7 @@ pub struct Context<'b, 'a> {
     pub priors: &'a [Parameter],
     /// This rank's, their slots, and the number of slots on all ranks.
     pub particles: &'b [Particle],
-    pub block: Range<usize>,
+    pub local_slots: Range<usize>,
     pub size: usize,
     pub scale: f64,
     pub archive: &'a Archive,

@@ -15,7 +15,7 @@ const ACCEPTANCE_BAND: f64 = 0.15;
 const STEPS_BETWEEN_ARCHIVING: u64 = 10;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Settings {
+pub struct MutationSpec {
     pub kind: &'static Kind,
     pub steps: usize,
     /// The first.
@@ -24,7 +24,7 @@ pub struct Settings {
     pub scale_decrease: f64,
 }
 
-impl Settings {
+impl MutationSpec {
     pub fn next_stage(&self, progress: &Progress, alpha: f64) -> Stage {
         Stage { number: progress.stage + 1, alpha, steps: self.steps }
     }
@@ -46,7 +46,7 @@ pub struct Mutation {
 }
 
 impl Mutation {
-    pub fn new(settings: &Settings, ensemble: &Ensemble, round: u64) -> Self {
+    pub fn new(settings: &MutationSpec, ensemble: &Ensemble, round: u64) -> Self {
         let from_prior = || Archive::from_prior(ensemble.model.priors(), ensemble.seed ^ (round << 48));
         let archive = (settings.kind.learns_from == Source::Archive).then(from_prior);
         Self { scale: settings.scale, archive: archive.unwrap_or_default() }
@@ -54,17 +54,17 @@ impl Mutation {
 
     pub fn prepare<'b, 'a: 'b>(
         &'b self,
-        settings: &Settings,
+        settings: &MutationSpec,
         ensemble: &Ensemble<'a>,
         particles: &[Particle],
     ) -> Box<dyn Move + 'b> {
         let Ensemble { comm, model, .. } = *ensemble;
-        let (priors, block, size) = (model.priors(), ensemble.block(), ensemble.size());
+        let (priors, local_slots, size) = (model.priors(), ensemble.local_slots(), ensemble.size());
         (settings.kind.prepare)(&Context {
             comm,
             priors,
             particles,
-            block,
+            local_slots,
             size,
             scale: self.scale,
             archive: &self.archive,
@@ -73,7 +73,7 @@ impl Mutation {
 
     pub fn apply(
         &self,
-        settings: &Settings,
+        settings: &MutationSpec,
         ensemble: &mut Ensemble,
         particles: &mut [Particle],
         stage: Stage,
@@ -84,7 +84,7 @@ impl Mutation {
     /// Counts the stage as done, and begins its record.
     pub fn end_stage(
         &mut self,
-        settings: &Settings,
+        settings: &MutationSpec,
         ensemble: &Ensemble,
         particles: &[Particle],
         Stage { number, alpha, steps }: Stage,
@@ -94,7 +94,7 @@ impl Mutation {
         let is_due = (number * steps as u64) % STEPS_BETWEEN_ARCHIVING < steps as u64;
         if is_due && settings.kind.learns_from == Source::Archive {
             let stream = Stream::new(ensemble.seed, Purpose::ArchiveUpdate, number, 0);
-            self.archive.update(ensemble.comm, particles, ensemble.block(), ensemble.size(), stream);
+            self.archive.update(ensemble.comm, particles, ensemble.local_slots(), ensemble.size(), stream);
         }
         *progress =
             Progress { stage: number, alpha, evaluations: progress.evaluations + evaluations, ..*progress };
@@ -113,7 +113,7 @@ impl Mutation {
     }
 
     /// In the paper the scale only falls. If it `may_recover`, it also grows again, up to its first value.
-    pub fn adapt_scale(&mut self, settings: &Settings, acceptance: f64, may_recover: bool) {
+    pub fn adapt_scale(&mut self, settings: &MutationSpec, acceptance: f64, may_recover: bool) {
         let factor = 1.0 - settings.scale_decrease;
         if acceptance < settings.min_acceptance {
             self.scale *= factor;

@@ -2,10 +2,10 @@
 
 use super::guided::{Guidance, GuidedKernel};
 use super::metropolis::take_steps;
-use super::mutation::{Mutation, Settings};
+use super::mutation::{Mutation, MutationSpec};
 use super::*;
 use crate::inference::surrogate::SurrogateTarget;
-use crate::inference::{Block, Ensemble, Model, ModelError};
+use crate::inference::{Ensemble, Model, ModelError, Role};
 use crate::support::simd::VectorPath;
 
 const PARTICLES: usize = 4000;
@@ -16,8 +16,7 @@ struct Skewed([Parameter; 3], f64);
 
 impl Skewed {
     fn new(alpha: f64) -> Self {
-        let noise =
-            Parameter { block: Block::Noise, ..Parameter::log_uniform("c", 1.0, std::f64::consts::E) };
+        let noise = Parameter { role: Role::Noise, ..Parameter::log_uniform("c", 1.0, std::f64::consts::E) };
         Self([Parameter::uniform("a", 0.0, 1.0), Parameter::normal("b", 0.0, 1.0), noise], alpha)
     }
 }
@@ -101,8 +100,8 @@ fn assert_invariant(name: &str, model: &Skewed, kernel: &dyn Move, first_broken:
     assert!(departure(&moved) < 1.0 && departure(&broken) > 1.0, "{name}");
 }
 
-fn settings(kind: &'static Kind) -> Settings {
-    Settings { kind, steps: 0, scale: 0.7, min_acceptance: 0.0, scale_decrease: 0.0 }
+fn settings(kind: &'static Kind) -> MutationSpec {
+    MutationSpec { kind, steps: 0, scale: 0.7, min_acceptance: 0.0, scale_decrease: 0.0 }
 }
 
 #[test]
@@ -135,7 +134,7 @@ fn every_move_that_a_right_or_wrong_surrogate_guides_does_so_too() {
         let points: Vec<_> = others.into_iter().take(64).map(|draw| draw.point).collect();
         for name in ["guided", "misguided"] {
             let kernel = if is_frozen {
-                let target = SurrogateTarget::new(&guidance.surrogate, &model, model.1, ensemble.path);
+                let target = SurrogateTarget::new(&guidance.surrogate, &model, model.1, ensemble.simd);
                 let kernel = GuidedKernel::fit(&target, &points, &[], |index| Stream::for_test(index as u64));
                 kernel.frozen(target, &*plain, [PARTICLES, 4, 1])
             } else {

@@ -12,7 +12,7 @@ pub mod training;
 
 pub use target::{PhasePoint, SurrogateTarget};
 
-use super::{BatchModel, Block, NoiseTerms};
+use super::{BatchModel, NoiseTerms, Role};
 use crate::support::random::Stream;
 use crate::support::simd::VectorPath;
 use perceptron::Perceptron;
@@ -93,7 +93,7 @@ impl Surrogate {
         residuals: &[f32],
     ) -> Option<Vec<f32>> {
         let priors = model.priors();
-        let NoiseTerms { log_normaliser, variance } = model.noise_terms(&point[Block::Noise.range(priors)]);
+        let NoiseTerms { log_normaliser, variance } = model.noise_terms(&point[Role::Noise.range(priors)]);
         let mut example: Vec<f32> =
             priors.iter().zip(point).map(|(prior, &value)| prior.to_standard(value) as f32).collect();
         let mut rest = 2.0 * variance * (log_normaliser - log_likelihood);

@@ -2,7 +2,7 @@
 
 use super::perceptron::{Pass, Perceptron};
 use super::{Columns, Surrogate};
-use crate::inference::{BatchModel, Block, Family, NoiseTerms};
+use crate::inference::{BatchModel, Family, NoiseTerms, Role};
 use crate::support::linear::dot;
 use crate::support::simd::VectorPath;
 use std::sync::Arc;
@@ -42,7 +42,7 @@ impl PhasePoint {
 impl<'a> SurrogateTarget<'a> {
     pub fn new(surrogate: &'a Surrogate, model: &'a dyn BatchModel, alpha: f64, path: VectorPath) -> Self {
         let columns = surrogate.columns(model);
-        let fixed_noise = Block::Noise.range(model.priors()).is_empty().then(|| model.noise_terms(&[]));
+        let fixed_noise = Role::Noise.range(model.priors()).is_empty().then(|| model.noise_terms(&[]));
         Self {
             model,
             surrogate,
@@ -99,7 +99,7 @@ impl<'a> SurrogateTarget<'a> {
     /// From the predicted sum of squares, and its `slopes` by the perceptron's inputs.
     fn complete(&self, point: &mut PhasePoint, squares: f64, slopes: &[f32]) {
         let Self { model, alpha, .. } = *self;
-        let (priors, noise) = (model.priors(), Block::Noise.range(model.priors()));
+        let (priors, noise) = (model.priors(), Role::Noise.range(model.priors()));
         // The noise terms are exact, and their gradient is a central difference.
         let with_shift = |shifted: usize, shift: f64| {
             let value = |index: usize| {

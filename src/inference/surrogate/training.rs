@@ -86,7 +86,7 @@ impl Surrogate {
         }
         let mut importance =
             self.importance(columns, alpha, mean_log_likelihood(ensemble.comm, particles), 2);
-        self.standardise(columns, &self.perceptron(columns, ensemble.path), &importance, RECENT);
+        self.standardise(columns, &self.perceptron(columns, ensemble.simd), &importance, RECENT);
         self.examples_at(ensemble, particles).for_each(|index| importance[index] = 0.0);
         train(self, ensemble, &importance, PASSES * (self.new_examples as usize).min(NEW_EXAMPLES), stage)
     }
@@ -99,7 +99,7 @@ impl Surrogate {
         if importance.is_empty() {
             return Ok(());
         }
-        self.standardise(columns, &self.perceptron(columns, ensemble.path), &importance, importance.len());
+        self.standardise(columns, &self.perceptron(columns, ensemble.simd), &importance, importance.len());
         train(
             self,
             ensemble,
@@ -147,7 +147,7 @@ fn train(
     examples: usize,
     stage: u64,
 ) -> Result<()> {
-    let Ensemble { comm, seed, path, model, .. } = *ensemble;
+    let Ensemble { comm, seed, simd: path, model, .. } = *ensemble;
     let columns = surrogate.columns(model);
     let replica = |index| {
         let perceptron = surrogate.perceptron(columns, path);
@@ -163,7 +163,7 @@ fn train(
     };
     let scheme = Scheme::for_particles(ensemble.size());
     let shares = ensemble.balance.divide(scheme.replicas);
-    let mut replicas: Vec<_> = shares.block(comm.rank()).map(replica).collect();
+    let mut replicas: Vec<_> = shares.part(comm.rank()).map(replica).collect();
     let trainers = comm.split((!replicas.is_empty()).then_some(0));
     surrogate.new_examples = 0;
     let examples = if replicas.is_empty() { 0 } else { scheme.work * examples };

@@ -15,7 +15,7 @@ fn known_evidences() -> [(Target, f64); 4] {
     ]
 }
 
-fn runs(model: &impl Model, method: fn(Case) -> Settings, case: Case) -> Vec<Run> {
+fn runs(model: &impl Model, method: fn(Case) -> MethodSpec, case: Case) -> Vec<Run> {
     super::runs(model, Case { method, ..case }, 16)
 }
 

@@ -6,7 +6,7 @@ use crate::support::testing::mean_and_sd;
 use std::f64::consts::PI;
 
 pub fn target(name: Name, dimensions: usize, rate: f64) -> Target {
-    Target::new(targets::Settings { name, dimensions, rate })
+    Target::new(targets::TargetSpec { name, dimensions, rate })
 }
 
 /// Checks that the mean of `values` is `expected` within 4.5 standard errors, and that those are small

@@ -154,7 +154,7 @@ fn the_bounds_lie_on_both_sides_of_the_evidence_and_meet_with_more_steps() {
     let mean_bounds = |steps: usize, longer: Option<u64>| {
         let (case, effort) =
             (Case { populations: 4, ..case(32, steps, 0.9) }, longer.map_or(Effort::USUAL, Effort::longer));
-        let Settings::Asmc(settings) = case.checked(1).asmc() else { panic!() };
+        let MethodSpec::Asmc(settings) = case.checked(1).asmc() else { panic!() };
         let (settings, path) = (effort.settings(&settings), VectorPath::choose().unwrap());
         let bounds = (0..24).map(|seed| {
             let (comm, run, mut stream) =

@@ -22,10 +22,8 @@ impl Rippled {
     const DATA: usize = 10;
 
     pub fn new(ripples: f64, noise: Option<[f64; 2]>) -> Self {
-        let level = noise.map(|[low, high]| Parameter {
-            block: Block::Noise,
-            ..Parameter::log_uniform("sigma", low, high)
-        });
+        let level = noise
+            .map(|[low, high]| Parameter { role: Role::Noise, ..Parameter::log_uniform("sigma", low, high) });
         let priors = (0..Self::DATA)
             .map(|index| Parameter::uniform(index.to_string(), -1.0, 1.0))
             .chain(level)

@@ -10,7 +10,7 @@ mod rounds;
 mod stages;
 
 use super::methods::asmc::{self, Rule};
-use super::methods::{Settings, Snapshot, State, ais, brute_force, mcmc};
+use super::methods::{MethodSpec, Snapshot, State, ais, brute_force, mcmc};
 use super::moves::{Kind, dream, gauss, mutation, pcn};
 use super::tempering::AdaptiveSchedule;
 use super::*;
@@ -26,7 +26,7 @@ const PCN: &Kind = &pcn::KIND;
 /// The settings that tests vary, side by side.
 #[derive(Clone, Copy)]
 struct Case {
-    method: fn(Case) -> Settings,
+    method: fn(Case) -> MethodSpec,
     particles: usize,
     steps: usize,
     schedule: AdaptiveSchedule,
@@ -62,17 +62,17 @@ fn case(particles: usize, steps: usize, cess: f64) -> Case {
 }
 
 impl Case {
-    fn mutation(self) -> mutation::Settings {
+    fn mutation(self) -> mutation::MutationSpec {
         let Self { kind, steps, scale, .. } = self;
-        mutation::Settings { kind, steps, scale, min_acceptance: 0.25, scale_decrease: 0.2 }
+        mutation::MutationSpec { kind, steps, scale, min_acceptance: 0.25, scale_decrease: 0.2 }
     }
 
-    fn asmc(self) -> Settings {
+    fn asmc(self) -> MethodSpec {
         let (
             Self { particles, populations, schedule, ess, surrogate, importance_sampling, rule, .. },
             mutation,
         ) = (self, self.mutation());
-        Settings::Asmc(asmc::Settings {
+        MethodSpec::Asmc(asmc::AsmcSpec {
             particles,
             populations,
             schedule,
@@ -84,18 +84,24 @@ impl Case {
         })
     }
 
-    fn ais(self) -> Settings {
+    fn ais(self) -> MethodSpec {
         let schedule = ais::Schedule::Power { stages: 60, power: 4.0 };
-        Settings::Ais(ais::Settings { particles: self.particles, schedule, mutation: self.mutation() })
+        MethodSpec::Ais(ais::AisSpec { particles: self.particles, schedule, mutation: self.mutation() })
     }
 
-    fn mcmc(self) -> Settings {
+    fn mcmc(self) -> MethodSpec {
         let Self { particles: chains, iterations, draws, .. } = self;
-        Settings::Mcmc(mcmc::Settings { chains, iterations, burn_in: 0.5, draws, mutation: self.mutation() })
+        MethodSpec::Mcmc(mcmc::McmcSpec {
+            chains,
+            iterations,
+            burn_in: 0.5,
+            draws,
+            mutation: self.mutation(),
+        })
     }
 
-    fn brute_force(self) -> Settings {
-        Settings::BruteForce(brute_force::Settings { draws: self.particles })
+    fn brute_force(self) -> MethodSpec {
+        MethodSpec::BruteForce(brute_force::BruteForceSpec { draws: self.particles })
     }
 
     fn in_rounds(self, target_error: f64, max_evaluations: usize) -> Self {

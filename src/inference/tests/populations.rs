@@ -14,7 +14,7 @@ fn populations_keep_their_own_particles_and_end_with_their_share_of_the_evidence
     let (run, blocks) =
         (run(&on_square(slope), Case { ess: 1.0, ..in_eight(83, 3, 0.9) }, 1), Partition::even(83, 8));
     for index in 0..8 {
-        let own = &run.draws[blocks.block(index)];
+        let own = &run.draws[blocks.part(index)];
         assert!(own.iter().all(|particle| blocks.owner(particle.eve as usize) == index));
         let share = (run.state.population_log_evidences()[index] - run.log_evidence()).exp() / 8.0;
         assert!((own.iter().map(Particle::weight).sum::<f64>() - share).abs() < 1e-12);

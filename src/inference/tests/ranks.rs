@@ -34,7 +34,7 @@ fn distributed_resampling_equals_serial_resampling() {
         for seed in 0..300 {
             let mut stream = Stream::for_test(seed);
             let (all, partition) = population(comm, &mut stream);
-            let (offset, weights, block) = (stream.uniform(), normalised(&all), partition.block(comm.rank()));
+            let (offset, weights, block) = (stream.uniform(), normalised(&all), partition.part(comm.rank()));
             let parent = |slot: usize| {
                 let mut rest = (slot as f64 + offset) / all.len() as f64;
                 let parent = weights.iter().position(|weight| {
@@ -62,7 +62,7 @@ fn a_lone_survivor_travels_once_to_each_rank() {
             eve: slot as u64,
             chain: None,
         };
-        let own: Vec<_> = partition.block(comm.rank()).map(particle).collect();
+        let own: Vec<_> = partition.part(comm.rank()).map(particle).collect();
         let (count, weights) = (own.len(), IntegerWeights::new(comm, &own));
         let offspring = resampling::resample(comm, &partition, own, &weights, 0.3);
         assert!(
@@ -87,7 +87,7 @@ fn the_variance_estimate_is_the_papers() {
             let squares: f64 = families.values().map(|sum| sum * sum).sum();
             let expected =
                 (count / (count - 1.0)).powi(resamplings as i32) / (count * (count - 1.0)) * squares;
-            let own = &all[partition.block(comm.rank())];
+            let own = &all[partition.part(comm.rank())];
             let lineage =
                 genealogy::lineage(comm, own, &IntegerWeights::new(comm, own), all.len(), 1, resamplings);
             assert!(
@@ -102,7 +102,7 @@ fn a_run_has_the_same_bits_on_any_layout() {
     on_several_layouts("a_run_has_the_same_bits_on_any_layout", |comm| {
         let assert_same = |case: Case| {
             let alone = run(&on_square(slope), case, 3);
-            let draws = alone.draws[Partition::even(case.particles, comm.size()).block(comm.rank())].to_vec();
+            let draws = alone.draws[Partition::even(case.particles, comm.size()).part(comm.rank())].to_vec();
             assert_eq!(run_on(comm, 2, &on_square(slope), case, 3).unwrap(), Run { draws, ..alone });
         };
         // Fewer particles than ranks, and more than the archive takes in at once.

@@ -61,7 +61,7 @@ fn every_proposal_moves_and_stays_in_bounds() {
             comm,
             priors: &prior,
             particles: &[],
-            block: 0..0,
+            local_slots: 0..0,
             size: 0,
             scale: 10.0,
             archive,

@@ -7,11 +7,15 @@ use crate::geophysics::{AXES, Grid, MAX_CELLS, Ray, tomography, with_y};
 use crate::support::Result;
 
 impl Document {
-    pub fn tomography(&self, grid: Grid, forward: traveltime::Settings) -> Result<tomography::Settings> {
+    pub fn tomography(
+        &self,
+        grid: Grid,
+        forward: traveltime::ForwardSpec,
+    ) -> Result<tomography::TomographySpec> {
         let (unit, noise) = (self.time_unit()?, self.noise()?);
         let (prior, variability, logs_error) =
             (self.prior(grid)?, self.variability(grid)?, self.logs_error()?);
-        Ok(tomography::Settings { grid, unit, noise, forward, prior, variability, logs_error })
+        Ok(tomography::TomographySpec { grid, unit, noise, forward, prior, variability, logs_error })
     }
 
     /// `None` where the grid is left to cover the sensors.
@@ -72,9 +76,13 @@ impl Document {
     }
 
     /// With a stored run's `solver` for the keys that are not named.
-    pub fn forward_or(&self, grid: Grid, solver: traveltime::Discretisation) -> Result<traveltime::Settings> {
-        let eikonal = |request: Request| traveltime::Settings::Eikonal(request.or(solver));
-        Ok(self.solver_request(grid)?.map_or(traveltime::Settings::Straight, eikonal))
+    pub fn forward_or(
+        &self,
+        grid: Grid,
+        solver: traveltime::Discretisation,
+    ) -> Result<traveltime::ForwardSpec> {
+        let eikonal = |request: Request| traveltime::ForwardSpec::Eikonal(request.or(solver));
+        Ok(self.solver_request(grid)?.map_or(traveltime::ForwardSpec::Straight, eikonal))
     }
 
     fn within_limit(&self, grid: Grid, refine: usize, key: &str) -> Result<Grid> {

@@ -17,5 +17,5 @@ mod variability;
 
 pub use document::Document;
 pub use own_model::ModelKind;
-pub use sampler::{Defaults, MAX_EVALUATIONS, MAX_PARTICLES, MAX_STAGES, ModelTraits, sampler_table};
+pub use sampler::{MAX_EVALUATIONS, MAX_PARTICLES, MAX_STAGES, ModelTraits};
 pub use spec::{ModelSpec, Spec, Written};

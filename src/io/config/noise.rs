@@ -2,12 +2,12 @@
 
 use super::Document;
 use super::values::{ANY_POSITIVE, ZERO_OR_MORE, as_parameter};
-use crate::geophysics::noise::{Settings, Sharing, Sigma};
-use crate::inference::{Block, Family, Parameter};
+use crate::geophysics::noise::{NoiseSpec, Sharing, Sigma};
+use crate::inference::{Family, Parameter, Role};
 use crate::support::Result;
 
 impl Document {
-    pub fn noise(&self) -> Result<Settings> {
+    pub fn noise(&self) -> Result<NoiseSpec> {
         let shared = |key| -> Result<_> {
             let sigma = self.number(key, ZERO_OR_MORE)?;
             Ok(sigma.filter(|&sigma| sigma > 0.0))
@@ -19,7 +19,7 @@ impl Document {
             dip_sigma: shared("noise.dip_sigma")?,
             angle_sigma: shared("noise.angle_sigma")?,
         };
-        Ok(Settings { sigma: self.sigma()?.unwrap_or(Sigma::OfEachPick), sharing })
+        Ok(NoiseSpec { sigma: self.sigma()?.unwrap_or(Sigma::OfEachPick), sharing })
     }
 
     fn sigma(&self) -> Result<Option<Sigma>> {
@@ -31,7 +31,7 @@ impl Document {
         };
         self.get("noise.sigma", "a number, or { log_uniform = [low, high] } with 0 < low < high", |value| {
             Some(Sigma::Inferred(Parameter {
-                block: Block::Noise,
+                role: Role::Noise,
                 ..as_parameter("sigma", value).filter(is_usable)?
             }))
         })

@@ -33,17 +33,17 @@ impl Document {
         }
     }
 
-    pub fn target(&self) -> Result<targets::Settings> {
+    pub fn target(&self) -> Result<targets::TargetSpec> {
         use targets::Name::{EggBox, Normal, Shells, Skewed};
         let names = [("normal", Normal), ("egg-box", EggBox), ("shells", Shells), ("skewed", Skewed)];
         let name = self.required("target.name", self.choice("target.name", &names)?, "\"normal\"")?;
         let dimensions =
             self.count("target.dimensions", if name == EggBox { 2..=2 } else { 1..=MAX_PARAMETERS })?;
         let rate = self.number("target.rate", POSITIVE)?.unwrap_or(10.0);
-        Ok(targets::Settings { name, dimensions: dimensions.unwrap_or(2), rate })
+        Ok(targets::TargetSpec { name, dimensions: dimensions.unwrap_or(2), rate })
     }
 
-    pub fn external(&self) -> Result<external::Settings> {
+    pub fn external(&self) -> Result<external::ProgramSpec> {
         let word = |value: &Value| value.as_str().filter(|word| !word.contains('\0')).map(String::from);
         let words =
             |value: &Value| value.as_array().filter(|words| !words.is_empty())?.iter().map(word).collect();
@@ -51,7 +51,7 @@ impl Document {
         let command = self.get("model.command", &format!("a list of words, such as {example}"), words)?;
         let directory =
             self.resolve("model.directory", &self.text("model.directory")?.unwrap_or(".".into()))?;
-        Ok(external::Settings {
+        Ok(external::ProgramSpec {
             command: self.required("model.command", command, example)?,
             directory: directory.canonicalize().unwrap_or(directory),
             fingerprint: self

@@ -5,25 +5,25 @@ use super::{Document, keys};
 use crate::geophysics::network::Output;
 use crate::geophysics::prior::gaussian::{self, Property};
 use crate::geophysics::prior::sgan::{MAX_FACIES, Porosities};
-use crate::geophysics::prior::{Distribution, Settings, homogeneous, sgan};
+use crate::geophysics::prior::{Distribution, PriorSpec, homogeneous, sgan};
 use crate::geophysics::{Grid, Scalar};
-use crate::inference::{Block, MAX_PARAMETERS};
+use crate::inference::{MAX_PARAMETERS, Role};
 use crate::support::Result;
 
 /// Of a generator's image, along one side.
 const MAX_PIXELS: usize = 100_000;
 
-type Kind = (&'static str, &'static [&'static str], fn(&Document, Grid) -> Result<Settings>);
+type Kind = (&'static str, &'static [&'static str], fn(&Document, Grid) -> Result<PriorSpec>);
 
 /// Each value of `prior.kind`, with its keys and the function that reads them.
 const KINDS: [Kind; 3] = [
-    ("sgan", &keys::SGAN, |config, grid| config.sgan(grid).map(Settings::Sgan)),
-    ("gaussian", &keys::GAUSSIAN, |config, grid| config.gaussian(grid).map(Settings::Gaussian)),
-    ("homogeneous", &keys::HOMOGENEOUS, |config, _| config.homogeneous().map(Settings::Homogeneous)),
+    ("sgan", &keys::SGAN, |config, grid| config.sgan(grid).map(PriorSpec::Sgan)),
+    ("gaussian", &keys::GAUSSIAN, |config, grid| config.gaussian(grid).map(PriorSpec::Gaussian)),
+    ("homogeneous", &keys::HOMOGENEOUS, |config, _| config.homogeneous().map(PriorSpec::Homogeneous)),
 ];
 
 impl Document {
-    pub fn prior(&self, grid: Grid) -> Result<Settings> {
+    pub fn prior(&self, grid: Grid) -> Result<PriorSpec> {
         let (kind, _, read) =
             self.choice("prior.kind", &KINDS.map(|kind| (kind.0, kind)))?.unwrap_or(KINDS[0]);
         // With --set, one file can try every kind.
@@ -40,15 +40,15 @@ impl Document {
         read(self, grid)
     }
 
-    fn homogeneous(&self) -> Result<homogeneous::Settings> {
-        let velocity = self.scalar("prior.velocity", "velocity", Block::Property, ANY_POSITIVE)?;
+    fn homogeneous(&self) -> Result<homogeneous::HomogeneousSpec> {
+        let velocity = self.scalar("prior.velocity", "velocity", Role::Property, ANY_POSITIVE)?;
         let velocity = self.required("prior.velocity", velocity, "{ uniform = [0.11, 0.18] }")?;
         self.require_velocity("prior.velocity", &velocity, |speed| speed)?;
-        Ok(homogeneous::Settings { velocity })
+        Ok(homogeneous::HomogeneousSpec { velocity })
     }
 
-    fn sgan(&self, grid: Grid) -> Result<sgan::Settings> {
-        let settings = sgan::Settings {
+    fn sgan(&self, grid: Grid) -> Result<sgan::SganSpec> {
+        let settings = sgan::SganSpec {
             generator: self.required("prior.generator", self.text("prior.generator")?, "\"channels\"")?,
             output: self.choice("prior.output", &Output::ALL)?,
             latent: self.counts("prior.latent", 1..=4, 1..=MAX_PARAMETERS)?,
@@ -70,7 +70,7 @@ impl Document {
     }
 
     /// The settings that give a generator's output its velocities.
-    fn velocities(&self) -> Result<sgan::Settings> {
+    fn velocities(&self) -> Result<sgan::SganSpec> {
         let speeds = |key, most| {
             let speeds = self.scalars(key, "velocity", 2..=most, ANY_POSITIVE)?;
             speeds
@@ -99,7 +99,7 @@ impl Document {
         let example =
             "[0.085, 0.071], one for each facies, or velocity_range = [low, high] for a continuous generator";
         let ((key, levels), mut settings) =
-            (self.required("prior.velocities", given.next(), example)?, sgan::Settings::default());
+            (self.required("prior.velocities", given.next(), example)?, sgan::SganSpec::default());
         match (key, given.next()) {
             (_, Some((second, _))) => {
                 return Err(self.error(second, format!("give {key} or {second}, not both")));
@@ -136,15 +136,15 @@ impl Document {
         )))
     }
 
-    fn gaussian(&self, grid: Grid) -> Result<gaussian::Settings> {
+    fn gaussian(&self, grid: Grid) -> Result<gaussian::GaussianSpec> {
         let property = self.choice(
             "prior.property",
             &[("slowness", Property::Slowness), ("velocity", Property::Velocity)],
         )?;
         let scalar = |key, name, example| {
-            self.required(key, self.scalar(key, name, Block::Property, ANY_POSITIVE)?, example)
+            self.required(key, self.scalar(key, name, Role::Property, ANY_POSITIVE)?, example)
         };
-        let settings = gaussian::Settings {
+        let settings = gaussian::GaussianSpec {
             range: self.range("prior.range", grid)?,
             property: self.required("prior.property", property, "\"slowness\" or \"velocity\"")?,
             mean: scalar("prior.mean", "mean", "7.0, as a slowness or a velocity")?,

@@ -3,7 +3,7 @@
 use super::values::{Allowed, POSITIVE, SHARE};
 use super::{Document, keys};
 use crate::inference::methods::asmc::{MAX_POPULATIONS, Rule};
-use crate::inference::methods::{Settings, ais, asmc, brute_force, mcmc};
+use crate::inference::methods::{MethodSpec, ais, asmc, brute_force, mcmc};
 use crate::inference::moves::{KINDS, Source, dream, mutation, pcn};
 use crate::inference::tempering::AdaptiveSchedule;
 use crate::support::Result;
@@ -36,24 +36,16 @@ pub struct ModelTraits {
     pub data: usize,
     /// What the prior is or has, if that gives a smooth posterior with one mode, which suits pCN.
     pub smooth_prior: Option<&'static str>,
-    pub defaults: Defaults,
-}
-
-/// Those of a new run, or the earlier ones that a stored run keeps.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Defaults {
-    Checked,
-    Unchecked,
-    Paper,
+    /// A stored run's settings name all that goes beyond the paper's method, so the rest defaults to that.
+    pub is_stored: bool,
 }
 
 impl ModelTraits {
-    /// For a stored run's settings, which name all that goes beyond the paper.
-    pub const STORED: Self = Self { parameters: 0, data: 0, smooth_prior: None, defaults: Defaults::Paper };
+    pub const STORED: Self = Self { parameters: 0, data: 0, smooth_prior: None, is_stored: true };
 }
 
 pub struct Choice {
-    pub settings: Settings,
+    pub settings: MethodSpec,
     pub reason: String,
 }
 
@@ -72,9 +64,9 @@ impl Document {
         let kind = self.choice("sampler.proposal", &kinds)?.unwrap_or(suited);
         let (is_asmc, is_fitted) = (method == "asmc", kind.learns_from == Source::Particles);
         let is_untuned = is_asmc && !PAPERS_KEYS.iter().any(|key| self.has(key));
-        let is_default = is_untuned && model.defaults != Defaults::Paper && !is_fitted;
+        let is_default = is_untuned && !model.is_stored && !is_fitted;
         let check = self.get("sampler.check", "true or false", toml::Value::as_bool)?;
-        let check = check.unwrap_or(is_untuned && model.defaults == Defaults::Checked) && is_asmc;
+        let check = check.unwrap_or(is_untuned && !model.is_stored) && is_asmc;
         let surrogate = self.get("sampler.surrogate", "true or false", toml::Value::as_bool)?;
         let surrogate =
             surrogate.unwrap_or(is_default && (1..=MAX_SURROGATE_DATA).contains(&model.data)) && is_asmc;
@@ -92,14 +84,10 @@ impl Document {
             _ => (80, 8, 0.9997, kind.first_scale),
         };
         let particles = self.count("sampler.particles", 2..=MAX_PARTICLES)?.unwrap_or(particles);
-        let fitting = if is_split && model.defaults != Defaults::Paper {
-            (particles / POPULATION).clamp(1, 8)
-        } else {
-            1
-        };
+        let fitting = if is_split && !model.is_stored { (particles / POPULATION).clamp(1, 8) } else { 1 };
         let fitted_scale = Allowed("above 0 and, for pCN, at most 1", |x| (1e-9..=1.0).contains(&x));
         let below_one = Allowed("from 0 to below 1, such as 0.2", |x| (0.0..1.0).contains(&x));
-        let mutation = mutation::Settings {
+        let mutation = mutation::MutationSpec {
             kind,
             steps: self.count("sampler.steps", 1..=MAX_STEPS)?.unwrap_or(steps),
             scale: self
@@ -108,7 +96,7 @@ impl Document {
             min_acceptance: self.number("sampler.min_acceptance", SHARE)?.unwrap_or(0.25),
             scale_decrease: self.number("sampler.scale_decrease", below_one)?.unwrap_or(0.2),
         };
-        let asmc = asmc::Settings {
+        let asmc = asmc::AsmcSpec {
             particles,
             populations: populations.unwrap_or(fitting),
             schedule: self.adaptive_schedule(cess)?,
@@ -125,15 +113,15 @@ impl Document {
             *alphas = earlier_alphas(source)?;
         }
         let settings = match method {
-            "asmc" => self.check_asmc(&asmc, model).map(|()| Settings::Asmc(asmc))?,
-            "ais" => Settings::Ais(ais::Settings { particles, schedule, mutation }),
-            "mcmc" => self.check_chains(&mcmc, model.parameters).map(|()| Settings::Mcmc(mcmc))?,
-            _ => Settings::BruteForce(brute_force::Settings { draws: particles }),
+            "asmc" => self.check_asmc(&asmc, model).map(|()| MethodSpec::Asmc(asmc))?,
+            "ais" => MethodSpec::Ais(ais::AisSpec { particles, schedule, mutation }),
+            "mcmc" => self.check_chains(&mcmc, model.parameters).map(|()| MethodSpec::Mcmc(mcmc))?,
+            _ => MethodSpec::BruteForce(brute_force::BruteForceSpec { draws: particles }),
         };
         Ok(Choice { reason: self.reason(&settings, model), settings })
     }
 
-    fn reason(&self, settings: &Settings, model: ModelTraits) -> String {
+    fn reason(&self, settings: &MethodSpec, model: ModelTraits) -> String {
         let Some(asmc) = settings.asmc() else { return "sampler.method is set".into() };
         let is_plain = !asmc.surrogate && asmc.populations == 1;
         let suits_surrogate = (1..=MAX_SURROGATE_DATA).contains(&model.data);
@@ -192,9 +180,9 @@ impl Document {
         Ok(self.text("sampler.schedule")?.map_or(ais::Schedule::Power { stages, power }, copied))
     }
 
-    fn mcmc(&self, chains: usize, mutation: mutation::Settings) -> Result<mcmc::Settings> {
+    fn mcmc(&self, chains: usize, mutation: mutation::MutationSpec) -> Result<mcmc::McmcSpec> {
         let burn_in = Allowed("from 0 to 0.8, as a share of the chain", |x| (0.0..=0.8).contains(&x));
-        Ok(mcmc::Settings {
+        Ok(mcmc::McmcSpec {
             chains,
             iterations: self.count("sampler.iterations", 1..=MAX_STAGES * MAX_STEPS)?.unwrap_or(10_000),
             burn_in: self.number("sampler.burn_in", burn_in)?.unwrap_or(0.5),
@@ -205,7 +193,7 @@ impl Document {
 
     fn check_asmc(
         &self,
-        settings: &asmc::Settings,
+        settings: &asmc::AsmcSpec,
         ModelTraits { parameters, data, .. }: ModelTraits,
     ) -> Result<()> {
         let populations = settings.populations;
@@ -218,8 +206,9 @@ impl Document {
         })
     }
 
-    fn check_chains(&self, settings: &mcmc::Settings, dimensions: usize) -> Result<()> {
-        let (iterations, mutation::Settings { kind, steps, .. }) = (settings.iterations, settings.mutation);
+    fn check_chains(&self, settings: &mcmc::McmcSpec, dimensions: usize) -> Result<()> {
+        let (iterations, mutation::MutationSpec { kind, steps, .. }) =
+            (settings.iterations, settings.mutation);
         self.require(kind.learns_from != Source::Particles, "sampler.proposal", || {
             format!(
                 "{} needs a population to fit; with mcmc, set sampler.proposal to \"dream\" or \"gauss\"",
@@ -239,17 +228,17 @@ impl Document {
     }
 
     /// A config may serve several methods, so the keys of the others only get a warning.
-    pub fn unheeded_keys(&self, settings: &Settings) -> Option<String> {
+    pub fn unheeded_keys(&self, settings: &MethodSpec) -> Option<String> {
         let heeded = heeded_keys(settings);
         let is_unheeded =
             |key: &String| key.strip_prefix("sampler.").is_some_and(|name| !heeded.contains_key(name));
         let keys: Vec<_> = keys::all().filter(|key| self.has(key) && is_unheeded(key)).collect();
         let qualifier = match settings {
             _ if heeded.contains_key("schedule") => " with a schedule",
-            Settings::Asmc(_) if keys == ["sampler.importance_sampling"] => {
+            MethodSpec::Asmc(_) if keys == ["sampler.importance_sampling"] => {
                 " without both a surrogate and a pilot"
             }
-            Settings::Asmc(_) if keys.iter().any(|key| key == "sampler.max_evaluations") => {
+            MethodSpec::Asmc(_) if keys.iter().any(|key| key == "sampler.max_evaluations") => {
                 " with neither check nor target_error"
             }
             _ => "",
@@ -259,17 +248,17 @@ impl Document {
     }
 }
 
-fn heeded_keys(settings: &Settings) -> Table {
+fn heeded_keys(settings: &MethodSpec) -> Table {
     let whole = |count: usize| count as i64;
     let mut table = toml! { method = (settings.name()) particles = (whole(settings.particles())) };
-    if let Some(&mutation::Settings { kind, steps, scale, min_acceptance, scale_decrease }) =
+    if let Some(&mutation::MutationSpec { kind, steps, scale, min_acceptance, scale_decrease }) =
         settings.mutation()
     {
         table.extend(toml! { steps = (whole(steps)) proposal = (kind.name) scale = scale });
         table.extend(toml! { min_acceptance = min_acceptance scale_decrease = scale_decrease });
     }
     match *settings {
-        Settings::Asmc(ref own @ asmc::Settings { populations, schedule, ess, surrogate, rule, .. }) => {
+        MethodSpec::Asmc(ref own @ asmc::AsmcSpec { populations, schedule, ess, surrogate, rule, .. }) => {
             let AdaptiveSchedule { cess, min_increment, max_increment } = schedule;
             table.extend(
                 toml! { cess = cess ess = ess min_increment = min_increment max_increment = max_increment },
@@ -284,20 +273,20 @@ fn heeded_keys(settings: &Settings) -> Table {
                 table.extend(toml! { max_evaluations = (whole(max_evaluations)) });
             }
         }
-        Settings::Ais(ais::Settings { ref schedule, .. }) => table.extend(match schedule.clone() {
+        MethodSpec::Ais(ais::AisSpec { ref schedule, .. }) => table.extend(match schedule.clone() {
             ais::Schedule::Power { stages, power } => toml! { stages = (whole(stages)) power = power },
             ais::Schedule::Copied { source, .. } => toml! { schedule = source },
         }),
-        Settings::Mcmc(mcmc::Settings { iterations, burn_in, draws, .. }) => {
+        MethodSpec::Mcmc(mcmc::McmcSpec { iterations, burn_in, draws, .. }) => {
             table.extend(toml! { iterations = (whole(iterations)) burn_in = burn_in draws = (whole(draws)) })
         }
-        Settings::BruteForce(_) => {}
+        MethodSpec::BruteForce(_) => {}
     }
     table
 }
 
 /// The section as a run stores it. The paper's method names none of the keys that go beyond it.
-pub fn sampler_table(settings: &Settings) -> Table {
+pub fn sampler_table(settings: &MethodSpec) -> Table {
     let (mut table, papers) = (
         heeded_keys(settings),
         toml! { method = "asmc" surrogate = false populations = 1 check = false importance_sampling = true },

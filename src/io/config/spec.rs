@@ -20,19 +20,19 @@ use toml::{Table, Value, toml};
 #[serde(into = "Written", try_from = "Written")]
 pub struct Spec {
     pub model: ModelSpec,
-    pub method: methods::Settings,
+    pub method: methods::MethodSpec,
     pub seed: u64,
     pub checkpoint_every: Duration,
 }
 
 #[derive(Clone)]
 pub enum ModelSpec {
-    Tomography(Box<tomography::Settings>),
-    Target(targets::Settings),
+    Tomography(Box<tomography::TomographySpec>),
+    Target(targets::TargetSpec),
     External {
-        program: external::Settings,
+        program: external::ProgramSpec,
         parameters: Vec<Parameter>,
-        noise: noise::Settings,
+        noise: noise::NoiseSpec,
     },
     /// Compiled into a user's Rust program.
     Linked {
@@ -100,7 +100,7 @@ fn duration_value(duration: Duration) -> Value {
 }
 
 impl Spec {
-    pub fn tomography(&self) -> Option<&tomography::Settings> {
+    pub fn tomography(&self) -> Option<&tomography::TomographySpec> {
         if let ModelSpec::Tomography(settings) = &self.model { Some(settings) } else { None }
     }
 
@@ -114,7 +114,7 @@ impl Spec {
 
     pub fn copied_alphas(&self) -> &[f64] {
         match &self.method {
-            methods::Settings::Ais(ais::Settings {
+            methods::MethodSpec::Ais(ais::AisSpec {
                 schedule: ais::Schedule::Copied { alphas, .. }, ..
             }) => alphas,
             _ => &[],
@@ -144,7 +144,7 @@ impl ModelSpec {
         matches!(self, Self::External { .. } | Self::Linked { .. })
     }
 
-    pub fn noise(&self) -> Option<&noise::Settings> {
+    pub fn noise(&self) -> Option<&noise::NoiseSpec> {
         match self {
             Self::Tomography(settings) => Some(&settings.noise),
             Self::External { noise, .. } => Some(noise),
@@ -160,7 +160,7 @@ impl ModelSpec {
                 toml! { parameters = (parameters_table(&parameters)) [model] linked = program }
             }
             Self::External { program, parameters, .. } => {
-                let external::Settings { command, directory, fingerprint, timeout, batch } = program;
+                let external::ProgramSpec { command, directory, fingerprint, timeout, batch } = program;
                 let (directory, timeout) = (directory.display().to_string(), duration_value(timeout));
                 let (parameters, batch) = (parameters_table(&parameters), value(batch));
                 toml! { parameters = parameters [model] command = command directory = directory fingerprint = fingerprint timeout = timeout batch = batch }
@@ -172,7 +172,7 @@ impl ModelSpec {
     }
 }
 
-fn tomography_table(settings: &tomography::Settings) -> Table {
+fn tomography_table(settings: &tomography::TomographySpec) -> Table {
     let mut prior = Table::try_from(&settings.prior).expect("settings are plain data");
     prior.extend(settings.variability.iter().map(|own| ("variability".to_owned(), value(own))));
     let mut table = toml! { grid = (value(settings.grid)) prior = prior forward = (value(settings.forward)) };
@@ -183,7 +183,7 @@ fn tomography_table(settings: &tomography::Settings) -> Table {
     table
 }
 
-fn noise_table(noise: &noise::Settings) -> Table {
+fn noise_table(noise: &noise::NoiseSpec) -> Table {
     let mut table = Table::try_from(noise.sharing).expect("settings are plain data");
     table.extend(match &noise.sigma {
         Sigma::OfEachPick => Table::new(),

@@ -1,6 +1,6 @@
 use super::*;
 use crate::geophysics::Grid;
-use crate::geophysics::prior::{Settings, sgan};
+use crate::geophysics::prior::{PriorSpec, sgan};
 use crate::support::Result;
 use std::path::Path;
 
@@ -53,7 +53,7 @@ fn mistakes_name_the_line_and_the_remedy() {
     }
 }
 
-fn prior(lines: &str) -> Result<Settings> {
+fn prior(lines: &str) -> Result<PriorSpec> {
     parse(&format!("[prior]\n{lines}"))?.prior(Grid {
         nx: 20,
         ny: None,
@@ -67,7 +67,7 @@ fn prior(lines: &str) -> Result<Settings> {
 fn a_gaussian_prior_is_checked() {
     let good = "KIND = \"Gaussian\"\nproperty = \"slowness\"\nmean = 7\nsd = 0.9\nrange = 6";
     assert!(
-        matches!(prior(good), Ok(Settings::Gaussian(field)) if field.range == [6.0; 2] && field.modes == 100)
+        matches!(prior(good), Ok(PriorSpec::Gaussian(field)) if field.range == [6.0; 2] && field.modes == 100)
     );
     for (old, new, message) in [
         ("KIND = \"Gaussian\"", "", "c.toml:3: prior.property belongs to prior.kind = \"gaussian\""),
@@ -107,7 +107,7 @@ fn sigmas_must_be_positive() {
 fn porosities_become_velocities() {
     let prior = |lines: &str| prior(&format!("generator = \"channels\"\n{lines}"));
     // Water alone has a ninth of light's speed, this solid a half, and slowness mixes linearly.
-    let Ok(Settings::Sgan(sgan::Settings { velocities, .. })) =
+    let Ok(PriorSpec::Sgan(sgan::SganSpec { velocities, .. })) =
         prior("porosities = [1, 0, 0.5]\nsolid_permittivity = 4")
     else {
         panic!()

@@ -2,7 +2,7 @@
 
 use super::Document;
 use crate::geophysics::{Covariance, Grid, Scalar};
-use crate::inference::{Block, Family, Parameter};
+use crate::inference::{Family, Parameter, Role};
 use crate::support::Result;
 use std::ops::RangeInclusive;
 use toml::Value;
@@ -42,14 +42,14 @@ pub fn as_parameter(name: &str, value: &Value) -> Option<Parameter> {
 }
 
 /// A prior's bounds must be allowed, or its mean if it has none.
-fn as_scalar(value: &Value, name: &str, block: Block, allowed: &Allowed) -> Option<Scalar> {
+fn as_scalar(value: &Value, name: &str, role: Role, allowed: &Allowed) -> Option<Scalar> {
     let is_allowed = |prior: &Parameter| {
         allowed.1(prior.numbers[0]) && (prior.family == Family::Normal || allowed.1(prior.numbers[1]))
     };
     let inferred = || {
         as_parameter(name, value)
             .filter(is_allowed)
-            .map(|prior| Scalar::Inferred(Parameter { block, ..prior }))
+            .map(|prior| Scalar::Inferred(Parameter { role, ..prior }))
     };
     as_number(value, allowed).map(Scalar::Fixed).or_else(inferred)
 }
@@ -99,11 +99,11 @@ impl Document {
         &self,
         key: &str,
         name: &str,
-        block: Block,
+        role: Role,
         allowed: Allowed,
     ) -> Result<Option<Scalar>> {
         let expected = format!("a number {}, or a prior for one: {INFERRED}", allowed.0);
-        self.get(key, &expected, |value| as_scalar(value, name, block, &allowed))
+        self.get(key, &expected, |value| as_scalar(value, name, role, &allowed))
     }
 
     /// Properties that may be inferred, as the parameters `name_0`, `name_1` and so on.
@@ -122,7 +122,7 @@ impl Document {
         self.get(key, &expected, |value| {
             let items = value.as_array().filter(|items| lengths.contains(&items.len()))?.iter().enumerate();
             items
-                .map(|(index, item)| as_scalar(item, &format!("{name}_{index}"), Block::Property, &allowed))
+                .map(|(index, item)| as_scalar(item, &format!("{name}_{index}"), Role::Property, &allowed))
                 .collect()
         })
     }

@@ -13,7 +13,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 #[derive(Clone)]
-pub struct Settings {
+pub struct ProgramSpec {
     pub command: Vec<String>,
     /// Where the command starts.
     pub directory: PathBuf,
@@ -24,7 +24,7 @@ pub struct Settings {
     pub batch: usize,
 }
 
-impl Settings {
+impl ProgramSpec {
     /// The file that the command's first word names.
     pub fn program(&self) -> Result<PathBuf> {
         let (name, folder) = (&self.command[0], &self.directory);
@@ -61,7 +61,7 @@ impl Settings {
 }
 
 pub struct External {
-    pub settings: Settings,
+    pub settings: ProgramSpec,
     pub parameters: Vec<Parameter>,
     /// For a program that replies with predictions.
     pub noise: Option<GaussianNoise>,

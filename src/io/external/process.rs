@@ -1,6 +1,6 @@
 //! A running model program, which never outlives this process.
 
-use super::Settings;
+use super::ProgramSpec;
 use crate::cluster::launcher;
 use crate::inference::Interrupt;
 use crate::support::{Error, Result};
@@ -33,7 +33,7 @@ pub struct Process {
 }
 
 impl Process {
-    pub fn start(settings: &Settings) -> Result<Self> {
+    pub fn start(settings: &ProgramSpec) -> Result<Self> {
         let name = &settings.command[0];
         let failed = |error| {
             let folder = settings.directory.display();

@@ -7,7 +7,6 @@ use super::table::Head;
 use super::table::cells::to_number;
 use crate::geophysics::TimeUnit;
 use crate::support::linear::{mean, median, range_of};
-use crate::support::sorting::Sort;
 
 const MAX_SAMPLE: usize = 2000;
 const MAX_WIDTH: usize = 30;
@@ -36,7 +35,7 @@ pub fn suggest(head: &Head, text: &str, format: Format) -> Option<String> {
         .into_iter()
         .filter_map(|order| Some((spread(&order, &sample)?, order)))
         .collect();
-    fitting.order_by(|a, b| a.0.total_cmp(&b.0));
+    fitting.sort_by(|a, b| a.0.total_cmp(&b.0));
     let (least, mut order) = fitting.first()?.clone();
     if fitting.iter().any(|(spread, other)| *other != order && *spread <= MARGIN * least) {
         return None;

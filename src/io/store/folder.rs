@@ -4,7 +4,7 @@ use super::lock::{self, Lock};
 use super::reader::Opened;
 use super::{Contents, Reader, Writer, checksum};
 use crate::geophysics::tomography::Posterior;
-use crate::inference::methods::Settings;
+use crate::inference::methods::MethodSpec;
 use crate::support::files::{self, Partial, cannot_write};
 use crate::support::outputs::{self, Outputs, in_the_way};
 use crate::support::text::shell_word;
@@ -252,7 +252,7 @@ impl Claim {
         self.unless_missing(DAMAGED, fs::rename(checkpoint, damaged))
     }
 
-    pub fn writer(&self, method: &Settings, dimensions: usize) -> Result<Writer> {
+    pub fn writer(&self, method: &MethodSpec, dimensions: usize) -> Result<Writer> {
         self.lock.confirm()?;
         Writer::create(self.partial(), method, dimensions)
     }

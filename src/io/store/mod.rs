@@ -20,7 +20,7 @@ pub use writer::Writer;
 
 use super::Inputs;
 use crate::geophysics::tomography::Fit;
-use crate::inference::methods::{Settings, State};
+use crate::inference::methods::{MethodSpec, State};
 use crate::inference::{Moments, Particle, Record};
 use serde::{Deserialize, Serialize};
 
@@ -55,7 +55,7 @@ pub enum Table {
 }
 
 impl Table {
-    pub fn rows_per_slot(self, method: &Settings) -> usize {
+    pub fn rows_per_slot(self, method: &MethodSpec) -> usize {
         if self == Self::Draws { method.draws_per_slot() } else { usize::from(method.keeps_earlier_draws()) }
     }
 

@@ -3,7 +3,7 @@
 use super::datasets::{cause, optional_scalar, optional_values, scalar, values, without_locks};
 use super::{Contents, FORMAT_VERSION, Table, Usage, checksum, state, stored_numbers};
 use crate::geophysics::tomography::{Fit, Posterior};
-use crate::inference::{Block, Moments, Particle, ProposalChain, Record, Trace};
+use crate::inference::{Moments, Particle, ProposalChain, Record, Role, Trace};
 use crate::support::{Error, Result, refuse};
 use hdf5::types::VarLenUnicode;
 use hdf5::{File, Group};
@@ -67,7 +67,7 @@ impl Reader {
         let read = || {
             let (inputs, group, mut scalars) =
                 (super::inputs::read(&self.file.group("inputs")?)?, self.file.group("state")?, Vec::new());
-            for own in inputs.spec.model.parameters().into_iter().filter(|own| own.block != Block::Latent) {
+            for own in inputs.spec.model.parameters().into_iter().filter(|own| own.role != Role::Latent) {
                 let [mean, sd] =
                     ["mean", "sd"].map(|moment| scalar(&group, &format!("{}_{moment}", own.name)));
                 scalars.push((own.name, Moments { mean: mean?, sd: sd? }));

@@ -1,7 +1,7 @@
 //! Populations and their rounds, in the groups `/populations` and `/rounds`.
 
 use super::datasets::{attribute, dataset, list, scalar, values};
-use crate::inference::methods::asmc::{FinishedPopulation, Round, Rounds, Settings, State};
+use crate::inference::methods::asmc::{AsmcSpec, FinishedPopulation, Round, Rounds, State};
 use hdf5::File;
 
 pub fn write(file: &File, State { steps, under_way, rounds, .. }: &State, sigma_r: f64) -> hdf5::Result<()> {
@@ -38,7 +38,7 @@ pub fn write(file: &File, State { steps, under_way, rounds, .. }: &State, sigma_
 }
 
 /// `columns` is the number of moments that a population has.
-pub fn read(file: &File, settings: &Settings, columns: usize, state: &mut State) -> hdf5::Result<()> {
+pub fn read(file: &File, settings: &AsmcSpec, columns: usize, state: &mut State) -> hdf5::Result<()> {
     let group = file.group("populations")?;
     let (means, variances) = (values(&group, "mean")?, values(&group, "variance")?);
     let mut log_evidences = values(&group, "log_evidence")?.into_iter();
@@ -90,7 +90,7 @@ pub fn read(file: &File, settings: &Settings, columns: usize, state: &mut State)
 /// Format 2 has only the rounds' totals. Each gets an equal share of the variance, and evaluations by its stages.
 fn migrate(
     file: &File,
-    settings: &Settings,
+    settings: &AsmcSpec,
     populations: Vec<Vec<FinishedPopulation>>,
 ) -> hdf5::Result<Vec<Round>> {
     let (alphas, total): (Vec<f64>, u64) =

@@ -4,13 +4,13 @@ use super::datasets::{attribute, dataset, list, optional_values, scalar, values}
 use super::{plan, rounds, surrogate};
 use crate::inference::Progress;
 use crate::inference::genealogy::Genealogy;
-use crate::inference::methods::{MethodState, Settings, State, asmc, brute_force, mcmc};
+use crate::inference::methods::{MethodSpec, MethodState, State, asmc, brute_force, mcmc};
 use crate::inference::moves::archive::Archive;
 use crate::inference::moves::guided::{Guidance, Tuning};
 use crate::inference::moves::mutation::Mutation;
 use hdf5::{File, Group};
 
-pub fn write(file: &File, state: &State, settings: &Settings) -> hdf5::Result<()> {
+pub fn write(file: &File, state: &State, settings: &MethodSpec) -> hdf5::Result<()> {
     let (group, no_moves, mut genealogy) =
         (file.create_group("state")?, Mutation::default(), Genealogy::new(settings.slots()));
     let Mutation { scale, archive } = match &state.method {
@@ -49,7 +49,7 @@ fn write_asmc(file: &File, state: &asmc::State, sigma_r: f64) -> hdf5::Result<()
     attribute(&group, "stride", tuning.step_size)
 }
 
-pub fn read(file: &File, settings: &Settings) -> hdf5::Result<State> {
+pub fn read(file: &File, settings: &MethodSpec) -> hdf5::Result<State> {
     let group = file.group("state")?;
     let progress = Progress {
         stage: scalar(&group, "stage")?,
@@ -65,14 +65,14 @@ pub fn read(file: &File, settings: &Settings) -> hdf5::Result<State> {
     let log_evidence_sd = scalar(&group, "log_evidence_sd")?;
     let mut sigma_r = log_evidence_sd;
     let method = match settings {
-        Settings::Ais(_) => MethodState::Ais(mutation),
-        Settings::Mcmc(_) => {
+        MethodSpec::Ais(_) => MethodState::Ais(mutation),
+        MethodSpec::Mcmc(_) => {
             MethodState::Mcmc(mcmc::State { mutation, r_hat: optional_values(&group, "r_hat")? })
         }
-        Settings::BruteForce(_) => {
+        MethodSpec::BruteForce(_) => {
             MethodState::BruteForce(brute_force::State { relative_variance: settled_variance })
         }
-        Settings::Asmc(settings) => {
+        MethodSpec::Asmc(settings) => {
             let (resamplings, survivors) = (scalar(&group, "resamplings")?, scalar(&group, "eve_survivors")?);
             let genealogy = Genealogy { resamplings, settled_variance, survivors };
             let guidance = file.group("surrogate").ok().map(read_guidance).transpose()?;

@@ -3,7 +3,7 @@
 use super::datasets::{attribute, dataset, explained, list, text, without_locks};
 use super::{Contents, FORMAT_VERSION, Table, checksum, state, stored_numbers};
 use crate::geophysics::tomography::{Fit, Posterior};
-use crate::inference::methods::Settings;
+use crate::inference::methods::MethodSpec;
 use crate::inference::{Particle, traced_slots};
 use crate::support::Result;
 use crate::support::files::{Partial, cannot_write};
@@ -17,7 +17,7 @@ pub struct Writer {
 }
 
 impl Writer {
-    pub(super) fn create(partial: Partial, method: &Settings, dimensions: usize) -> Result<Self> {
+    pub(super) fn create(partial: Partial, method: &MethodSpec, dimensions: usize) -> Result<Self> {
         let create = || {
             // The 1.8 format checksums its own metadata, and every reader in use opens it.
             let file = without_locks()

@@ -51,14 +51,14 @@ struct Report {
 #[derive(Serialize)]
 struct TomographyFacts {
     grid: Grid,
-    forward: traveltime::Settings,
+    forward: traveltime::ForwardSpec,
     solver_error: Option<f64>,
     #[serde(skip)]
     about_forward: String,
     #[serde(flatten)]
-    prior: prior::Settings,
+    prior: prior::PriorSpec,
     #[serde(skip_serializing_if = "Option::is_none")]
-    variability: Option<variability::Settings>,
+    variability: Option<variability::VariabilitySpec>,
     #[serde(skip_serializing_if = "Option::is_none")]
     log_rows: Option<usize>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -167,7 +167,7 @@ impl Report {
                 forward: forward.settings,
                 solver_error: inputs.data.solver_error,
                 about_forward: forward.describe(unit),
-                variability: model.settings.variability.clone().map(|own| variability::Settings {
+                variability: model.settings.variability.clone().map(|own| variability::VariabilitySpec {
                     eigenvectors: Some(inputs.data.spectrum.eigenvalues.len()),
                     ..own
                 }),
@@ -203,7 +203,7 @@ impl Report {
             lines.push(format!("prior           {}", facts.describe_prior(self.unit)));
             lines.extend(facts.credit.iter().map(|credit| format!("credit          {credit}")));
             lines.extend(facts.variability.iter().map(
-                |variability::Settings { sd, range, eigenvectors, .. }| {
+                |variability::VariabilitySpec { sd, range, eigenvectors, .. }| {
                     let (unit, kept) = (self.unit.name(), eigenvectors.unwrap_or_default());
                     format!("variability     sd {sd} {unit}/m, range {range:?} m, on {kept} eigenvectors")
                 },
@@ -252,17 +252,17 @@ impl Report {
 impl TomographyFacts {
     fn describe_prior(&self, unit: TimeUnit) -> String {
         match &self.prior {
-            prior::Settings::Gaussian(field) => {
+            prior::PriorSpec::Gaussian(field) => {
                 format!(
                     "Gaussian field of {} modes, which keep {:.1}% of its variance",
                     field.modes,
                     100.0 * self.variance_kept.unwrap_or_default()
                 )
             }
-            prior::Settings::Homogeneous(own) => {
+            prior::PriorSpec::Homogeneous(own) => {
                 format!("homogeneous, velocity {} m/{}", own.velocity, unit.name())
             }
-            prior::Settings::Sgan(sgan) => {
+            prior::PriorSpec::Sgan(sgan) => {
                 let levels: Vec<_> = sgan.levels().iter().map(Scalar::to_string).collect();
                 let levels = match levels.join(if sgan.facies() > 0 { ", " } else { " to " }) {
                     levels if sgan.porosities.is_some() => format!("porosities {levels}"),

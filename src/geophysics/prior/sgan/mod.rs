@@ -19,7 +19,7 @@ pub const MAX_FACIES: usize = 64;
 
 /// The fields are keys of `[prior]`.
 #[derive(Clone, Debug, Default, Serialize)]
-pub struct Settings {
+pub struct SganSpec {
     pub generator: String,
     /// A run stores it only if it is not tanh.
     pub output: Option<network::Output>,
@@ -59,7 +59,7 @@ impl Porosities {
     }
 }
 
-impl Settings {
+impl SganSpec {
     /// What sets the velocity of each facies, or of each end of the range.
     pub fn levels(&self) -> &[Scalar] {
         match (&self.velocity_range, &self.porosities) {
@@ -134,7 +134,7 @@ pub struct Sgan {
     path: VectorPath,
     grid: Grid,
     /// With the defaults filled in.
-    settings: Settings,
+    settings: SganSpec,
     latents: usize,
     /// For each row of cells, where the image's row at its centre starts.
     row_starts: Vec<usize>,
@@ -143,7 +143,7 @@ pub struct Sgan {
 }
 
 impl Sgan {
-    pub fn new(onnx: &[u8], settings: &Settings, grid: Grid, path: VectorPath) -> Result<Self> {
+    pub fn new(onnx: &[u8], settings: &SganSpec, grid: Grid, path: VectorPath) -> Result<Self> {
         let (window, shape, axes) = (settings.window(grid), grid.shape(), 0..grid.dimensions());
         let cover: Vec<_> = axes
             .clone()
@@ -182,7 +182,7 @@ impl Sgan {
         let centred = || axes.clone().map(|axis| (image[axis] - window[axis]).div_ceil(2)).collect();
         let offset: Vec<usize> = settings.offset.clone().unwrap_or_else(centred);
         let distribution = settings.latent_distribution.or(Metadata::read(onnx)?.distribution);
-        let settings = Settings {
+        let settings = SganSpec {
             output: settings.output.filter(|&own| own != network::Output::Tanh),
             latent: Some(latent.to_vec()),
             latent_distribution: distribution.filter(|&distribution| distribution != Distribution::Uniform),
@@ -247,8 +247,8 @@ fn describe(shape: &[usize]) -> String {
 }
 
 impl Prior for Sgan {
-    fn settings(&self) -> super::Settings {
-        super::Settings::Sgan(self.settings.clone())
+    fn settings(&self) -> super::PriorSpec {
+        super::PriorSpec::Sgan(self.settings.clone())
     }
 
     fn velocity_range(&self) -> [f64; 2] {

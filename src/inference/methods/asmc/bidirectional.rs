@@ -2,7 +2,7 @@
 //! from their posterior. Annealing from there back to the prior estimates 1 / Z without bias, so poor mixing makes its
 //! log Z too high, just as it makes a round's too low.
 
-use super::Settings;
+use super::AsmcSpec;
 use super::annealing::{self, Annealing, Transition};
 use super::plan::Plan;
 use super::rounds::error;
@@ -41,17 +41,17 @@ impl Effort {
     }
 
     /// From those of the run.
-    pub fn settings(self, run: &Settings) -> Settings {
+    pub fn settings(self, run: &AsmcSpec) -> AsmcSpec {
         let populations = run.populations.div_ceil(2);
         let particles = (run.particles / self.times_fewer_particles).max(2 * populations);
-        Settings { particles, populations, ..run.clone() }
+        AsmcSpec { particles, populations, ..run.clone() }
     }
 
     /// Follows a finished round's plan, with those `settings`: backwards from the `truth` for an upper bound, or with none
     /// forwards for a lower one. `None` means that it was interrupted.
     pub fn anneal(
         self,
-        settings: &Settings,
+        settings: &AsmcSpec,
         plan: &Plan,
         ensemble: &mut Ensemble,
         truth: Option<&[f64]>,
@@ -79,7 +79,7 @@ impl Effort {
 
 /// Gives the log of the ratio of the evidences at the last alpha and at the first.
 fn follow(
-    settings: &Settings,
+    settings: &AsmcSpec,
     plan: &Plan,
     ensemble: &mut Ensemble,
     particles: Vec<Particle>,

@@ -33,14 +33,14 @@ use populations::Populations;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct AsmcSpec {
     /// Over all populations.
     pub particles: usize,
     pub populations: usize,
     pub schedule: AdaptiveSchedule,
     /// The particles are resampled when ESS / N falls below this.
     pub ess: f64,
-    pub mutation: mutation::Settings,
+    pub mutation: mutation::MutationSpec,
     pub surrogate: bool,
     /// Whether frozen rounds may be importance rounds.
     pub importance_sampling: bool,
@@ -48,7 +48,7 @@ pub struct Settings {
     pub rule: Option<Rule>,
 }
 
-impl Settings {
+impl AsmcSpec {
     /// Whether the run has several populations, at once or in turn.
     fn pools(&self) -> bool {
         self.populations > 1 || self.rule.is_some()
@@ -86,7 +86,7 @@ pub struct State {
 
 impl State {
     /// At the prior, with nothing finished.
-    fn new(settings: &Settings, ensemble: &Ensemble, round: u64) -> Self {
+    fn new(settings: &AsmcSpec, ensemble: &Ensemble, round: u64) -> Self {
         Self {
             mutation: Mutation::new(&settings.mutation, ensemble, round),
             guidance: None,
@@ -110,7 +110,7 @@ impl State {
 }
 
 pub struct Asmc<'a> {
-    settings: &'a Settings,
+    settings: &'a AsmcSpec,
     state: State,
     particles: Vec<Particle>,
     /// If it keeps any, each slot's draw from the earlier rounds.
@@ -120,7 +120,7 @@ pub struct Asmc<'a> {
 }
 
 impl<'a> Asmc<'a> {
-    pub fn start(settings: &'a Settings, ensemble: &Ensemble) -> Self {
+    pub fn start(settings: &'a AsmcSpec, ensemble: &Ensemble) -> Self {
         let particles = ensemble.prior_draws(0);
         let finished_draws =
             particles.iter().filter(|_| settings.keeps_earlier_draws()).map(without_weight).collect();

@@ -50,7 +50,13 @@ pub struct Populations<'a> {
 impl<'a> Populations<'a> {
     pub fn new(ensemble: &Ensemble<'a>, count: usize) -> Self {
         let (comm, priors) = (ensemble.comm, ensemble.model.priors());
-        Self { comm, priors, count, slots: Partition::even(ensemble.size(), count), block: ensemble.block() }
+        Self {
+            comm,
+            priors,
+            count,
+            slots: Partition::even(ensemble.size(), count),
+            block: ensemble.local_slots(),
+        }
     }
 
     /// The population of each of this rank's slots.
@@ -60,7 +66,7 @@ impl<'a> Populations<'a> {
 
     /// The log of a population's share of the slots.
     pub fn log_share(&self, population: usize) -> f64 {
-        libm::log(self.slots.block(population).len() as f64 / self.slots.slots() as f64)
+        libm::log(self.slots.part(population).len() as f64 / self.slots.slots() as f64)
     }
 
     pub fn scale_weights(&self, particles: &mut [Particle], log_factor: impl Fn(usize) -> f64) {

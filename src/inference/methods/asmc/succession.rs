@@ -28,7 +28,7 @@ pub struct Search {
 /// An earlier round has shown that some of the prior lives, so a later one draws until enough draws do. Each slot keeps
 /// its first living draw.
 pub fn find_living(ensemble: &mut Ensemble, particles: &mut [Particle], round: u64) -> Result<Search, Halt> {
-    let (comm, size, first_slot) = (ensemble.comm, ensemble.size(), ensemble.block().start);
+    let (comm, size, first_slot) = (ensemble.comm, ensemble.size(), ensemble.local_slots().start);
     let living_below = |draws: &[Particle], end: usize| {
         let own = draws.iter().take(end.saturating_sub(first_slot));
         let mut living = [own.filter(|draw| draw.log_likelihood.is_finite()).count() as u64];
@@ -145,7 +145,7 @@ impl Asmc<'_> {
         let rounds = std::mem::take(&mut self.state.rounds);
         let (number, is_first) = (rounds.all.len() as u64, rounds.longest().len() == 1);
         let latest = std::mem::replace(&mut self.particles, ensemble.prior_draws(number));
-        for ((slot, latest), kept) in ensemble.block().zip(latest).zip(&mut self.finished_draws) {
+        for ((slot, latest), kept) in ensemble.local_slots().zip(latest).zip(&mut self.finished_draws) {
             let log_weight =
                 if is_first { latest.log_weight } else { log_add(latest.log_weight, kept.log_weight) };
             let uniform = Stream::new(ensemble.seed, Purpose::Reservoir, progress.stage, slot).uniform();

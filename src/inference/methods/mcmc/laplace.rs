@@ -28,7 +28,7 @@ pub(super) fn estimate(ensemble: &Ensemble, chains: &Chains) -> Estimate {
     let start = |row: usize| row * (row + 1) / 2;
     let length = start(dimensions + 1);
     let (mut sums, mut peaks) = (vec![0; groups * length], vec![f64::NEG_INFINITY; groups]);
-    for (index, chain) in ensemble.block().zip(&chains.own) {
+    for (index, chain) in ensemble.local_slots().zip(&chains.own) {
         let (group, mut products) = (index % groups, vec![0.0; length]);
         for Particle { point, log_likelihood, .. } in *chain {
             let score =

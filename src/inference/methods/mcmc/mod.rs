@@ -21,17 +21,17 @@ pub const CONVERGED: f64 = 1.2;
 const MAX_TRIES: u64 = 10_000;
 
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct McmcSpec {
     pub chains: usize,
     pub iterations: usize,
     /// As a share of the chain.
     pub burn_in: f64,
     /// The most that a chain stores.
     pub draws: usize,
-    pub mutation: mutation::Settings,
+    pub mutation: mutation::MutationSpec,
 }
 
-impl Settings {
+impl McmcSpec {
     pub fn stages(&self) -> usize {
         self.iterations.div_ceil(self.mutation.steps)
     }
@@ -71,14 +71,14 @@ pub struct State {
 }
 
 pub struct Mcmc<'a> {
-    settings: &'a Settings,
+    settings: &'a McmcSpec,
     state: State,
     /// Chain by chain. Those not yet made are copies of an earlier state.
     draws: Vec<Particle>,
 }
 
 impl<'a> Mcmc<'a> {
-    pub fn start(settings: &'a Settings, ensemble: &Ensemble) -> Self {
+    pub fn start(settings: &'a McmcSpec, ensemble: &Ensemble) -> Self {
         let chain = |start| std::iter::repeat_n(start, settings.stored_draws());
         let state = State { mutation: Mutation::new(&settings.mutation, ensemble, 0), r_hat: Vec::new() };
         Self { settings, state, draws: ensemble.prior_draws(0).into_iter().flat_map(chain).collect() }
@@ -129,7 +129,7 @@ impl Method for Mcmc<'_> {
         progress: &mut Progress,
         _: usize,
     ) -> Result<Vec<Record>, Halt> {
-        let Settings { chains, iterations, burn_in, mutation: ref settings, .. } = *self.settings;
+        let McmcSpec { chains, iterations, burn_in, mutation: ref settings, .. } = *self.settings;
         let (length, head) =
             (self.settings.stored_draws(), |stages| self.settings.kept_draws(stages).end - 1);
         let log_weight = -libm::log(chains as f64);

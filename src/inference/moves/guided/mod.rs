@@ -49,7 +49,7 @@ pub struct Guidance {
 impl Guidance {
     /// Evaluates the prior draws, and begins a surrogate from them.
     pub fn start(ensemble: &mut Ensemble, particles: &mut [Particle], stage: u64) -> Result<Self, Halt> {
-        let Ensemble { comm, model, seed, path, .. } = *ensemble;
+        let Ensemble { comm, model, seed, simd: path, .. } = *ensemble;
         let (sample, length) = (Sample::new(ensemble.size(), BASIS_DRAWS), model.residuals());
         ensemble.in_batches(particles, 1, |worker, slots, batch| {
             worker.evaluate_particles(batch, true)?;
@@ -105,7 +105,7 @@ impl Guidance {
     ) -> DelayedAcceptance<'a> {
         let Self { surrogate, tuning } = self;
         let (target, columns) = (
-            SurrogateTarget::new(surrogate, ensemble.model, stage.alpha, ensemble.path),
+            SurrogateTarget::new(surrogate, ensemble.model, stage.alpha, ensemble.simd),
             surrogate.columns(ensemble.model),
         );
         let latest = surrogate.examples.chunks(columns.len()).rev().step_by(5).take(128);

@@ -7,9 +7,8 @@
 mod fit;
 
 use super::{Context, Kind, Move, Proposal, Source};
-use crate::inference::{Block, Parameter};
+use crate::inference::{Parameter, Role};
 use crate::support::linear::dot;
-use crate::support::sorting::Sort;
 use fit::{Gaussian, block_start};
 
 pub const KIND: Kind = Kind {
@@ -40,9 +39,10 @@ impl Move for Pcn<'_> {
 impl<'a> Pcn<'a> {
     fn new(context: &Context<'_, 'a>) -> Self {
         let mut order: Vec<_> = context.priors.iter().enumerate().collect();
-        order.order_by_key(|(_, prior)| prior.block != Block::Noise);
+        order.sort_by_key(|(_, prior)| prior.role != Role::Noise);
         let middle = context.size / 2;
-        let halves = context.block.clone().map(|slot| usize::from(slot >= middle)).zip(context.particles);
+        let halves =
+            context.local_slots.clone().map(|slot| usize::from(slot >= middle)).zip(context.particles);
         let [first, second] = fit::each_half(context.comm, &order, halves, context.size);
         Self { order, middle, references: [second, first], beta: context.scale }
     }
@@ -82,13 +82,13 @@ impl<'a> Pcn<'a> {
     fn widths(&self, Gaussian { mean, factor }: &Gaussian, first: f64, widths: &mut Vec<f64>) -> f64 {
         widths.resize(self.order.len(), 1.0);
         let (_, level) = self.order[0];
-        if level.block != Block::Noise {
+        if level.role != Role::Noise {
             return 0.0;
         }
         let change = (level.of_unbounded(mean[0]) / level.of_unbounded(mean[0] + factor[0][0] * first))
             .clamp(0.01, 100.0);
         for ((width, row), (_, prior)) in widths.iter_mut().zip(factor).zip(&self.order) {
-            if prior.block == Block::Noise {
+            if prior.role == Role::Noise {
                 continue;
             }
             // The prior's share of the precision stays, and the data's goes with the noise.

@@ -35,7 +35,7 @@ const SPREAD_DRAWS: usize = 2048;
 
 fn target<'a>(plan: &'a Plan, ensemble: &Ensemble<'a>) -> SurrogateTarget<'a> {
     let surrogate = plan.surrogate.as_ref().expect("an importance round has a surrogate");
-    let mut target = SurrogateTarget::new(surrogate, ensemble.model, 1.0, ensemble.path);
+    let mut target = SurrogateTarget::new(surrogate, ensemble.model, 1.0, ensemble.simd);
     target.least_rest = plan.importance.as_ref().map_or(target.least_rest, |own| own.least_rest);
     target
 }
@@ -120,7 +120,7 @@ pub fn trial(
 ) -> Result<(f64, u64), Halt> {
     let points = &segment.particles.states;
     let start = |slot: usize| Particle { point: points[slot % points.len()].clone(), ..Particle::default() };
-    let mut particles: Vec<_> = ensemble.block().map(start).collect();
+    let mut particles: Vec<_> = ensemble.local_slots().map(start).collect();
     let draws = TRIAL_DRAWS[0].div_ceil(ensemble.size()).min(TRIAL_DRAWS[1]);
     let trial = sample(plan, segment.end, ensemble, &mut particles, [draws, 0], !number)?;
     Ok((trial.spread, trial.evaluations))

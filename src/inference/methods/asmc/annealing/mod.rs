@@ -10,7 +10,7 @@ mod weights;
 
 use super::plan::{Observation, Plan};
 use super::populations::Populations;
-use super::{Settings, Tail};
+use super::{AsmcSpec, Tail};
 use crate::cluster::{Group, Partition};
 use crate::inference::evidence::log_mean;
 use crate::inference::genealogy::Genealogy;
@@ -52,7 +52,7 @@ pub(super) struct Stretch {
     pub stages: Vec<(Record, Observation, Archive)>,
 }
 
-pub(super) fn groups(settings: &Settings, ensemble: &Ensemble) -> Vec<Group> {
+pub(super) fn groups(settings: &AsmcSpec, ensemble: &Ensemble) -> Vec<Group> {
     Group::all(ensemble.comm, &ensemble.partition, &Partition::even(ensemble.size(), settings.populations))
 }
 
@@ -75,13 +75,13 @@ impl Annealing<'_> {
     /// it is halted, the annealing is left half done.
     pub fn advance(
         &mut self,
-        settings: &Settings,
+        settings: &AsmcSpec,
         plan: &Plan,
         ensemble: &mut Ensemble,
         transitions: &[Transition],
     ) -> Result<Stretch, Halt> {
         let (mut notes, first) = (Notes::new(ensemble), transitions[0]);
-        let most = (MOST_HISTORY / ensemble.partition.block(0).len()).clamp(1, MOST_STAGES);
+        let most = (MOST_HISTORY / ensemble.partition.part(0).len()).clamp(1, MOST_STAGES);
         let has_no_draws = |own: &Transition| {
             plan.importance.as_ref().is_none_or(|importance| own.alphas[0] < importance.proposal_alpha())
         };
@@ -100,7 +100,7 @@ impl Annealing<'_> {
                 let target = plan
                     .surrogate
                     .as_ref()
-                    .map(|own| SurrogateTarget::new(own, ensemble.model, 1.0, ensemble.path));
+                    .map(|own| SurrogateTarget::new(own, ensemble.model, 1.0, ensemble.simd));
                 begin(particles, &moves::log_factors(target.as_ref(), particles, first.alphas))?;
                 moves::run(settings, plan, target.as_ref(), ensemble, particles, transitions)?
             }

@@ -1,7 +1,7 @@
 //! The moves of a stretch: each particle takes the steps of all its stages, and notes what the weights will need.
 
 use super::Transition;
-use crate::inference::methods::asmc::Settings;
+use crate::inference::methods::asmc::AsmcSpec;
 use crate::inference::methods::asmc::plan::{KEPT_PARTICLES, Plan};
 use crate::inference::moves::archive::Archive;
 use crate::inference::moves::guided::{Lessons, Score, dead_zone};
@@ -68,7 +68,7 @@ pub fn log_factors(
 }
 
 pub fn run(
-    settings: &Settings,
+    settings: &AsmcSpec,
     plan: &Plan,
     target: Option<&SurrogateTarget>,
     ensemble: &mut Ensemble,

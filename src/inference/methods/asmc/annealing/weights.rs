@@ -48,7 +48,7 @@ impl Notes {
         Self {
             seed: ensemble.seed,
             slots: ensemble.size(),
-            first_slot: ensemble.block().start,
+            first_slot: ensemble.local_slots().start,
             notes: Vec::new(),
         }
     }

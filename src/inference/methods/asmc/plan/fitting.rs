@@ -3,7 +3,7 @@
 use super::{EXAMPLES_OF_A_ROUND, Plan, Segment};
 use crate::cluster::threads;
 use crate::inference::Ensemble;
-use crate::inference::methods::asmc::{Rounds, Rule, Settings};
+use crate::inference::methods::asmc::{AsmcSpec, Rounds, Rule};
 use crate::inference::moves::guided::{GuidedKernel, PLAIN, Score, dead_zone, frozen};
 use crate::inference::moves::mutation::Mutation;
 use crate::inference::surrogate::SurrogateTarget;
@@ -24,7 +24,7 @@ impl Plan {
     /// evaluations that it took to make. `number` is that of the next stage.
     pub fn next(
         &self,
-        settings: &Settings,
+        settings: &AsmcSpec,
         ensemble: &mut Ensemble,
         rounds: &Rounds,
         steps: u64,
@@ -77,9 +77,9 @@ impl Plan {
     /// The guided moves of each segment, if there is a surrogate. The ranks and threads share the segments.
     fn fit_kernels(&self, ensemble: &Ensemble, number: u64) -> Result<Vec<(usize, GuidedKernel)>> {
         let Some(surrogate) = &self.surrogate else { return Ok(Vec::new()) };
-        let Ensemble { comm, model, seed, path, .. } = *ensemble;
+        let Ensemble { comm, model, seed, simd: path, .. } = *ensemble;
         let target = SurrogateTarget::new(surrogate, model, 1.0, path);
-        let own = ensemble.balance.divide(self.segments.len()).block(comm.rank());
+        let own = ensemble.balance.divide(self.segments.len()).part(comm.rank());
         let mut kernels: Vec<_> = own.map(|index| (index, GuidedKernel::default())).collect();
         threads::for_each_batch(&mut vec![(); ensemble.threads()], &mut kernels, 1, |(), _, own| {
             let (index, segment) = (own[0].0, &self.segments[own[0].0]);

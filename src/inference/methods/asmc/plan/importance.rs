@@ -2,7 +2,7 @@
 //! importance sampling. Where the surrogate is good, it gives a far smaller error for its evaluations.
 
 use super::{Plan, Segment};
-use crate::inference::methods::asmc::{Rounds, Settings, Tail};
+use crate::inference::methods::asmc::{AsmcSpec, Rounds, Tail};
 use crate::inference::worker::Halt;
 use serde::{Deserialize, Serialize};
 
@@ -92,7 +92,7 @@ impl Plan {
     /// The plan must still hold the last round's kind and notes. Returns the evaluations that the decision took.
     pub(super) fn try_importance_sampling(
         &mut self,
-        settings: &Settings,
+        settings: &AsmcSpec,
         rounds: &Rounds,
         draws: u64,
         least_rest: f64,

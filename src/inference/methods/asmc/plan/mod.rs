@@ -6,7 +6,7 @@ mod importance;
 
 pub use importance::ImportancePlan;
 
-use super::Settings;
+use super::AsmcSpec;
 use crate::inference::moves::archive::Archive;
 use crate::inference::moves::guided::{GuidedKernel, Lessons, Score, dead_zone, frozen};
 use crate::inference::moves::mutation::Mutation;
@@ -172,7 +172,7 @@ impl Plan {
 
     /// The variance that closing the dead zone should have added to a population's log Z, by how far the particles moved
     /// meanwhile. Populations that all miss the rare peaks of the roughness agree with each other, but cannot hide this.
-    pub fn closing_variance(&self, settings: &Settings) -> f64 {
+    pub fn closing_variance(&self, settings: &AsmcSpec) -> f64 {
         if let Some(own) = &self.importance {
             return own.variance(settings.particles as f64 / settings.populations as f64);
         }
