@@ -1,7 +1,7 @@
 //! The slots that hold a run's particles, and the ranks and threads that work on them.
 
 use super::worker::{Halt, Worker};
-use super::{BatchModel, Interrupt, Particle, Trace, draw, traces};
+use super::{BatchModel, Interrupt, Particle, Score, draw};
 use crate::cluster::{Balance, Comm, Message, Partition, threads};
 use crate::support::Result;
 use crate::support::random::{Purpose, Stream};
@@ -23,8 +23,7 @@ pub struct Ensemble<'a> {
 /// What the workers of all ranks have done.
 pub struct Tally {
     pub evaluations: u64,
-    pub accepted: u64,
-    pub traces: Vec<Trace>,
+    pub scores: Vec<Score>,
 }
 
 impl<'a> Ensemble<'a> {
@@ -88,29 +87,21 @@ impl<'a> Ensemble<'a> {
         least_size: usize,
         work: impl Fn(&mut Worker, &[usize], &mut [T]) -> Result<(), Halt> + Sync,
     ) -> Result<Tally, Halt> {
-        let is_interrupted = self.work_on(items, least_size, work)?;
-        self.tally(is_interrupted, std::iter::empty())
+        self.in_scored_batches(items, least_size, 0, work)
     }
 
-    /// The same, with the traces of the particles as the work leaves them. They share its message.
-    pub fn in_batches_with_traces(
-        &mut self,
-        particles: &mut [Particle],
-        least_size: usize,
-        work: impl Fn(&mut Worker, &[usize], &mut [Particle]) -> Result<(), Halt> + Sync,
-    ) -> Result<Tally, Halt> {
-        let is_interrupted = self.work_on(particles, least_size, work)?;
-        self.tally(is_interrupted, traces::pack(particles, self.local_slots(), self.size()))
-    }
-
-    /// Returns whether this rank was interrupted.
-    fn work_on<T: Message + Default + Send>(
+    /// The same, where each worker keeps so many `scores`. They share the message.
+    pub fn in_scored_batches<T: Message + Default + Send>(
         &mut self,
         items: &mut [T],
         least_size: usize,
+        scores: usize,
         work: impl Fn(&mut Worker, &[usize], &mut [T]) -> Result<(), Halt> + Sync,
-    ) -> Result<bool> {
-        self.balance.share_out(self.comm, items, |slots, items| {
+    ) -> Result<Tally, Halt> {
+        for worker in &mut self.workers {
+            (worker.evaluations, worker.scores) = (0, vec![Score::default(); scores]);
+        }
+        let is_interrupted = self.balance.share_out(self.comm, items, |slots, items| {
             let size = items_in_a_batch(items.len(), self.workers.len(), self.model.batch_size(), least_size);
             match threads::for_each_batch(&mut self.workers, items, size, |worker, index, batch| {
                 work(worker, &slots[index..][..batch.len()], batch)
@@ -118,23 +109,13 @@ impl<'a> Ensemble<'a> {
                 Err(Halt::Failed(error)) => Err(error),
                 outcome => Ok(outcome.is_err()),
             }
-        })
-    }
-
-    fn tally(&mut self, is_interrupted: bool, traces: impl Iterator<Item = u64>) -> Result<Tally, Halt> {
-        let mut words = vec![u64::from(is_interrupted), 0, 0];
-        for worker in &mut self.workers {
-            words[1] += std::mem::take(&mut worker.evaluations);
-            words[2] += std::mem::take(&mut worker.accepted);
-        }
-        words.extend(traces);
+        })?;
+        let score = |index: usize| Score::total(self.workers.iter().map(|worker| &worker.scores[index]));
+        let mut words = vec![is_interrupted.into(), self.workers.iter().map(|worker| worker.evaluations).sum()];
+        words.extend((0..scores).flat_map(|index| score(index).to_words()));
         self.balance.wait_and_sum(self.comm, &mut words);
-        match words[..] {
-            [0, evaluations, accepted, ref rest @ ..] => {
-                Ok(Tally { evaluations, accepted, traces: traces::unpack(rest) })
-            }
-            _ => Err(Halt::Interrupted),
-        }
+        let [0, evaluations, ref scores @ ..] = words[..] else { return Err(Halt::Interrupted) };
+        Ok(Tally { evaluations, scores: scores.as_chunks().0.iter().copied().map(Score::from_words).collect() })
     }
 }
 

@@ -66,7 +66,6 @@ impl Genealogy {
     }
 }
 
-#[derive(Serialize, Deserialize)]
 pub struct Lineage {
     /// What the weights gathered since the last resampling add to the evidence's relative variance.
     pub variance: f64,

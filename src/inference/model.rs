@@ -1,6 +1,8 @@
 //! What the sampler needs to know of a problem.
 
 use super::Parameter;
+use super::path::{Path, Tempering};
+use crate::support::random::Stream;
 use crate::support::{Error, Result};
 
 /// Why a likelihood could not be computed. It ends the job, with its message.
@@ -85,10 +87,14 @@ pub trait BatchModel: Sync {
         0
     }
 
-    /// The channels that the first parameters form, and their counts down and in two directions across. Those
-    /// at one place bear on one part of the model.
-    fn lattice(&self) -> [usize; 4] {
-        [1, self.priors().len(), 1, 1]
+    /// The way from its prior to its posterior.
+    fn path(&self) -> &dyn Path {
+        &Tempering
+    }
+
+    /// The indices of a random block: about this `share` of the parameters, which are best moved together.
+    fn block(&self, share: f64, stream: &mut Stream) -> Vec<usize> {
+        stream.run_within(self.priors().len(), share).collect()
     }
 
     /// At these values of the parameters in [`Role::Noise`](super::Role::Noise).

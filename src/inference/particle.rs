@@ -33,8 +33,9 @@ impl ProposalChain {
         particle.chain.take().map_or_else(new, |chain| *chain)
     }
 
+    /// Zero before the first draw.
     pub fn log_mean_weight(&self) -> f64 {
-        self.log_weights - libm::log(self.draws as f64)
+        if self.draws == 0 { 0.0 } else { self.log_weights - libm::log(self.draws as f64) }
     }
 }
 

@@ -1,6 +1,6 @@
 //! A few evaluations that show whether a model works, and whether it still computes what it did.
 
-use super::tempering::Tempering;
+use super::weights::steepest;
 use super::worker::Halt;
 use super::{Ensemble, Particle, as_taken};
 use crate::support::Result;
@@ -49,7 +49,7 @@ pub fn try_prior_draws(ensemble: &mut Ensemble, anneals: bool) -> Result<bool> {
     let mut draws = ensemble.prior_draws(0);
     let is_done = Halt::unless_interrupted(ensemble.evaluate(&mut draws))?.is_some();
     if is_done && anneals {
-        Tempering::new(ensemble.comm, &mut draws)?;
+        steepest(ensemble.comm, draws.iter().map(|draw| (draw.log_weight, draw.log_likelihood)))?;
     }
     Ok(is_done)
 }

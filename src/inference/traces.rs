@@ -2,7 +2,6 @@
 
 use super::Particle;
 use serde::{Deserialize, Serialize};
-use std::ops::Range;
 
 const MAX_TRACED: usize = 40;
 
@@ -15,34 +14,21 @@ pub struct Trace {
 }
 
 impl Trace {
-    pub fn of(particle: &Particle) -> Self {
-        let (log_likelihood, log_weight) = (particle.log_likelihood as f32, particle.log_weight as f32);
-        Self { log_likelihood, log_weight, eve: particle.eve as u32 }
+    /// As a message carries it.
+    pub fn to_row(particle: &Particle) -> [f64; 3] {
+        [particle.log_likelihood, particle.log_weight, particle.eve as f64]
+    }
+
+    pub fn from_row(&[log_likelihood, log_weight, eve]: &[f64; 3]) -> Self {
+        Self { log_likelihood: log_likelihood as f32, log_weight: log_weight as f32, eve: eve as u32 }
     }
 }
 
-/// Evenly spread over `count` slots.
-pub fn traced_slots(count: usize) -> impl Iterator<Item = usize> {
-    let traced = count.min(MAX_TRACED);
-    (0..traced).map(move |index| index * count / traced)
+/// Up to `count` of so many `slots`, evenly spread.
+pub fn spread_slots(slots: usize, count: usize) -> impl Iterator<Item = usize> {
+    (0..count.min(slots)).map(move |index| index * slots / count.min(slots))
 }
 
-/// Three words for each traced slot, zero unless this rank owns it, so that a sum over ranks gathers them.
-pub fn pack(particles: &[Particle], block: Range<usize>, count: usize) -> impl Iterator<Item = u64> {
-    traced_slots(count).flat_map(move |slot| {
-        let own = block.contains(&slot).then(|| &particles[slot - block.start]);
-        own.map_or([0; 3], |particle| {
-            [particle.log_likelihood.to_bits(), particle.log_weight.to_bits(), particle.eve]
-        })
-    })
-}
-
-pub fn unpack(words: &[u64]) -> Vec<Trace> {
-    let float = |bits| f64::from_bits(bits) as f32;
-    words
-        .as_chunks()
-        .0
-        .iter()
-        .map(|&[a, b, eve]| Trace { log_likelihood: float(a), log_weight: float(b), eve: eve as u32 })
-        .collect()
+pub fn traced_slots(slots: usize) -> impl Iterator<Item = usize> {
+    spread_slots(slots, MAX_TRACED)
 }

@@ -1,6 +1,6 @@
 //! One thread's way to the likelihood.
 
-use super::{BatchModel, Evaluator, Interrupt, Outcomes, Particle, RejectionBound, as_taken, require_legal};
+use super::{BatchModel, Evaluator, Interrupt, Outcomes, Particle, RejectionBound, Score, as_taken, require_legal};
 use crate::support::Error;
 use std::time::{Duration, Instant};
 
@@ -33,17 +33,17 @@ pub struct Worker<'a> {
     batch_size: usize,
     interrupt: Interrupt<'a>,
     pub outcomes: Outcomes,
-    /// These two count from when they were last taken.
+    /// These two count from the start of the work in hand.
     pub evaluations: u64,
-    pub accepted: u64,
+    pub scores: Vec<Score>,
     pub model_time: Duration,
 }
 
 impl<'a> Worker<'a> {
     pub fn new(model: &'a dyn BatchModel, interrupt: Interrupt<'a>) -> Self {
         let (evaluator, batch_size) = (model.evaluator(), model.batch_size());
-        let (outcomes, evaluations, accepted, model_time) = Default::default();
-        Self { evaluator, batch_size, interrupt, outcomes, evaluations, accepted, model_time }
+        let (outcomes, evaluations, scores, model_time) = Default::default();
+        Self { evaluator, batch_size, interrupt, outcomes, evaluations, scores, model_time }
     }
 
     pub fn stop_if_interrupted(&self) -> Result<(), Halt> {

@@ -35,6 +35,25 @@ pub fn symmetric_eigen(size: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<
     pairs
 }
 
+/// Up to `count` orthonormal rows, along which `draws` differ most. Those are rows of `length` values, and may be far fewer.
+pub fn principal_directions(draws: &[f32], length: usize, count: usize) -> Vec<f32> {
+    let mut draws: Vec<Vec<f64>> = draws.chunks(length.max(1)).map(|draw| draw.iter().copied().map(f64::from).collect()).collect();
+    let combine = |draws: &[Vec<f64>], factors: &[f64]| {
+        let mut sum = vec![0.0; length];
+        draws.iter().zip(factors).for_each(|(draw, &factor)| add_scaled(&mut sum, factor, draw));
+        sum
+    };
+    let centre = combine(&draws, &vec![1.0 / draws.len() as f64; draws.len()]);
+    draws.iter_mut().for_each(|draw| add_scaled(draw, -1.0, &centre));
+    let pairs = symmetric_eigen(draws.len(), |row, column| dot(&draws[row], &draws[column]));
+    let varying = pairs.iter().take(count).take_while(|pair| pair.value > 1e-12 * pairs[0].value);
+    let direction = |pair: &Eigenpair| {
+        let norm = pair.value.sqrt();
+        combine(&draws, &pair.vector).into_iter().map(move |value| (value / norm) as f32)
+    };
+    varying.flat_map(direction).collect()
+}
+
 /// `None` unless the symmetric matrix is positive definite.
 pub fn log_determinant(size: usize, entry: impl Fn(usize, usize) -> f64) -> Option<f64> {
     let factor = DMatrix::from_fn(size, size, entry).cholesky()?;

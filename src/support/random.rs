@@ -19,7 +19,6 @@ pub enum Purpose {
     Training = 11,
     Reservoir = 12,
     Field = 13,
-    StepSize = 14,
 }
 
 /// Its conversions are written out here, so that no library update or C library can change a run's bits.
@@ -46,6 +45,13 @@ impl Stream {
 
     pub fn below(&mut self, count: usize) -> usize {
         ((u128::from(self.words.next_u64()) * count as u128) >> 64) as usize
+    }
+
+    /// A run of about this `share` of so many indices, and at least one.
+    pub fn run_within(&mut self, count: usize, share: f64) -> std::ops::Range<usize> {
+        let length = ((share * count as f64).round() as usize).min(count).max(1);
+        let first = self.below((count + 1).saturating_sub(length));
+        first..first + length
     }
 
     /// Marsaglia's polar method, which gives two at a time.

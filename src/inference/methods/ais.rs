@@ -1,11 +1,14 @@
 //! Annealed importance sampling (Neal 2001): a fixed schedule of alphas, and no resampling.
 
 use super::{Method, MethodState, Snapshot};
+use crate::cluster::Group;
 use crate::inference::genealogy::Genealogy;
-use crate::inference::moves::mutation::{self, Mutation};
-use crate::inference::particle::mean_log_likelihood;
-use crate::inference::tempering::Tempering;
+use crate::inference::kernel::Stage;
+use crate::inference::moves::mutation::{self, Metropolis, Mutation};
+use crate::inference::populations::{Populations, groups};
+use crate::inference::stage;
 use crate::inference::worker::Halt;
+use std::rc::Rc;
 use crate::inference::{Ensemble, Particle, Progress, Record};
 
 #[derive(Clone, Debug)]
@@ -45,12 +48,13 @@ pub struct Ais<'a> {
     settings: &'a AisSpec,
     mutation: Mutation,
     particles: Vec<Particle>,
+    groups: Rc<[Group]>,
 }
 
 impl<'a> Ais<'a> {
     pub fn start(settings: &'a AisSpec, ensemble: &Ensemble) -> Self {
         let mutation = Mutation::new(&settings.mutation, ensemble, 0);
-        Self { settings, mutation, particles: ensemble.prior_draws(0) }
+        Self { settings, mutation, particles: ensemble.prior_draws(0), groups: groups(ensemble, 1) }
     }
 }
 
@@ -61,24 +65,22 @@ impl Method for Ais<'_> {
         progress: &mut Progress,
         _: usize,
     ) -> Result<Vec<Record>, Halt> {
-        let (settings, mut particles) = (&self.settings.mutation, self.particles.clone());
-        let evaluations = if progress.stage == 0 { ensemble.evaluate(&mut particles)? } else { 0 };
-        let stage = settings.next_stage(progress, self.settings.schedule.alpha(progress.stage + 1));
-        let reweighting =
-            Tempering::new(ensemble.comm, &mut particles)?.reweight(stage.alpha - progress.alpha);
-        let moved = self.mutation.apply(settings, ensemble, &mut particles, stage)?;
+        let (settings, number) = (&self.settings.mutation, progress.stage + 1);
+        let mut population = Populations::single(ensemble, self.groups.clone(), self.particles.clone(), *progress);
+        if progress.stage == 0 {
+            population.evaluate(ensemble)?;
+            population.refill(ensemble)?;
+        }
+        let (from, alpha) = (progress.alpha, self.settings.schedule.alpha(number));
+        let (stage, path) = (Stage { number, from, alpha, steps: settings.steps, least_ess: 0.0 }, ensemble.model.path());
+        let mut outcomes =
+            stage::advance(ensemble, &mut population, path, &Metropolis::plain(settings, &self.mutation), &vec![stage])?;
 
-        progress.log_evidence += reweighting.log_evidence_gain;
-        progress.evaluations += evaluations;
-        let record = self.mutation.end_stage(settings, ensemble, &particles, stage, moved, progress);
+        let record = Record { scale: self.mutation.scale, ..outcomes.swap_remove(0).record };
+        (self.particles, *progress) = (population.particles, population.progress);
+        self.mutation.update_archive(settings, ensemble, &self.particles, stage);
         self.mutation.adapt_scale(settings, record.acceptance, false);
-        self.particles = particles;
-        Ok(vec![Record {
-            cess: reweighting.cess,
-            ess: reweighting.ess / ensemble.size() as f64,
-            mean_log_likelihood: mean_log_likelihood(ensemble.comm, &self.particles),
-            ..record
-        }])
+        Ok(vec![record])
     }
 
     fn estimate(&self, ensemble: &Ensemble, progress: Progress) -> Snapshot {

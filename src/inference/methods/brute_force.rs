@@ -5,7 +5,7 @@ use super::{Method, MethodState, Snapshot};
 use crate::cluster::exact;
 use crate::inference::evidence::log_add;
 use crate::inference::particle::mean_log_likelihood;
-use crate::inference::tempering::all_zero;
+use crate::inference::weights::all_zero;
 use crate::inference::worker::Halt;
 use crate::inference::{Ensemble, Particle, Progress, Record};
 use crate::support::random::{Purpose, Stream};

@@ -51,7 +51,7 @@ pub struct Snapshot {
     pub state: State,
     /// This rank's part of the weighted sample: [`MethodSpec::draws_per_slot`] for each of its slots.
     pub draws: Vec<Particle>,
-    /// Where [`MethodSpec::keeps_earlier_draws`], one for each slot from the finished populations; else empty.
+    /// Where [`MethodSpec::keeps_earlier_draws`], one for each slot from the finished rounds; else empty.
     pub finished_draws: Vec<Particle>,
 }
 
@@ -182,11 +182,7 @@ impl MethodSpec {
     }
 
     pub fn draws_per_slot(&self) -> usize {
-        if let Self::Mcmc(settings) = self {
-            settings.stored_draws()
-        } else {
-            1 + usize::from(self.keeps_earlier_draws())
-        }
+if let Self::Mcmc(settings) = self { settings.stored_draws() } else { 1 }
     }
 
     pub fn draws(&self) -> usize {

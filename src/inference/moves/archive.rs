@@ -1,6 +1,7 @@
 //! DREAM(ZS)'s past states: a bounded, uniform sample of the whole history, the same on every rank.
 
 use crate::cluster::Comm;
+use crate::inference::traces::spread_slots;
 use crate::inference::{Ensemble, Parameter, Particle, draw};
 use crate::support::linear::variance;
 use crate::support::random::{Purpose, Stream};
@@ -23,9 +24,7 @@ pub struct Archive {
 impl Archive {
     pub fn from_prior(prior: &[Parameter], seed: u64) -> Self {
         let mut stream = Stream::new(seed, Purpose::ArchiveStart, 0, 0);
-        let states: Vec<_> =
-            (0..PRIOR_DRAWS_PER_DIMENSION * prior.len()).map(|_| draw(prior, &mut stream)).collect();
-        Self { offered: states.len() as u64, states }
+        Self::of_points((0..PRIOR_DRAWS_PER_DIMENSION * prior.len()).map(|_| draw(prior, &mut stream)).collect())
     }
 
     /// Two different states.
@@ -38,9 +37,9 @@ impl Archive {
     /// The median over the parameters of its sd over the other's, and at least one.
     pub fn width_over(&self, other: &Self) -> f64 {
         let ratio = |index: usize| {
-            let [own, others] =
+            let [wide, narrow] =
                 [self, other].map(|archive| variance(archive.states.iter().map(|state| state[index])));
-            (own / others).sqrt()
+            (wide / narrow).sqrt()
         };
         let mut ratios: Vec<_> = (0..self.states.first().map_or(0, Vec::len))
             .map(ratio)
@@ -82,22 +81,18 @@ impl Archive {
         }
     }
 
-    /// Up to `count` of this many `slots`, evenly spread.
-    pub fn slots(slots: usize, count: usize) -> Vec<usize> {
-        (0..count.min(slots)).map(|index| index * slots / count.min(slots)).collect()
+    pub fn of_points(states: Vec<Vec<f64>>) -> Self {
+        Self { offered: states.len() as u64, states }
     }
 
-    /// The particles in those.
+    /// Up to `count` of all ranks' particles, evenly spread.
     pub fn of_particles(ensemble: &Ensemble, particles: &[Particle], count: usize) -> Self {
-        let (slots, dimensions) = (Self::slots(ensemble.size(), count), ensemble.model.priors().len());
-        Self {
-            states: points_of(ensemble.comm, particles, ensemble.local_slots(), &slots, dimensions),
-            offered: slots.len() as u64,
-        }
+        let (slots, dimensions) = (Vec::from_iter(spread_slots(ensemble.size(), count)), ensemble.model.priors().len());
+        Self::of_points(points_of(ensemble.comm, particles, ensemble.local_slots(), &slots, dimensions))
     }
 }
 
-/// The points in these slots, on every rank. Each one's owner adds its bits to the others' zeros.
+/// The points in these slots, on every rank.
 fn points_of(
     comm: &Comm,
     particles: &[Particle],
@@ -105,13 +100,10 @@ fn points_of(
     slots: &[usize],
     dimensions: usize,
 ) -> Vec<Vec<f64>> {
-    let mut bits = vec![0; slots.len() * dimensions];
-    for (bits, slot) in bits.chunks_mut(dimensions).zip(slots).filter(|(_, slot)| local_slots.contains(slot))
-    {
-        bits.iter_mut()
-            .zip(&particles[slot - local_slots.start].point)
-            .for_each(|(bits, value)| *bits = value.to_bits());
+    let mut values = vec![0.0; slots.len() * dimensions];
+    for (point, slot) in values.chunks_mut(dimensions).zip(slots).filter(|(_, slot)| local_slots.contains(slot)) {
+        point.copy_from_slice(&particles[slot - local_slots.start].point);
     }
-    comm.sum(&mut bits);
-    bits.chunks(dimensions).map(|bits| bits.iter().copied().map(f64::from_bits).collect()).collect()
+    comm.merge(&mut values);
+    values.chunks(dimensions).map(<[f64]>::to_vec).collect()
 }

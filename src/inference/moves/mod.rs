@@ -1,4 +1,4 @@
-//! Markov moves, which leave `prior * likelihood^alpha` unchanged. A move only proposes; `metropolis` decides.
+//! Markov moves, which leave a density of the path unchanged. A move only proposes; `metropolis` decides.
 
 pub mod archive;
 pub mod dream;
@@ -10,7 +10,8 @@ pub mod pcn;
 #[cfg(test)]
 mod tests;
 
-use super::{Parameter, Particle};
+use super::kernel::Batch;
+use super::{Parameter, Particle, Score};
 use crate::cluster::Comm;
 use crate::support::random::Stream;
 use archive::Archive;
@@ -21,26 +22,16 @@ pub const KINDS: &[&Kind] = &[&dream::KIND, &gauss::KIND, &pcn::KIND];
 
 /// It stays fixed for a whole stage, and all of a rank's threads share it.
 pub trait Move: Sync {
-    /// Changes each `point`, which starts as its particle's, and sets each `log_ratio`.
+    /// Changes each `point`, which starts as its particle's, and sets its `log_ratio`; or does neither.
     fn propose(&self, batch: &mut [Proposal]);
-
-    /// How many particles it would like at once.
-    fn batch_size(&self) -> usize {
-        1
-    }
 
     /// Whether `observe` needs residuals. The model then takes no shortcut.
     fn needs_residuals(&self) -> bool {
         false
     }
 
-    /// What the target's log density adds to `alpha * log_likelihood`, at a point with this one of [`Proposal::predicted`].
-    fn path_term(&self, _log_likelihood: f64, _predicted: f64) -> f64 {
-        0.0
-    }
-
     /// Is told of each proposal that has been evaluated.
-    fn observe(&self, _: &Proposal, _: &Outcome) {}
+    fn observe(&self, _: &Proposal, _: &Outcome, _: &mut Score) {}
 }
 
 pub struct Proposal {
@@ -51,15 +42,21 @@ pub struct Proposal {
     /// The Metropolis-Hastings ratio but for the likelihoods: `ln[p(x') q(x | x') / (p(x) q(x' | x))]`, for the prior p
     /// and the proposal q. `None` leaves the particle where it is, with no evaluation.
     pub log_ratio: Option<f64>,
-    /// For a move that has several, from `propose` to `observe`.
+    /// For a move that has several, which one made it.
     pub variant: usize,
-    /// For a move with a `path_term`, a surrogate's log-likelihood at the particle and at `point`.
-    pub predicted: [f64; 2],
+    /// Of those that led to it, on a surrogate.
+    pub accepted_trajectories: u64,
 }
 
 impl Proposal {
     pub fn new(slot: usize, stream: Stream, point: Vec<f64>) -> Self {
-        Self { slot, stream, point, log_ratio: None, variant: 0, predicted: [0.0; 2] }
+        Self { slot, stream, point, log_ratio: None, variant: 0, accepted_trajectories: 0 }
+    }
+
+    /// One for each particle, at its point.
+    pub fn of_batch(batch: &Batch) -> Vec<Self> {
+        let start = |(&slot, particle): (&usize, &Particle)| Self::new(slot, batch.stream(slot), particle.point.clone());
+        batch.slots.iter().zip(&*batch.particles).map(start).collect()
     }
 }
 
@@ -105,15 +102,6 @@ pub struct Context<'b, 'a> {
     pub size: usize,
     pub scale: f64,
     pub archive: &'a Archive,
-}
-
-#[derive(Clone, Copy)]
-pub struct Stage {
-    /// From one.
-    pub number: u64,
-    pub alpha: f64,
-    /// For each particle.
-    pub steps: usize,
 }
 
 /// The indices of a random subspace, each with the chance `crossover`, and at least one.

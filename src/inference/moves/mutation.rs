@@ -1,11 +1,12 @@
 //! The mutation step of a stage: the configured move, with what it adapts from one stage to the next.
 
 use super::archive::Archive;
-use super::guided::Score;
-use super::metropolis::{Moved, take_steps};
-use super::{Context, Kind, Move, Source, Stage};
-use crate::inference::worker::Halt;
-use crate::inference::{Ensemble, Particle, Progress, Record};
+use super::guided::{Guide, GuidedMoves};
+use super::{Context, Kind, Move, Source, metropolis};
+use crate::inference::kernel::{Kernel, Stage, Transition};
+use crate::inference::surrogate::BATCH;
+use crate::inference::tuning::VARIANTS;
+use crate::inference::{Ensemble, Particle, Score};
 use crate::support::random::{Purpose, Stream};
 use serde::{Deserialize, Serialize};
 
@@ -25,16 +26,12 @@ pub struct MutationSpec {
 }
 
 impl MutationSpec {
-    pub fn next_stage(&self, progress: &Progress, alpha: f64) -> Stage {
-        Stage { number: progress.stage + 1, alpha, steps: self.steps }
-    }
-
     /// For the next frozen round, after one in which moves of this `scale` had this `score`.
     pub fn corrected_scale(&self, scale: f64, score: Score) -> f64 {
         if score.tries == 0 || self.scale_decrease == 0.0 {
             return scale.min(self.scale);
         }
-        let ratio = score.accepted as f64 / score.tries as f64 / self.min_acceptance.max(0.01);
+        let ratio = score.acceptance() / self.min_acceptance.max(0.01);
         (scale * ratio.clamp(0.5, 2.0)).min(self.scale)
     }
 }
@@ -71,44 +68,12 @@ impl Mutation {
         })
     }
 
-    pub fn apply(
-        &self,
-        settings: &MutationSpec,
-        ensemble: &mut Ensemble,
-        particles: &mut [Particle],
-        stage: Stage,
-    ) -> Result<Moved, Halt> {
-        take_steps(&*self.prepare(settings, ensemble, particles), ensemble, particles, stage)
-    }
-
-    /// Counts the stage as done, and begins its record.
-    pub fn end_stage(
-        &mut self,
-        settings: &MutationSpec,
-        ensemble: &Ensemble,
-        particles: &[Particle],
-        Stage { number, alpha, steps }: Stage,
-        Moved { evaluations, acceptance, guided_share, traces, .. }: Moved,
-        progress: &mut Progress,
-    ) -> Record {
-        let is_due = (number * steps as u64) % STEPS_BETWEEN_ARCHIVING < steps as u64;
+    /// At the end of a stage.
+    pub fn update_archive(&mut self, settings: &MutationSpec, ensemble: &Ensemble, particles: &[Particle], stage: Stage) {
+        let is_due = (stage.number * stage.steps as u64) % STEPS_BETWEEN_ARCHIVING < stage.steps as u64;
         if is_due && settings.kind.learns_from == Source::Archive {
-            let stream = Stream::new(ensemble.seed, Purpose::ArchiveUpdate, number, 0);
+            let stream = Stream::new(ensemble.seed, Purpose::ArchiveUpdate, stage.number, 0);
             self.archive.update(ensemble.comm, particles, ensemble.local_slots(), ensemble.size(), stream);
-        }
-        *progress =
-            Progress { stage: number, alpha, evaluations: progress.evaluations + evaluations, ..*progress };
-        let (log_evidence, scale, eve_survivors) =
-            (progress.log_evidence, self.scale, ensemble.size() as u64);
-        Record {
-            alpha,
-            log_evidence,
-            acceptance,
-            scale,
-            eve_survivors,
-            guided_share,
-            traces,
-            ..Record::default()
         }
     }
 
@@ -125,5 +90,39 @@ impl Mutation {
                 highest
             });
         }
+    }
+}
+
+/// Metropolis steps of the configured move, mixed with guided ones if there is a guide.
+pub struct Metropolis<'a> {
+    pub settings: &'a MutationSpec,
+    pub guide: Option<&'a Guide<'a>>,
+    pub moves_at: Box<dyn Fn(f64) -> (&'a Mutation, &'a GuidedMoves) + 'a>,
+}
+
+impl<'a> Metropolis<'a> {
+    pub fn plain(settings: &'a MutationSpec, mutation: &'a Mutation) -> Self {
+        static NONE: GuidedMoves = GuidedMoves::NONE;
+        Self { settings, guide: None, moves_at: Box::new(move |_| (mutation, &NONE)) }
+    }
+}
+
+impl Kernel for Metropolis<'_> {
+    fn prepare<'k>(&'k self, ensemble: &Ensemble<'k>, particles: &[Particle], stage: Stage) -> Transition<'k> {
+        let (mutation, guided) = (self.moves_at)(stage.alpha);
+        let plain = mutation.prepare(self.settings, ensemble, particles);
+        let proposer = match self.guide {
+            Some(guide) => guide.mix(plain, guided, stage),
+            None => plain,
+        };
+        metropolis::transition(proposer, ensemble)
+    }
+
+    fn batch_size(&self) -> usize {
+        self.guide.map_or(1, |_| BATCH)
+    }
+
+    fn variants(&self) -> usize {
+        self.guide.map_or(1, |_| VARIANTS)
     }
 }

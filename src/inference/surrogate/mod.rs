@@ -1,30 +1,27 @@
 //! A cheap stand-in for the likelihood. A perceptron maps the parameters to the residuals along a few
 //! directions, and to the rest of their sum of squares.
 
-mod basis;
 mod perceptron;
 mod product;
 mod standardisation;
 mod target;
 #[cfg(test)]
 mod tests;
-pub mod training;
+mod training;
 
 pub use target::{PhasePoint, SurrogateTarget};
+pub use training::Replication;
 
+use super::tuning::Tuning;
 use super::{BatchModel, NoiseTerms, Role};
+use crate::support::linear::{dot, principal_directions};
 use crate::support::random::Stream;
 use crate::support::simd::VectorPath;
 use perceptron::Perceptron;
 use serde::{Deserialize, Serialize};
 
-/// With the rest of the squares, they fill whole vectors.
-const DIRECTIONS: usize = 63;
-/// The examples that are kept, and the most that a stage adds, which bound the messages and the work.
-const MAX_EXAMPLES: usize = 12_000;
-pub const NEW_EXAMPLES: usize = 4096;
-/// The evaluations that a frozen round keeps for the next one's surrogate.
-pub const EXAMPLES_OF_A_ROUND: usize = 20_000;
+/// The points that share a load of the perceptron's weights: examples in a step of training, or chains in step.
+pub const BATCH: usize = 32;
 /// The square of a value must be finite too.
 pub const LARGEST: f32 = 1e18;
 
@@ -33,14 +30,18 @@ pub const LARGEST: f32 = 1e18;
 pub struct Surrogate {
     /// A row of the model's residuals for each direction.
     pub basis: Vec<f32>,
-    /// The latest evaluations, oldest first: see `Columns`.
+    /// Evaluations, oldest first: see `Columns`.
     pub examples: Vec<f32>,
     /// Each column of the examples is its centre plus its scale times the perceptron's input or output.
     pub centres: Vec<f32>,
     pub scales: Vec<f32>,
+    pub hidden_units: usize,
     pub weights: Vec<f32>,
     /// How many examples have come since the last training.
     pub new_examples: u64,
+    /// A floor under the predicted rest of the squares. That is mostly noise which no parameters fit, so a prediction far
+    /// below every example's is a false mode.
+    pub least_rest: f64,
 }
 
 /// An example is the parameters on their standard axes, the residuals along each direction, the rest of their
@@ -62,24 +63,30 @@ impl Columns {
 }
 
 impl Surrogate {
-    /// `residuals` are those of some prior draws.
-    pub fn new(model: &dyn BatchModel, residuals: &[f32], path: VectorPath, stream: &mut Stream) -> Self {
-        let basis = basis::leading(residuals, model.residuals(), DIRECTIONS);
-        let mut surrogate = Self { basis, ..Self::default() };
-        let columns = surrogate.columns(model);
-        surrogate.weights =
-            Perceptron::new(columns.parameters, columns.directions + 1, path).random_weights(stream);
-        (surrogate.centres, surrogate.scales) =
-            (vec![0.0; columns.rest() + 1], vec![1.0; columns.rest() + 1]);
-        surrogate
+    /// `residuals` are those of some prior draws. It has no weights until it is told to `forget`.
+    pub fn new(model: &dyn BatchModel, residuals: &[f32], tuning: &Tuning) -> Self {
+        let basis = principal_directions(residuals, model.residuals(), tuning.directions);
+        Self { basis, hidden_units: tuning.hidden_units, least_rest: f64::MIN, ..Self::default() }
+    }
+
+    /// Starts from random weights, to which all examples are new.
+    pub fn forget(&mut self, model: &dyn BatchModel, simd: VectorPath, stream: &mut Stream) {
+        let columns = self.columns(model);
+        self.weights = self.blank_perceptron(columns, simd).random_weights(stream);
+        (self.centres, self.scales) = (vec![0.0; columns.rest() + 1], vec![1.0; columns.rest() + 1]);
+        self.new_examples = (self.examples.len() / columns.len()) as u64;
     }
 
     pub fn columns(&self, model: &dyn BatchModel) -> Columns {
         Columns { parameters: model.priors().len(), directions: self.basis.len() / model.residuals().max(1) }
     }
 
-    fn perceptron(&self, columns: Columns, path: VectorPath) -> Perceptron {
-        let mut perceptron = Perceptron::new(columns.parameters, columns.directions + 1, path);
+    fn blank_perceptron(&self, columns: Columns, simd: VectorPath) -> Perceptron {
+        Perceptron::new([columns.parameters, self.hidden_units, columns.directions + 1], simd)
+    }
+
+    fn perceptron(&self, columns: Columns, simd: VectorPath) -> Perceptron {
+        let mut perceptron = self.blank_perceptron(columns, simd);
         perceptron.set_weights(&self.weights);
         perceptron
     }
@@ -98,7 +105,7 @@ impl Surrogate {
             priors.iter().zip(point).map(|(prior, &value)| prior.to_standard(value) as f32).collect();
         let mut rest = 2.0 * variance * (log_normaliser - log_likelihood);
         for direction in self.basis.chunks(residuals.len().max(1)) {
-            let along = crate::support::linear::dot(direction, residuals);
+            let along = dot(direction, residuals);
             rest -= along * along;
             example.push(along as f32);
         }
@@ -106,25 +113,14 @@ impl Surrogate {
         example.iter().all(|value| value.abs() < LARGEST).then_some(example)
     }
 
-    /// The least rest of the squares in any example. It is mostly noise that no parameters fit, so a prediction far below it is wrong.
-    pub fn least_rest(&self, columns: Columns) -> f64 {
-        let rests = self.examples.chunks(columns.len()).map(|example| example[columns.rest()]);
-        f64::from(rests.reduce(f32::min).unwrap_or(f32::MIN))
-    }
-
-    /// Adds examples, and forgets the oldest.
-    pub fn add_examples(&mut self, columns: Columns, examples: &[f32]) {
-        self.keep_examples(columns, examples);
-        self.examples.drain(..self.examples.len().saturating_sub(MAX_EXAMPLES * columns.len()));
-    }
-
-    pub fn keep_examples(&mut self, columns: Columns, examples: &[f32]) {
-        self.examples.extend(examples);
-        self.new_examples += (examples.len() / columns.len()) as u64;
+    pub fn add_examples(&mut self, examples: Vec<Vec<f32>>) {
+        self.new_examples += examples.len() as u64;
+        self.examples.extend(examples.into_iter().flatten());
     }
 
     /// Keeps at most `count` examples, evenly spread.
-    pub fn thin_examples(&mut self, columns: Columns, count: usize) {
+    pub fn thin_examples(&mut self, model: &dyn BatchModel, count: usize) {
+        let columns = self.columns(model);
         let all = self.examples.len() / columns.len();
         if all > count {
             let example =

@@ -1,11 +1,9 @@
-//! A multilayer perceptron, with the gradients by its inputs and by its weights.
+//! A perceptron of three hidden layers, with the gradients by its inputs and by its weights.
 
 use super::product::{COLUMNS, Product, ROWS, Strided};
 use crate::support::random::Stream;
 use crate::support::simd::{AlignedBuffer, Kernel, Vector, VectorPath};
 use std::ops::Range;
-
-const HIDDEN: [usize; 3] = [128; 3];
 
 #[derive(Clone, Copy)]
 pub struct Layer {
@@ -22,7 +20,7 @@ impl Layer {
 }
 
 pub struct Perceptron {
-    path: VectorPath,
+    simd: VectorPath,
     pub layers: Vec<Layer>,
     pub weights: AlignedBuffer,
     /// For the way back.
@@ -39,17 +37,16 @@ pub struct Pass {
 }
 
 impl Perceptron {
-    /// Its inputs and outputs are padded to whole vectors, and its weights are zero.
-    pub fn new(inputs: usize, outputs: usize, path: VectorPath) -> Self {
-        let hidden = HIDDEN.into_iter();
+    /// Its layers are padded to whole vectors, and its weights are zero.
+    pub fn new([inputs, hidden, outputs]: [usize; 3], simd: VectorPath) -> Self {
         let (mut layers, mut start, mut inputs) = (Vec::new(), 0, inputs.next_multiple_of(COLUMNS));
-        for outputs in hidden.chain([outputs.next_multiple_of(COLUMNS)]) {
+        for outputs in [hidden, hidden, hidden, outputs].map(|width| width.next_multiple_of(COLUMNS)) {
             let layer = Layer { inputs, outputs, start };
             layers.push(layer);
             (start, inputs) = (layer.span().end, outputs);
         }
         let [weights, transposed] = [(); 2].map(|()| AlignedBuffer::filled(0.0, start));
-        Self { path, layers, weights, transposed }
+        Self { simd, layers, weights, transposed }
     }
 
     /// Weights that keep the values' size from layer to layer, and give outputs of zero.
@@ -98,12 +95,12 @@ impl Perceptron {
 
     /// From the first of the pass's values to the last.
     pub fn forward(&self, pass: &mut Pass) {
-        self.path.run(Forward { network: self, pass });
+        self.simd.run(Forward { network: self, pass });
     }
 
     /// From the last of the pass's gradients to those by the weights, if asked for, or else to the first.
     pub fn backward(&self, pass: &mut Pass, by_weights: Option<&mut [f32]>) {
-        self.path.run(Backward { network: self, pass, by_weights });
+        self.simd.run(Backward { network: self, pass, by_weights });
     }
 }
 

@@ -3,9 +3,6 @@
 use super::perceptron::Perceptron;
 use super::{Columns, Surrogate};
 
-/// The outputs' variance over all directions.
-pub const SPREAD: f64 = 16.0;
-
 impl Surrogate {
     pub fn fill_inputs(&self, inputs: &mut [f32], position: impl Iterator<Item = f32>) {
         for (((input, value), centre), scale) in
@@ -15,19 +12,19 @@ impl Surrogate {
         }
     }
 
-    /// Fits the centres and scales to this `count` of the latest examples, and changes the weights so that no prediction changes.
+    /// Fits the centres and scales to the examples, and changes the weights so that no prediction changes.
     pub(super) fn standardise(
         &mut self,
         columns: Columns,
         perceptron: &Perceptron,
         importance: &[f32],
-        count: usize,
+        output_variance: f64,
     ) {
-        let recent = || self.examples.chunks(columns.len()).zip(importance).rev().take(count);
-        let total: f64 = recent().map(|(_, &weight)| f64::from(weight)).sum();
+        let weighted = || self.examples.chunks(columns.len()).zip(importance);
+        let total: f64 = weighted().map(|(_, &weight)| f64::from(weight)).sum();
         let mean = |value: &dyn Fn(usize, f64) -> f64| {
             let mut sums = vec![0.0; columns.rest() + 1];
-            for (example, &weight) in recent() {
+            for (example, &weight) in weighted() {
                 for (column, sum) in sums.iter_mut().enumerate() {
                     *sum += f64::from(weight) / total * value(column, f64::from(example[column]));
                 }
@@ -40,7 +37,7 @@ impl Surrogate {
         let directions = columns.parameters..columns.rest();
         let spread: f64 = variances[directions.clone()].iter().sum();
         let squares = spread + centres[directions.clone()].iter().map(|centre| centre * centre).sum::<f64>();
-        let shared = spread / SPREAD;
+        let shared = spread / output_variance;
         variances[directions].fill(shared);
         // A unit error along a direction changes the sum of squares by about this much.
         variances[columns.rest()] = variances[columns.rest()].max(4.0 * shared * squares);

@@ -1,14 +1,10 @@
 //! The prior times the surrogate likelihood to the power alpha, over the parameters' standard axes.
 
 use super::perceptron::{Pass, Perceptron};
-use super::{Columns, Surrogate};
-use crate::inference::{BatchModel, Family, NoiseTerms, Role};
+use super::{BATCH, Columns, Surrogate};
+use crate::inference::{BatchModel, Ensemble, Family, NoiseTerms, Role};
 use crate::support::linear::dot;
-use crate::support::simd::VectorPath;
 use std::sync::Arc;
-
-/// The most points in a pass whose size is free.
-const BATCH: usize = 32;
 
 /// Copies share the perceptron.
 #[derive(Clone)]
@@ -16,8 +12,6 @@ pub struct SurrogateTarget<'a> {
     pub model: &'a dyn BatchModel,
     pub surrogate: &'a Surrogate,
     pub alpha: f64,
-    /// A floor under the predicted rest of the squares.
-    pub least_rest: f64,
     columns: Columns,
     perceptron: Arc<Perceptron>,
     /// Where no parameter bears on them.
@@ -40,16 +34,16 @@ impl PhasePoint {
 }
 
 impl<'a> SurrogateTarget<'a> {
-    pub fn new(surrogate: &'a Surrogate, model: &'a dyn BatchModel, alpha: f64, path: VectorPath) -> Self {
+    /// At alpha = 1.
+    pub fn new(surrogate: &'a Surrogate, &Ensemble { model, simd, .. }: &Ensemble<'a>) -> Self {
         let columns = surrogate.columns(model);
         let fixed_noise = Role::Noise.range(model.priors()).is_empty().then(|| model.noise_terms(&[]));
         Self {
             model,
             surrogate,
-            alpha,
-            least_rest: f64::NEG_INFINITY,
+            alpha: 1.0,
             columns,
-            perceptron: Arc::new(surrogate.perceptron(columns, path)),
+            perceptron: Arc::new(surrogate.perceptron(columns, simd)),
             fixed_noise,
         }
     }
@@ -77,7 +71,7 @@ impl<'a> SurrogateTarget<'a> {
         let rows = pass.values[last].chunks(outputs).zip(pass.gradients[last].chunks_mut(outputs));
         let sum_of_squares = |(found, slopes): (&[f32], &mut [f32])| {
             let [centre, change] = [centres[rest], scales[rest] * found[columns.directions]].map(f64::from);
-            let is_floored = centre + change < self.least_rest;
+            let is_floored = centre + change < surrogate.least_rest;
             slopes[columns.directions] = if is_floored { 0.0 } else { scales[rest] };
             let (along, scale) = (&mut slopes[..columns.directions], scales[directions.start]);
             for ((along, found), centre) in along.iter_mut().zip(found).zip(&centres[directions.clone()]) {
@@ -85,7 +79,7 @@ impl<'a> SurrogateTarget<'a> {
             }
             let squares = dot(along, along);
             along.iter_mut().for_each(|along| *along *= 2.0 * scale);
-            if is_floored { squares + self.least_rest } else { squares + centre + change }
+            if is_floored { squares + surrogate.least_rest } else { squares + centre + change }
         };
         let squares: Vec<f64> = rows.take(points.len()).map(sum_of_squares).collect();
         perceptron.backward(pass, None);
@@ -133,12 +127,13 @@ impl<'a> SurrogateTarget<'a> {
         points
     }
 
-    /// At these values of the parameters.
-    pub fn log_likelihoods<'p>(&self, points: impl IntoIterator<Item = &'p Vec<f64>>) -> Vec<f64> {
-        let standard = |point: &Vec<f64>| {
-            self.model.priors().iter().zip(point).map(|(prior, &value)| prior.to_standard(value)).collect()
-        };
-        self.at(points.into_iter().map(standard)).iter().map(|point| point.log_likelihood).collect()
+    /// A point on the standard axes.
+    pub fn position(&self, point: &[f64]) -> Vec<f64> {
+        self.model.priors().iter().zip(point).map(|(prior, &value)| prior.to_standard(value)).collect()
+    }
+
+    pub fn log_likelihoods<'p>(&self, points: impl Iterator<Item = &'p [f64]>) -> Vec<f64> {
+        self.at(points.map(|point| self.position(point))).iter().map(|point| point.log_likelihood).collect()
     }
 
     /// For each coordinate, the geometric mean of its sd and of the width that the gradients at these positions imply.

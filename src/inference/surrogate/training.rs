@@ -2,59 +2,41 @@
 //! and then average their weights. The mean is a sum of integers, so it is the same on any layout.
 
 use super::perceptron::{Pass, Perceptron};
-use super::standardisation::SPREAD;
-use super::{Columns, NEW_EXAMPLES, Surrogate};
+use super::{BATCH, Columns, Surrogate};
 use crate::cluster::{Comm, threads};
 use crate::inference::particle::mean_log_likelihood;
-use crate::inference::{Ensemble, Particle};
+use crate::inference::tuning::Tuning;
+use crate::inference::{Ensemble, Particle, Progress};
 use crate::support::Result;
 use crate::support::random::{Purpose, Stream};
 use crate::support::simd::{AlignedBuffer, Kernel, Vector};
 use std::collections::HashSet;
 
-/// Training waits for this many new examples, or for half of all, to be worth its start.
-const WORTHWHILE: usize = 500;
-/// An example has a quarter of the importance if its tempered log-likelihood lacks this much for each parameter.
-const TOLERANCE: f64 = 0.3;
-/// The centres and scales follow this many of the latest examples.
-const RECENT: usize = 2000;
-/// Examples in a step, and steps between two averagings.
-const BATCH: usize = 32;
-const STEPS: usize = 25;
-/// The way back does as well with weights that are up to this many steps old.
-const STALE_STEPS: usize = 5;
-/// How many examples are drawn for each new one, during a round and between two.
-pub const PASSES: usize = 36;
-pub const PATH_PASSES: usize = 50;
-/// What a step leaves of Adam's running means of the gradient and of its square.
+/// What a step leaves of Adam's running means of the gradient and of its square, as is usual.
 const BETAS: [f32; 2] = [0.9, 0.99];
-/// An error in the sum of squares counts this many times as much as one along a direction.
-const EMPHASIS: f32 = 8.0;
 /// The integer for a change of one in a weight.
 const ONE: f32 = (1u64 << 30) as f32;
 
 /// How a training is spread. It goes by the number of particles, since no result may depend on that of the ranks.
-pub struct Scheme {
+pub struct Replication {
     pub replicas: usize,
-    /// A factor on the examples that are drawn.
-    pub work: usize,
-    peak_rate: f32,
+    /// A factor on the learning rate, and on the examples that are drawn.
+    pub growth: f32,
 }
 
-impl Scheme {
-    /// Many particles can use many ranks, and dwarf the training's work. So they get more replicas, which learn about as
-    /// much in half the steps: their mean has less noise, and so bears a higher rate.
-    pub fn for_particles(count: usize) -> Self {
-        match count {
-            ..1024 => Self { replicas: 8, work: 1, peak_rate: 5e-3 },
-            _ => Self { replicas: 32, work: 2, peak_rate: 1e-2 },
-        }
+impl Replication {
+    /// Many particles can use many ranks, and dwarf the training's work. The mean of four times the replicas has half the
+    /// noise, so it bears twice the rate, and learns as much in half the steps.
+    pub fn new(particles: usize, tuning: &Tuning) -> Self {
+        let replicas = (particles / BATCH).clamp(tuning.least_replicas, tuning.most_replicas);
+        Self { replicas, growth: (replicas as f32 / tuning.least_replicas as f32).sqrt() }
     }
 }
 
 /// An example's importance is split evenly between how often it is drawn and how hard it pulls.
 struct TrainingSet<'a> {
     surrogate: &'a Surrogate,
+    tuning: &'a Tuning,
     columns: Columns,
     importance: &'a [f32],
     /// Of the chances to be drawn.
@@ -72,52 +54,39 @@ struct Replica {
 }
 
 impl Surrogate {
-    pub fn train_if_due(
-        &mut self,
-        ensemble: &Ensemble,
-        particles: &[Particle],
-        stage: u64,
-        alpha: f64,
-    ) -> Result<()> {
+    /// For the particles as they stand, if enough examples are new.
+    pub fn train_if_due(&mut self, ensemble: &Ensemble, tuning: &Tuning, particles: &[Particle], progress: Progress) -> Result<()> {
         let columns = self.columns(ensemble.model);
         let known = self.examples.len() / columns.len();
-        if known == 0 || (self.new_examples as usize) < (known / 2).min(WORTHWHILE) {
+        if progress.alpha == 0.0 || known == 0 || (self.new_examples as usize) < (known / 2).min(tuning.training_interval) {
             return Ok(());
         }
-        let mut importance =
-            self.importance(columns, alpha, mean_log_likelihood(ensemble.comm, particles), 2);
-        self.standardise(columns, &self.perceptron(columns, ensemble.simd), &importance, RECENT);
+        let typical = mean_log_likelihood(ensemble.comm, particles);
+        let importance = self.typical_alphas(columns, tuning, progress.alpha, typical);
+        let mut importance: Vec<_> = importance.map(|share| share * share).collect();
+        self.standardise(columns, &self.perceptron(columns, ensemble.simd), &importance, tuning.output_variance);
         self.examples_at(ensemble, particles).for_each(|index| importance[index] = 0.0);
-        train(self, ensemble, &importance, PASSES * (self.new_examples as usize).min(NEW_EXAMPLES), stage)
+        train(self, ensemble, tuning, &importance, progress.stage)
     }
 
-    /// For all alphas at once, given the posterior's `typical` log-likelihood. An example's importance is then about
-    /// the alpha at which it is typical.
-    pub fn train_for_path(&mut self, ensemble: &Ensemble, typical: f64, stage: u64) -> Result<()> {
+    /// For all alphas at once, given the posterior's `typical` log-likelihood.
+    pub fn train_for_path(&mut self, ensemble: &Ensemble, tuning: &Tuning, typical: f64, stage: u64) -> Result<()> {
         let columns = self.columns(ensemble.model);
-        let importance = self.importance(columns, 1.0, typical, 1);
-        if importance.is_empty() {
-            return Ok(());
-        }
-        self.standardise(columns, &self.perceptron(columns, ensemble.simd), &importance, importance.len());
-        train(
-            self,
-            ensemble,
-            &importance,
-            PATH_PASSES * importance.len().min(self.new_examples as usize),
-            stage,
-        )
+        let rests = self.examples.chunks(columns.len()).map(|example| example[columns.rest()]);
+        let Some(least_rest) = rests.reduce(f32::min) else { return Ok(()) };
+        let importance: Vec<_> = self.typical_alphas(columns, tuning, 1.0, typical).collect();
+        self.standardise(columns, &self.perceptron(columns, ensemble.simd), &importance, tuning.output_variance);
+        self.least_rest = least_rest.into();
+        train(self, ensemble, tuning, &importance, stage)
     }
 
-    /// Of each example, given the particles' `typical` log-likelihood. The surrogate only has to know that poor
-    /// points are poor, so they count for less.
-    fn importance(&self, columns: Columns, alpha: f64, typical: f64, power: usize) -> Vec<f32> {
-        let importance = |example: &[f32]| {
+    /// For each example, about the share of `alpha` at which it would be as `typical` as the particles are now.
+    fn typical_alphas(&self, columns: Columns, tuning: &Tuning, alpha: f64, typical: f64) -> impl Iterator<Item = f32> {
+        self.examples.chunks(columns.len()).map(move |example| {
             let shortfall = (alpha * (typical - f64::from(example[columns.len() - 1]))).max(0.0);
-            let factor = 1.0 + shortfall / (TOLERANCE * columns.parameters as f64);
-            std::iter::repeat_n(factor, power).product::<f64>().recip().max(1e-30) as f32
-        };
-        self.examples.chunks(columns.len()).map(importance).collect()
+            let share = (1.0 + shortfall / (tuning.tolerance * columns.parameters as f64)).recip();
+            (share as f32).max(f32::MIN_POSITIVE.sqrt())
+        })
     }
 
     /// The examples at which any rank has a particle. A perceptron that had seen those would know just
@@ -128,29 +97,22 @@ impl Surrogate {
         particles: &[Particle],
     ) -> impl Iterator<Item = usize> + use<> {
         let (first, length) = (&ensemble.model.priors()[0], self.columns(ensemble.model).len());
-        let key = |own: &Particle| {
-            [first.to_standard(own.point[0]), own.log_likelihood].map(|x| (x as f32).to_bits())
+        let key = |particle: &Particle| {
+            [first.to_standard(particle.point[0]), particle.log_likelihood].map(|x| (x as f32).to_bits())
         };
-        let own: HashSet<_> = particles.iter().map(key).collect();
-        let is_own = |example: &[f32]| own.contains(&[example[0], example[length - 1]].map(f32::to_bits));
-        let mut counts: Vec<u64> = self.examples.chunks(length).map(is_own).map(u64::from).collect();
+        let local: HashSet<_> = particles.iter().map(key).collect();
+        let is_local = |example: &[f32]| local.contains(&[example[0], example[length - 1]].map(f32::to_bits));
+        let mut counts: Vec<u64> = self.examples.chunks(length).map(is_local).map(u64::from).collect();
         ensemble.comm.sum(&mut counts);
         (0..counts.len()).filter(move |&index| counts[index] > 0)
     }
 }
 
-/// Draws about this many `examples`.
-fn train(
-    surrogate: &mut Surrogate,
-    ensemble: &Ensemble,
-    importance: &[f32],
-    examples: usize,
-    stage: u64,
-) -> Result<()> {
-    let Ensemble { comm, seed, simd: path, model, .. } = *ensemble;
+fn train(surrogate: &mut Surrogate, ensemble: &Ensemble, tuning: &Tuning, importance: &[f32], stage: u64) -> Result<()> {
+    let (&Ensemble { comm, seed, simd, model, .. }, steps) = (ensemble, tuning.local_steps);
     let columns = surrogate.columns(model);
     let replica = |index| {
-        let perceptron = surrogate.perceptron(columns, path);
+        let perceptron = surrogate.perceptron(columns, simd);
         let [gradient, means @ ..] = [(); 3].map(|()| AlignedBuffer::filled(0.0, surrogate.weights.len()));
         Replica {
             pass: perceptron.pass(BATCH),
@@ -161,39 +123,36 @@ fn train(
             beta_powers: [1.0; 2],
         }
     };
-    let scheme = Scheme::for_particles(ensemble.size());
-    let shares = ensemble.balance.divide(scheme.replicas);
+    let Replication { replicas: count, growth } = Replication::new(ensemble.size(), tuning);
+    let shares = ensemble.balance.divide(count);
     let mut replicas: Vec<_> = shares.part(comm.rank()).map(replica).collect();
     let trainers = comm.split((!replicas.is_empty()).then_some(0));
-    surrogate.new_examples = 0;
-    let examples = if replicas.is_empty() { 0 } else { scheme.work * examples };
-    let (rounds, mut total) = (examples.div_ceil(scheme.replicas * BATCH * STEPS), 0.0);
+    let new_examples = importance.len().min(std::mem::take(&mut surrogate.new_examples) as usize);
+    let draws = if replicas.is_empty() { 0 } else { (growth * (tuning.passes * new_examples) as f32) as usize };
+    let (rounds, mut total) = (draws.div_ceil(count * BATCH * steps), 0.0);
     let running_total = |&importance: &f32| {
         total += f64::from(importance).sqrt();
         total
     };
     let cumulative: Vec<f64> = importance.iter().map(running_total).collect();
     for round in 0..rounds {
-        let set = TrainingSet { surrogate, columns, importance, cumulative: &cumulative };
-        let mut workers = vec![(); ensemble.threads()];
-        threads::for_each_batch(&mut workers, &mut replicas, 1, |(), _, own| {
-            let replica = &mut own[0];
+        let set = TrainingSet { surrogate, tuning, columns, importance, cumulative: &cumulative };
+        threads::for_each_batch(&mut vec![(); ensemble.threads()], &mut replicas, 1, |(), _, batch| {
+            let replica = &mut batch[0];
             replica.perceptron.weights.copy_from_slice(&set.surrogate.weights);
-            for step in 0..STEPS {
-                if step % STALE_STEPS == 0 {
+            for step in 0..steps {
+                if step % tuning.stale_steps == 0 {
                     replica.perceptron.transpose();
                 }
                 // Up while Adam's means settle, and down to nothing, which takes the noise out of the weights.
-                let progress = (round * STEPS + step + 1) as f32 / (rounds * STEPS + 1) as f32;
+                let done = (round * steps + step + 1) as f32;
+                let share = (done / steps as f32).min(1.0 - done / (rounds * steps + 1) as f32);
                 replica.find_gradient(&set);
-                path.run(Adam {
-                    replica,
-                    rate: scheme.peak_rate * (progress / 0.2).min((1.0 - progress) / 0.8),
-                });
+                simd.run(Adam { replica, rate: growth * tuning.learning_rate * share });
             }
             Result::<()>::Ok(())
         })?;
-        average(&trainers, &replicas, scheme.replicas, &mut surrogate.weights);
+        average(&trainers, &replicas, count, &mut surrogate.weights);
     }
     let weights = (comm.rank() == shares.owner(0)).then(|| std::mem::take(&mut surrogate.weights));
     surrogate.weights = comm.waiting(|| comm.broadcast(shares.owner(0), weights));
@@ -216,8 +175,8 @@ fn average(comm: &Comm, replicas: &[Replica], count: usize, weights: &mut [f32])
 
 impl Replica {
     /// The loss is the squared error along each direction, and that of the whole sum of squares, which is what counts.
-    fn find_gradient(&mut self, &TrainingSet { surrogate, columns, importance, cumulative }: &TrainingSet) {
-        let Self { perceptron, pass, stream, gradient, .. } = self;
+    fn find_gradient(&mut self, &TrainingSet { surrogate, tuning, columns, importance, cumulative }: &TrainingSet) {
+        let (Self { perceptron, pass, stream, gradient, .. }, &Tuning { emphasis, output_variance, .. }) = (self, tuning);
         let (Surrogate { centres, scales, .. }, [inputs, outputs]) = (surrogate, perceptron.widths());
         let example = |index: usize| &surrogate.examples[index * columns.len()..][..columns.len()];
         let drawn = [(); BATCH].map(|()| {
@@ -243,14 +202,14 @@ impl Replica {
                 squares += (found - wanted) * (found - wanted);
             }
             let (excess, squares) = (excess / scales[rest], squares / (scale * scale));
-            // An error that is larger than the examples' own spread pulls no harder.
+            // An error that is larger than the examples' spread pulls no harder.
             let weight =
-                (importance[index] / (1.0 + (squares + EMPHASIS * excess * excess) / SPREAD as f32)).sqrt();
-            let pull = 2.0 * EMPHASIS * excess * scale / scales[rest];
+                (importance[index] / (1.0 + (squares + emphasis * excess * excess) / output_variance as f32)).sqrt();
+            let pull = 2.0 * emphasis * excess * scale / scales[rest];
             for (error, (found, wanted)) in errors.iter_mut().zip(pairs) {
                 *error = weight * ((found - wanted) / scale + pull * found);
             }
-            errors[columns.directions] = weight * EMPHASIS * excess;
+            errors[columns.directions] = weight * emphasis * excess;
             if !errors.iter().all(|error| error.is_finite()) {
                 errors.fill(0.0);
             }

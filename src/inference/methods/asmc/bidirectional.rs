@@ -2,17 +2,16 @@
 //! from their posterior. Annealing from there back to the prior estimates 1 / Z without bias, so poor mixing makes its
 //! log Z too high, just as it makes a round's too low.
 
-use super::AsmcSpec;
-use super::annealing::{self, Annealing, Transition};
-use super::plan::Plan;
+use super::frozen::anneal;
 use super::rounds::error;
-use crate::inference::evidence::log_mean;
+use super::{AsmcSpec, State};
 use crate::inference::genealogy::Genealogy;
+use crate::inference::kernel::Stage;
+use crate::inference::populations::{Populations, groups};
 use crate::inference::worker::Halt;
-use crate::inference::{Ensemble, Particle};
+use crate::inference::{Ensemble, Progress};
 use crate::support::Result;
 use serde::{Deserialize, Serialize};
-use std::mem::replace;
 
 /// The stages of the ways down and up are numbered from these, so that they share no random numbers with a run's.
 const FIRST_STAGES: [u64; 2] = [1 << 48, 2 << 48];
@@ -47,59 +46,37 @@ impl Effort {
         AsmcSpec { particles, populations, ..run.clone() }
     }
 
-    /// Follows a finished round's plan, with those `settings`: backwards from the `truth` for an upper bound, or with none
+    /// Follows a finished `run`'s plan, with those `settings`: backwards from the `truth` for an upper bound, or with none
     /// forwards for a lower one. `None` means that it was interrupted.
-    pub fn anneal(
-        self,
-        settings: &AsmcSpec,
-        plan: &Plan,
-        ensemble: &mut Ensemble,
-        truth: Option<&[f64]>,
-    ) -> Result<Option<Bound>> {
-        let plan = &Plan { steps: self.times_the_steps * plan.steps, importance: None, ..plan.clone() };
-        let (first, mut from) = if truth.is_some() { (FIRST_STAGES[0], 1.0) } else { (FIRST_STAGES[1], 0.0) };
-        let (mut particles, mut stages): (_, Vec<_>) =
-            (ensemble.prior_draws(first), plan.alphas.iter().zip(&plan.resamples).collect());
+    pub fn anneal(self, settings: &AsmcSpec, run: &State, ensemble: &mut Ensemble, truth: Option<&[f64]>) -> Result<Option<Bound>> {
+        let (first, from, sign) = if truth.is_some() { (FIRST_STAGES[0], 1.0, -1.0) } else { (FIRST_STAGES[1], 0.0, 1.0) };
+        let (mut particles, mut schedule) = (ensemble.prior_draws(first), run.plan.schedule.clone());
+        schedule.steps *= self.times_the_steps;
         if let Some(truth) = truth {
             particles.iter_mut().for_each(|particle| particle.point = truth.to_vec());
-            stages.reverse();
-            stages.push((&0.0, &false));
+            schedule.alphas = schedule.alphas.into_iter().rev().chain([0.0]).collect();
+            schedule.resamples = schedule.resamples.into_iter().rev().chain([false]).collect();
         }
-        let transition = |(number, (&to, &resamples))| Transition {
-            number,
-            alphas: [replace(&mut from, to), to],
-            resamples,
+        let mut populations = Populations {
+            groups: groups(ensemble, settings.populations),
+            particles,
+            genealogy: Genealogy::new(ensemble.size()),
+            log_evidences: vec![0.0; settings.populations],
+            progress: Progress { stage: first - 1, ..Progress::default() },
         };
-        let transitions: Vec<_> = (first..).zip(stages).map(transition).collect();
-        let sign = if truth.is_some() { -1.0 } else { 1.0 };
-        let outcome = follow(settings, plan, ensemble, particles, &transitions);
-        Halt::unless_interrupted(outcome.map(|own| Bound { log_evidence: sign * own.log_evidence, ..own }))
+        let mut follow = || {
+            populations.evaluate(ensemble)?;
+            populations.refill(ensemble)?;
+            let mut stages: Vec<Stage> = schedule.stages(first, from).collect();
+            while !stages.is_empty() {
+                let lessons = anneal(&run.plan, settings, &run.tuning, ensemble, &mut populations, stages.clone(), 0)?;
+                stages.drain(..lessons.outcomes.len());
+            }
+            let Populations { particles, genealogy, log_evidences, progress, .. } = &populations;
+            let sigma_r = genealogy.relative_variance(ensemble, particles, settings.populations).sqrt();
+            let (log_evidence, evaluations) = (sign * progress.log_evidence, progress.evaluations);
+            Ok(Bound { log_evidence, log_evidence_sd: error(log_evidences, sigma_r, 0.0), evaluations })
+        };
+        Halt::unless_interrupted(follow())
     }
-}
-
-/// Gives the log of the ratio of the evidences at the last alpha and at the first.
-fn follow(
-    settings: &AsmcSpec,
-    plan: &Plan,
-    ensemble: &mut Ensemble,
-    particles: Vec<Particle>,
-    mut transitions: &[Transition],
-) -> Result<Bound, Halt> {
-    let (genealogy, log_evidences) = (Genealogy::new(ensemble.size()), vec![0.0; settings.populations]);
-    let mut annealing =
-        Annealing { groups: &annealing::groups(settings, ensemble), particles, genealogy, log_evidences };
-    let mut evaluations = ensemble.evaluate(&mut annealing.particles)?;
-    annealing.refill(ensemble, transitions[0].number)?;
-    while !transitions.is_empty() {
-        let stretch = annealing.advance(settings, plan, ensemble, transitions)?;
-        (evaluations, transitions) =
-            (evaluations + stretch.evaluations, &transitions[stretch.stages.len()..]);
-    }
-    let Annealing { particles, genealogy, log_evidences, .. } = annealing;
-    let sigma_r = genealogy.relative_variance(ensemble, &particles, settings.populations).sqrt();
-    Ok(Bound {
-        log_evidence: log_mean(&log_evidences),
-        log_evidence_sd: error(&log_evidences, sigma_r, 1.0),
-        evaluations,
-    })
 }

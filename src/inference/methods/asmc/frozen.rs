@@ -1,79 +1,110 @@
-//! The stages of a frozen round. Nothing in them adapts, so the populations are independent and each one's Z is unbiased.
+//! The stages of a round that follows a plan.
 
-use super::annealing::{Annealing, Transition, importance};
-use super::plan::Plan;
-use super::{Asmc, succession};
+use super::importance;
+use super::plan::{Lessons, Plan};
+use super::smoothed_path::SmoothedPath;
+use super::{AsmcSpec, State};
+use crate::inference::kernel::{Kernel, Stage, Transition};
+use crate::inference::moves::guided::{Guide, Sample};
+use crate::inference::moves::mutation::Metropolis;
+use crate::inference::path::Path;
+use crate::inference::populations::Populations;
+use crate::inference::stage;
+use crate::inference::traces::spread_slots;
+use crate::inference::tuning::Tuning;
 use crate::inference::worker::Halt;
-use crate::inference::{Ensemble, Progress, Record};
+use crate::inference::{Ensemble, Particle, Record};
 
-impl Asmc<'_> {
-    /// Does up to `most` stages. A round's first begins by fitting its plan to the `latest`.
-    pub(super) fn frozen_stages(
+impl State {
+    /// Does up to `most` stages. A round's first begins by fitting its plan, unless the round only repeats a converged one.
+    pub(super) fn planned_stages(
         &mut self,
-        latest: &mut Plan,
+        settings: &AsmcSpec,
         ensemble: &mut Ensemble,
-        progress: &mut Progress,
+        populations: &mut Populations,
         most: usize,
     ) -> Result<Vec<Record>, Halt> {
-        let (settings, state, number) = (self.settings, &mut self.state, progress.stage + 1);
-        let mut annealing = Annealing {
-            groups: &self.groups,
-            particles: self.particles.clone(),
-            genealogy: state.genealogy,
-            log_evidences: state.under_way.clone(),
-        };
-        let (mut fitted, mut evaluations, mut is_refilled) = (None, 0, false);
-        if progress.alpha == 0.0 {
-            let (plan, trial_draws) =
-                latest.next(settings, ensemble, &state.rounds, state.steps, number, importance::trial)?;
-            evaluations = trial_draws;
-            if plan.importance.is_some() {
-                importance::predict(&plan, ensemble, &mut annealing.particles);
-            } else {
-                evaluations += ensemble.evaluate(&mut annealing.particles)?;
-                let search = succession::find_living(
-                    ensemble,
-                    &mut annealing.particles,
-                    state.rounds.all.len() as u64,
-                )?;
-                evaluations += search.evaluations;
-                annealing
-                    .log_evidences
-                    .iter_mut()
-                    .for_each(|log_evidence| *log_evidence += search.log_factor);
-                is_refilled = annealing.refill(ensemble, number)?;
+        let (tuning, rounds) = (&self.tuning, &self.rounds);
+        let mut fitted = (populations.progress.alpha == 0.0).then(|| self.plan.clone());
+        if let Some(plan) = &mut fitted {
+            match rounds.converged {
+                false => plan.fit(settings, tuning, ensemble, &rounds.all, self.steps)?,
+                true if plan.importance.is_none() => plan.clear_notes(),
+                true => {}
             }
-            fitted = Some(plan);
+            if plan.importance.is_none() {
+                populations.evaluate(ensemble)?;
+                self.revive(ensemble, populations)?;
+            }
         }
-        let (plan, first) =
-            (fitted.as_ref().unwrap_or(latest), (progress.stage - state.rounds.stages()) as usize);
-        let transition = |(number, index): (u64, usize)| {
-            let (from, (to, resamples)) =
-                (index.checked_sub(1).map_or(0.0, |before| plan.stage(before).0), plan.stage(index));
-            Transition { number, alphas: [from, to], resamples }
+        let (plan, done) = (fitted.as_ref().unwrap_or(&self.plan), populations.progress.stage);
+        let stages = plan.stages(rounds.stages() + 1).skip_while(|stage| stage.number <= done).take(most).collect();
+        let examples = if rounds.converged { 0 } else { tuning.round_examples };
+        let lessons = match &plan.importance {
+            Some(parts) => importance::advance((plan, parts), tuning, ensemble, populations, stages, examples)?,
+            None => anneal(plan, settings, tuning, ensemble, populations, stages, examples)?,
         };
-        let transitions: Vec<_> = (number..).zip(first..plan.stages()).take(most).map(transition).collect();
-        let stretch = annealing.advance(settings, plan, ensemble, &transitions)?;
 
         // From here on nothing can be interrupted.
         if let Some(plan) = fitted {
-            *latest = plan;
+            self.plan = plan;
         }
-        (self.particles, state.genealogy, state.under_way) =
-            (annealing.particles, annealing.genealogy, annealing.log_evidences);
-        progress.evaluations += evaluations + stretch.evaluations;
-        if let Some(own) = &mut latest.importance {
-            own.spreads += stretch.spread;
-            own.tail.extend(stretch.tail.0);
+        Ok(self.plan.learn(ensemble, lessons))
+    }
+}
+
+/// Some of these `stages`, with the true likelihood. The whole round keeps about so many `examples`.
+pub(super) fn anneal(
+    plan: &Plan,
+    settings: &AsmcSpec,
+    tuning: &Tuning,
+    ensemble: &mut Ensemble,
+    populations: &mut Populations,
+    stages: Vec<Stage>,
+    examples: usize,
+) -> Result<Lessons, Halt> {
+    let steps = plan.schedule.alphas.len() as u64 * plan.schedule.steps;
+    let guide = plan.surrogate.as_ref().map(|surrogate| Guide::new(surrogate, ensemble, tuning, steps, examples));
+    let smoothed = guide.as_ref().map(|guide| SmoothedPath { target: &guide.target, tuning });
+    let path = smoothed.as_ref().map_or(ensemble.model.path(), |path| path as &dyn Path);
+    let moves_at = Box::new(|alpha| (&plan.segment_of(alpha).plain, &plan.segment_of(alpha).guided));
+    let moves = Metropolis { settings: &settings.mutation, guide: guide.as_ref(), moves_at };
+    let slots = spread_slots(ensemble.size(), tuning.segment_particles).collect();
+    let kernel = Keeping { moves, plan, slots, points: Sample::new(1, 1) };
+    let outcomes = stage::advance(ensemble, populations, path, &kernel, &stages)?;
+    let points = { kernel }.points.gather(ensemble.comm);
+    let examples = guide.map_or(Vec::new(), |guide| guide.examples.gather(ensemble.comm));
+    Ok(Lessons { outcomes, examples, points, ..Lessons::default() })
+}
+
+/// Moves that keep the points of some slots wherever a segment ends.
+struct Keeping<'a> {
+    moves: Metropolis<'a>,
+    plan: &'a Plan,
+    slots: Vec<usize>,
+    points: Sample<(u64, Vec<f64>)>,
+}
+
+impl Kernel for Keeping<'_> {
+    fn prepare<'k>(&'k self, ensemble: &Ensemble<'k>, particles: &[Particle], stage: Stage) -> Transition<'k> {
+        let (transition, Self { slots, points, .. }) = (self.moves.prepare(ensemble, particles, stage), self);
+        if !self.plan.segments.iter().any(|segment| segment.ends_in(stage)) {
+            return transition;
         }
-        let mut records = Vec::new();
-        for (record, seen, kept) in stretch.stages {
-            latest.observe(ensemble, seen, &kept);
-            (progress.stage, progress.alpha, progress.log_evidence) =
-                (progress.stage + 1, record.alpha, record.log_evidence);
-            records.push(record);
-        }
-        records[0].resampled |= is_refilled;
-        Ok(records)
+        Box::new(move |batch| {
+            transition(batch)?;
+            for (slot, particle) in batch.slots.iter().zip(&*batch.particles).filter(|(slot, _)| slots.contains(slot)) {
+                points.offer((stage.number, *slot), || Some((stage.number, particle.point.clone())));
+            }
+            Ok(())
+        })
+    }
+
+    fn batch_size(&self) -> usize {
+        self.moves.batch_size()
+    }
+
+    fn variants(&self) -> usize {
+        self.moves.variants()
     }
 }

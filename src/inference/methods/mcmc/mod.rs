@@ -4,10 +4,14 @@ mod laplace;
 mod variances;
 
 use super::{Method, MethodState, Snapshot};
-use crate::cluster::exact;
-use crate::inference::moves::Stage;
-use crate::inference::moves::mutation::{self, Mutation};
+use crate::cluster::{Group, exact};
+use crate::inference::kernel::Stage;
+use crate::inference::moves::mutation::{self, Metropolis, Mutation};
+use crate::inference::path::Tempering;
+use crate::inference::populations::{Populations, groups};
+use crate::inference::stage;
 use crate::inference::worker::Halt;
+use std::rc::Rc;
 use crate::inference::{Ensemble, Particle, Progress, Record, draw};
 use crate::support::Error;
 use crate::support::random::{Purpose, Stream};
@@ -75,13 +79,14 @@ pub struct Mcmc<'a> {
     state: State,
     /// Chain by chain. Those not yet made are copies of an earlier state.
     draws: Vec<Particle>,
+    groups: Rc<[Group]>,
 }
 
 impl<'a> Mcmc<'a> {
     pub fn start(settings: &'a McmcSpec, ensemble: &Ensemble) -> Self {
         let chain = |start| std::iter::repeat_n(start, settings.stored_draws());
         let state = State { mutation: Mutation::new(&settings.mutation, ensemble, 0), r_hat: Vec::new() };
-        Self { settings, state, draws: ensemble.prior_draws(0).into_iter().flat_map(chain).collect() }
+        Self { settings, state, draws: ensemble.prior_draws(0).into_iter().flat_map(chain).collect(), groups: groups(ensemble, 1) }
     }
 
     /// This rank's chains, past their burn-in.
@@ -137,12 +142,16 @@ impl Method for Mcmc<'_> {
         let mut heads: Vec<_> = self.draws.chunks(length).map(current).collect();
         let evaluations = if progress.stage == 0 { find_starts(ensemble, &mut heads)? } else { 0 };
         let done = progress.stage as usize * settings.steps;
-        let stage =
-            Stage { steps: settings.steps.min(iterations - done), ..settings.next_stage(progress, 1.0) };
-        let moved = self.state.mutation.apply(settings, ensemble, &mut heads, stage)?;
+        let steps = settings.steps.min(iterations - done);
+        let stage = Stage { number: progress.stage + 1, from: 1.0, alpha: 1.0, steps, least_ess: 0.0 };
+        let (mut moved, mutation) = (Populations::single(ensemble, self.groups.clone(), heads, *progress), &self.state.mutation);
+        let mut outcomes = stage::advance(ensemble, &mut moved, &Tempering, &Metropolis::plain(settings, mutation), &vec![stage])?;
 
-        (progress.evaluations, progress.log_evidence) = (progress.evaluations + evaluations, f64::NAN);
-        let record = self.state.mutation.end_stage(settings, ensemble, &heads, stage, moved, progress);
+        let Record { alpha, acceptance, eve_survivors, traces, .. } = outcomes.swap_remove(0).record;
+        let (log_evidence, scale, heads) = (f64::NAN, mutation.scale, moved.particles);
+        let record = Record { alpha, log_evidence, acceptance, scale, eve_survivors, traces, ..Record::default() };
+        *progress = Progress { evaluations: moved.progress.evaluations + evaluations, log_evidence, ..moved.progress };
+        self.state.mutation.update_archive(settings, ensemble, &heads, stage);
         for (chain, moved) in self.draws.chunks_mut(length).zip(heads) {
             chain[head(stage.number)] = moved;
         }

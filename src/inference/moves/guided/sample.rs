@@ -1,26 +1,33 @@
-//! A bounded sample of what a rank's threads have found.
+//! A bounded sample of what the threads of all ranks find.
 
+use crate::cluster::{Comm, Message};
 use std::sync::{Mutex, PoisonError};
 
-/// Takes up to `limit` of the `count` things on all ranks, evenly spread.
+/// A stage's number, and a place among what it finds.
+pub type Place = (u64, usize);
+
 pub struct Sample<T> {
-    every: usize,
-    taken: Mutex<Vec<(usize, T)>>,
+    every: u64,
+    taken: Mutex<Vec<(Place, T)>>,
 }
 
-impl<T> Sample<T> {
-    pub fn new(count: usize, limit: usize) -> Self {
-        Self { every: count.div_ceil(limit), taken: Mutex::default() }
+impl<T: Message> Sample<T> {
+    /// It takes about `limit` of `count` things, evenly spread.
+    pub fn new(count: u64, limit: usize) -> Self {
+        Self { every: if limit == 0 { 0 } else { count.div_ceil(limit as u64) }, taken: Mutex::default() }
     }
 
-    pub fn offer(&self, index: usize, thing: impl FnOnce() -> Option<T>) {
-        if let Some(thing) = index.is_multiple_of(self.every).then(thing).flatten() {
-            self.taken.lock().unwrap_or_else(PoisonError::into_inner).push((index, thing));
+    pub fn offer(&self, place: Place, thing: impl FnOnce() -> Option<T>) {
+        // The stage's number shifts the choice, so that it does not keep to the same slots.
+        let is_taken = (place.0 + place.1 as u64).checked_rem(self.every) == Some(0);
+        if let Some(thing) = is_taken.then(thing).flatten() {
+            self.taken.lock().unwrap_or_else(PoisonError::into_inner).push((place, thing));
         }
     }
 
-    /// This rank's, each with its index.
-    pub fn into_own(self) -> Vec<(usize, T)> {
-        self.taken.into_inner().unwrap_or_else(PoisonError::into_inner)
+    /// In the order of their places.
+    pub fn gather(self, comm: &Comm) -> Vec<T> {
+        let local = self.taken.into_inner().unwrap_or_else(PoisonError::into_inner);
+        comm.gather_sorted(local).into_iter().map(|(_, thing)| thing).collect()
     }
 }

@@ -1,18 +1,16 @@
 //! Hamiltonian Monte Carlo (Neal 2011) on the surrogate, for a batch of chains in step.
 
-use super::tuning::Variant;
 use crate::inference::moves::Proposal;
 use crate::inference::surrogate::{PhasePoint, SurrogateTarget};
+use crate::inference::tuning::{Block, Variant};
 use crate::inference::{BatchModel, Family, Parameter};
 use crate::support::linear::dot;
 
 /// One particle's few trajectories on the surrogate. They repeat one reversible kernel, so the whole is reversible.
-pub struct InnerChain<'a> {
-    pub proposal: &'a mut Proposal,
-    pub current: PhasePoint,
-    pub first_log_likelihood: f64,
-    /// Of the trajectories.
-    pub accepted: u64,
+struct Chain<'a> {
+    proposal: &'a mut Proposal,
+    current: PhasePoint,
+    first_log_likelihood: f64,
     step_sizes: Vec<f64>,
     /// In each trajectory, and in all.
     leapfrog_steps: usize,
@@ -23,19 +21,24 @@ pub struct InnerChain<'a> {
     threshold: f64,
 }
 
-impl<'a> InnerChain<'a> {
+impl<'a> Chain<'a> {
     /// It takes from half to all of the step sizes and of the leapfrog steps, so that no period of the motion can bring
     /// every trajectory back to its start.
-    pub fn new(
+    fn new(
         model: &dyn BatchModel,
         step_sizes: &[f64],
         variant: Variant,
         proposal: &'a mut Proposal,
     ) -> Self {
-        let (priors, step_sizes) =
-            (model.priors(), variant.extent.restrict(step_sizes, model, &mut proposal.stream));
-        let factor = proposal.stream.between(0.5, 1.0);
-        let leapfrog_steps = variant.leapfrog_steps - proposal.stream.below(variant.leapfrog_steps / 2);
+        let (priors, stream) = (model.priors(), &mut proposal.stream);
+        let block = match variant.block {
+            Block::All => (0..priors.len()).collect(),
+            Block::Neighbours(share) => model.block(share, stream),
+            Block::Scattered(count) => (0..count).map(|_| stream.below(priors.len())).collect(),
+        };
+        let (factor, mut sizes) = (stream.between(0.5, 1.0), vec![0.0; priors.len()]);
+        block.into_iter().for_each(|index| sizes[index] = factor * step_sizes[index]);
+        let leapfrog_steps = variant.leapfrog_steps - stream.below(variant.leapfrog_steps / 2);
         Self {
             trial: PhasePoint::at(
                 priors.iter().zip(&proposal.point).map(|(prior, &value)| prior.to_standard(value)),
@@ -43,8 +46,7 @@ impl<'a> InnerChain<'a> {
             proposal,
             current: PhasePoint::default(),
             first_log_likelihood: 0.0,
-            accepted: 0,
-            step_sizes: step_sizes.iter().map(|size| factor * size).collect(),
+            step_sizes: sizes,
             leapfrog_steps,
             length: variant.trajectories * leapfrog_steps,
             momentum: vec![0.0; priors.len()],
@@ -78,7 +80,28 @@ impl<'a> InnerChain<'a> {
     }
 }
 
-pub fn run(target: &SurrogateTarget, mut chains: Vec<&mut InnerChain>) {
+/// Moves each proposal by its variant, which leaves the `target` unchanged. One that has moved gets the `log_ratio` of
+/// delayed acceptance. Returns the surrogate's log-likelihood at each end.
+pub fn follow<'a>(
+    target: &SurrogateTarget,
+    step_sizes: &[f64],
+    proposals: impl Iterator<Item = (Variant, &'a mut Proposal)>,
+) -> Vec<f64> {
+    let start = |(variant, proposal)| Chain::new(target.model, step_sizes, variant, proposal);
+    let mut chains: Vec<_> = proposals.map(start).collect();
+    run(target, chains.iter_mut().collect());
+    let end = |Chain { proposal, current, first_log_likelihood, .. }| {
+        if proposal.accepted_trajectories > 0 {
+            let priors = target.model.priors().iter();
+            proposal.point = priors.zip(current.position).map(|(prior, at)| prior.of_standard(at)).collect();
+            proposal.log_ratio = Some(target.alpha * (first_log_likelihood - current.log_likelihood));
+        }
+        current.log_likelihood
+    };
+    chains.into_iter().map(end).collect()
+}
+
+fn run(target: &SurrogateTarget, mut chains: Vec<&mut Chain>) {
     let mut pass = target.pass(chains.len());
     target.evaluate(chains.iter_mut().map(|chain| &mut chain.trial).collect(), &mut pass);
     for chain in &mut chains {
@@ -105,7 +128,7 @@ pub fn run(target: &SurrogateTarget, mut chains: Vec<&mut InnerChain>) {
             chain.half_step_momentum();
             if step % chain.leapfrog_steps == 0 && chain.energy() < chain.threshold {
                 std::mem::swap(&mut chain.current, &mut chain.trial);
-                chain.accepted += 1;
+                chain.proposal.accepted_trajectories += 1;
             }
         }
         chains.retain(|chain| step < chain.length);

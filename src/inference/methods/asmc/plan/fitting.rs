@@ -1,127 +1,132 @@
 //! Fits a round's plan to what the round before has seen (after Syed, Bouchard-Côté, Chern and Doucet 2024).
 
-use super::{EXAMPLES_OF_A_ROUND, Plan, Segment};
-use crate::cluster::threads;
+use super::{ImportancePlan, Plan};
 use crate::inference::Ensemble;
-use crate::inference::methods::asmc::{AsmcSpec, Rounds, Rule};
-use crate::inference::moves::guided::{GuidedKernel, PLAIN, Score, dead_zone, frozen};
+use crate::inference::methods::asmc::rounds::{Round, RoundKind};
+use crate::inference::methods::asmc::verdict::importance_has_failed;
+use crate::inference::methods::asmc::AsmcSpec;
+use crate::inference::moves::guided::{GuidedMoves, adapted_step_size};
 use crate::inference::moves::mutation::Mutation;
+use crate::inference::schedule::FixedSchedule;
 use crate::inference::surrogate::SurrogateTarget;
-use crate::inference::worker::Halt;
+use crate::inference::tuning::{PLAIN, Tuning};
 use crate::support::Result;
+use crate::support::linear::{mean, variance};
 use crate::support::random::{Purpose, Stream};
 
-/// Past this many stages, a longer round takes more steps in each.
-const MANY_STAGES: u64 = 400;
-/// A segment gets at most the steps that this efficiency asks for.
-const LEAST_EFFICIENCY: f64 = 0.03;
-
-/// Makes a few importance draws at a segment's end. Gives the spread of their log weights, and the evaluations.
-type Trial = fn(&Plan, &Segment, &mut Ensemble, u64) -> Result<(f64, u64), Halt>;
-
 impl Plan {
-    /// The plan of the round after these, which is as long as the pilot's stages with these `steps` in each, and the
-    /// evaluations that it took to make. `number` is that of the next stage.
-    pub fn next(
-        &self,
-        settings: &AsmcSpec,
-        ensemble: &mut Ensemble,
-        rounds: &Rounds,
-        steps: u64,
-        number: u64,
-        trial: Trial,
-    ) -> Result<(Self, u64), Halt> {
-        let (mut plan, stages) = (self.clone(), rounds.all[0].stages);
-        let mut least_rest = f64::NEG_INFINITY;
-        if let Some(surrogate) = &mut plan.surrogate {
-            let columns = surrogate.columns(ensemble.model);
-            // Importance rounds give examples only of the posterior. Further training would forget the way there, and open holes.
-            if !(rounds.converged && self.importance.is_some()) {
-                surrogate.train_for_path(ensemble, rounds.typical_log_likelihood(), number)?;
-            }
-            least_rest = surrogate.least_rest(columns);
-            surrogate.thin_examples(columns, EXAMPLES_OF_A_ROUND / 2);
+    /// Makes it the plan of the round after these, in which each particle takes so many `steps` for each of the pilot's stages.
+    pub fn fit(&mut self, settings: &AsmcSpec, tuning: &Tuning, ensemble: &Ensemble, rounds: &[Round], steps: u64) -> Result<()> {
+        let last = &rounds[rounds.len() - 1];
+        self.train_surrogate(tuning, ensemble, last, rounds.iter().map(|round| round.stages).sum())?;
+        let efforts = self.fit_moves(settings, tuning, ensemble);
+        let work = rounds[0].stages * steps;
+        self.schedule = self.schedule_by(&efforts, 1.0, divide(work, settings.mutation.steps as u64, tuning), settings.ess);
+
+        let may_sample = settings.surrogate && settings.importance_sampling && last.kind != RoundKind::Frozen;
+        self.importance = (may_sample && !importance_has_failed(rounds, tuning)).then(|| {
+            // The error goes with the root of the draws. The check cannot use a larger one than a negligible change.
+            let target = settings.rule.and_then(|rule| rule.target_error).unwrap_or(0.0);
+            let looseness = target.clamp(tuning.usual_error, tuning.negligible_change) / tuning.usual_error;
+            let draws = (work as f64 / tuning.thinning as f64 / (looseness * looseness)).ceil() as u64;
+            let barriers = Vec::from_iter(self.segments.iter().map(|segment| segment.barrier));
+            let length = divide(draws * tuning.trajectories_per_draw, 1, tuning);
+            let mut annealing = self.schedule_by(&barriers, tuning.proposal_alpha, length, settings.ess);
+            // Every particle makes as many draws, so all should weigh the same.
+            annealing.resamples[length[0] as usize - 1] = true;
+            let [stages, steps] = divide(draws, 1, tuning);
+            let sampling = FixedSchedule::even(tuning.proposal_alpha, stages, steps);
+            ImportancePlan { annealing, sampling, tail: Default::default() }
+        });
+        // An importance round shows nothing of the true likelihood's moves, so the pilot's notes stay.
+        if self.importance.is_none() {
+            self.clear_notes();
         }
-        let (mut efforts, mut kernels) = (Vec::new(), plan.fit_kernels(ensemble, number)?.into_iter());
-        for (index, segment) in plan.segments.iter_mut().enumerate() {
-            let scores = self.scores_near(index);
-            let scale = settings.mutation.corrected_scale(segment.plain.scale, scores[PLAIN]);
+        Ok(())
+    }
+
+    pub fn clear_notes(&mut self) {
+        for segment in &mut self.segments {
+            (segment.barrier, segment.scores) = Default::default();
+        }
+    }
+
+    fn train_surrogate(&mut self, tuning: &Tuning, ensemble: &Ensemble, last: &Round, stage: u64) -> Result<()> {
+        let Some(surrogate) = &mut self.surrogate else { return Ok(()) };
+        // The pilot's has closed in on the posterior, and forgotten the way there.
+        if last.kind == RoundKind::Pilot {
+            let mut stream = Stream::new(ensemble.seed, Purpose::SurrogateStart, stage, 0);
+            surrogate.forget(ensemble.model, ensemble.simd, &mut stream);
+        }
+        let log_evidence = last.log_evidence();
+        let terms = last.populations.iter().map(|part| libm::exp(part.log_evidence - log_evidence) * part.log_likelihood()[0]);
+        surrogate.train_for_path(ensemble, tuning, mean(terms), stage)?;
+        surrogate.thin_examples(ensemble.model, tuning.round_examples / 2);
+        Ok(())
+    }
+
+    /// Returns the effort that each segment needs. The lag behind alpha is least if that is its barrier times the root of
+    /// its mixing time.
+    fn fit_moves(&mut self, settings: &AsmcSpec, tuning: &Tuning, ensemble: &Ensemble) -> Vec<f64> {
+        let all_scores = Vec::from_iter((0..self.segments.len()).map(|index| self.scores_near(index)));
+        let target = self.surrogate.as_ref().map(|surrogate| SurrogateTarget::new(surrogate, ensemble));
+        // Only a frozen round has tried the moves as they stand.
+        let (is_tried, mut efforts) = (!self.schedule.alphas.is_empty() && self.importance.is_none(), Vec::new());
+        for (segment, scores) in self.segments.iter_mut().zip(all_scores) {
+            let tried = if is_tried { scores } else { Default::default() };
+            let scale = settings.mutation.corrected_scale(segment.plain.scale, tried[PLAIN]);
             segment.plain = Mutation { scale, archive: segment.particles.clone() };
-            let mut efficiency = 1.0;
-            if let Some((_, kernel)) = kernels.next() {
-                segment.guided = kernel;
-                let guess = if segment.end > dead_zone::CLOSING { 0.25 } else { 1.0 };
-                efficiency = segment.guided.efficiency(&scores).unwrap_or(guess).max(LEAST_EFFICIENCY);
-            }
-            // The lag behind alpha is least if the steps go by the barrier times the root of the mixing time. By the
-            // gaps between a round and its reverse, this power of the efficiency stands for that root.
-            efforts.push((segment.barrier + 1e-3) / libm::pow(efficiency, 0.75));
+            segment.step_size = adapted_step_size(segment.step_size, &tried, tuning);
+            let efficiency = target.as_ref().map_or(1.0, |target| {
+                let positions = Vec::from_iter(segment.particles.states.iter().map(|point| target.position(point)));
+                let sd = |index: usize| variance(positions.iter().map(|position| position[index])).sqrt();
+                let sds = (0..positions[0].len()).map(|index| sd(index).max(f64::EPSILON)).collect();
+                let target = target.at_alpha(segment.end);
+                segment.guided = GuidedMoves::fit(&target, (positions, sds), (segment.step_size, &scores), tuning);
+                segment.guided.efficiency(&scores, tuning)
+            });
+            efforts.push(segment.barrier / efficiency.sqrt());
         }
-        let draws = (stages * steps).div_ceil(settings.rule.map_or(1, Rule::importance_saving));
-        let evaluations =
-            plan.try_importance_sampling(settings, rounds, draws, least_rest, |plan, segment| {
-                trial(plan, segment, ensemble, number)
-            })?;
-        for segment in plan.segments.iter_mut().filter(|_| plan.importance.is_none()) {
-            (segment.barrier, segment.particles) = Default::default();
-            segment.scores.fill(Score::default());
-        }
-        let (mut stages, mut steps) = (stages, steps);
-        while steps > settings.mutation.steps as u64 && stages < MANY_STAGES {
-            (stages, steps) = (2 * stages, steps / 2);
-        }
-        (plan.alphas, plan.resamples) = self.schedule(&efforts, stages, settings.ess);
-        Ok((Self { steps, ..plan }, evaluations))
+        efforts
     }
 
-    /// The guided moves of each segment, if there is a surrogate. The ranks and threads share the segments.
-    fn fit_kernels(&self, ensemble: &Ensemble, number: u64) -> Result<Vec<(usize, GuidedKernel)>> {
-        let Some(surrogate) = &self.surrogate else { return Ok(Vec::new()) };
-        let Ensemble { comm, model, seed, simd: path, .. } = *ensemble;
-        let target = SurrogateTarget::new(surrogate, model, 1.0, path);
-        let own = ensemble.balance.divide(self.segments.len()).part(comm.rank());
-        let mut kernels: Vec<_> = own.map(|index| (index, GuidedKernel::default())).collect();
-        threads::for_each_batch(&mut vec![(); ensemble.threads()], &mut kernels, 1, |(), _, own| {
-            let (index, segment) = (own[0].0, &self.segments[own[0].0]);
-            let stream = |point| Stream::new(seed, Purpose::StepSize, number, (index << 16) + point);
-            let (target, scores) = (target.at_alpha(segment.end), self.scores_near(index));
-            own[0].1 = GuidedKernel::fit(&target, &segment.particles.states, &scores, stream);
-            Result::<()>::Ok(())
-        })?;
-        Ok(comm.waiting(|| comm.gather_sorted(kernels)))
-    }
-
-    /// One segment's are too few to go by.
-    fn scores_near(&self, index: usize) -> Vec<Score> {
-        let near = &self.segments[index.saturating_sub(1)..self.segments.len().min(index + 2)];
-        let sum = |variant: usize| {
-            near.iter().fold(Score::default(), |sum, segment| sum.plus(segment.scores[variant]))
-        };
-        (0..frozen::VARIANTS.len()).map(sum).collect()
-    }
-
-    /// Gives each of the first segments its share of the stages, by its effort. A stage resamples once particles that never moved would have fallen
-    /// to this `ess`, so that no population's weights bear on another's.
-    pub(super) fn schedule(&self, efforts: &[f64], stages: u64, ess: f64) -> (Vec<f64>, Vec<bool>) {
-        let (total, between) = (efforts.iter().sum::<f64>(), (-libm::log(ess)).sqrt());
-        let end = self.segments[efforts.len() - 1].end;
-        let (mut index, mut effort, mut barrier, mut resampled_at) = (0, 0.0, 0.0, 0.0);
+    /// Up to the alpha `end`, each segment gets stages by its effort. A stage resamples once particles that never moved would
+    /// have fallen to this `ess`, so that no population's weights bear on another's.
+    fn schedule_by(&self, efforts: &[f64], end: f64, [stages, steps]: [u64; 2], ess: f64) -> FixedSchedule {
+        let ends = Vec::from_iter([0.0].into_iter().chain(self.segments.iter().map(|segment| segment.end)));
+        let barriers = running_sums(self.segments.iter().map(|segment| segment.barrier));
+        // Even a flat likelihood needs a rising sum.
+        let efforts = running_sums(efforts.iter().map(|effort| effort + f64::EPSILON.sqrt()));
+        let (total, between, mut resampled_at) = (interpolate(&ends, &efforts, end), (-libm::log(ess)).sqrt(), 0.0);
         let stage = |stage: u64| {
-            let wanted = total * stage as f64 / stages as f64;
-            while index + 1 < efforts.len() && effort + efforts[index] < wanted {
-                (index, effort, barrier) =
-                    (index + 1, effort + efforts[index], barrier + self.segments[index].barrier);
-            }
-            let (share, start, segment) =
-                ((wanted - effort) / efforts[index], self.start_of(index), &self.segments[index]);
-            let reached = barrier + share * segment.barrier;
-            let resamples = reached - resampled_at >= between;
+            let alpha = interpolate(&efforts, &ends, total * stage as f64 / stages as f64);
+            let barrier = interpolate(&ends, &barriers, alpha);
+            let resamples = barrier - resampled_at >= between;
             if resamples {
-                resampled_at = reached;
+                resampled_at = barrier;
             }
-            let alpha = (start + share * (segment.end - start)).clamp(f64::MIN_POSITIVE, end.next_down());
-            (if stage == stages { end } else { alpha }, resamples)
+            (if stage == stages { end } else { alpha.clamp(f64::MIN_POSITIVE, end.next_down()) }, resamples)
         };
-        (1..=stages).map(stage).unzip()
+        let (alphas, resamples) = (1..=stages).map(stage).unzip();
+        FixedSchedule { alphas, resamples, steps }
     }
+}
+
+/// So many steps in all, as stages and the steps in each.
+fn divide(work: u64, least_steps: u64, tuning: &Tuning) -> [u64; 2] {
+    let steps = work.div_ceil(tuning.most_stages).max(least_steps);
+    [work.div_ceil(steps), steps]
+}
+
+/// From zero.
+fn running_sums(terms: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut sums = vec![0.0];
+    terms.for_each(|term| sums.push(sums[sums.len() - 1] + term));
+    sums
+}
+
+/// The `xs` rise.
+fn interpolate(xs: &[f64], ys: &[f64], x: f64) -> f64 {
+    let upper = xs.partition_point(|&node| node < x).clamp(1, xs.len() - 1);
+    ys[upper - 1] + (ys[upper] - ys[upper - 1]) * ((x - xs[upper - 1]) / (xs[upper] - xs[upper - 1]))
 }

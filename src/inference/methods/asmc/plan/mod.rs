@@ -1,29 +1,21 @@
-//! The plan of a frozen round: its alphas, when it resamples, and its moves. Nothing changes those while the round runs.
-//! The plan only takes notes, to which the next one is fitted.
+//! The plan of a frozen round: its schedule and its moves. Nothing changes those while the round runs. The plan only takes
+//! notes, to which the next one is fitted. An adaptive round starts the notes.
 
 mod fitting;
-mod importance;
-
-pub use importance::ImportancePlan;
 
 use super::AsmcSpec;
+use super::smoothed_path::unfaded;
+use crate::inference::kernel::Stage;
 use crate::inference::moves::archive::Archive;
-use crate::inference::moves::guided::{GuidedKernel, Lessons, Score, dead_zone, frozen};
+use crate::inference::moves::guided::{GuidedMoves, adapted_step_size};
 use crate::inference::moves::mutation::Mutation;
-use crate::inference::surrogate::{EXAMPLES_OF_A_ROUND, Surrogate};
-use crate::inference::{Ensemble, Particle};
+use crate::inference::pareto::Tail;
+use crate::inference::schedule::FixedSchedule;
+use crate::inference::stage::Outcome;
+use crate::inference::surrogate::Surrogate;
+use crate::inference::tuning::{Tuning, VARIANTS};
+use crate::inference::{Ensemble, Particle, Record, Score};
 use serde::{Deserialize, Serialize};
-
-/// The barrier of the pilot's first segment. Later ones are longer, which bounds their number.
-const FIRST_BARRIER: f64 = 0.5;
-/// The particles that a segment keeps.
-pub const KEPT_PARTICLES: usize = 64;
-/// The pilot does not see the dead zone close, so that gets this many segments, and a guess at their barrier.
-const CLOSING_SEGMENTS: usize = 6;
-const CLOSING_BARRIER: f64 = 0.5;
-/// The steps over which a particle's weights are correlated, times the squared jump of a step. It would be two if all
-/// directions mixed alike; the rest allows for those that mix more slowly.
-const CORRELATION_TIME: f64 = 3.0;
 
 /// A range of alphas that share their moves.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -32,11 +24,12 @@ pub struct Segment {
     pub end: f64,
     pub plain: Mutation,
     /// Empty without a surrogate.
-    pub guided: GuidedKernel,
+    pub guided: GuidedMoves,
+    /// Of a leapfrog step, in units of each coordinate's width.
+    pub step_size: f64,
     /// The rest is what the latest round has seen here. This is the sum over its stages of the sd of their log weights.
     pub barrier: f64,
-    /// One for each variant.
-    pub scores: Vec<Score>,
+    pub scores: [Score; VARIANTS],
     /// Some particles at its end.
     pub particles: Archive,
 }
@@ -44,152 +37,127 @@ pub struct Segment {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
     pub segments: Vec<Segment>,
-    /// Of each stage; none during the pilot.
-    pub alphas: Vec<f64>,
-    pub resamples: Vec<bool>,
-    /// In each stage.
-    pub steps: u64,
-    /// For all alphas. A round only adds to its examples.
+    /// Empty until a round is frozen.
+    pub schedule: FixedSchedule,
     pub surrogate: Option<Surrogate>,
-    /// An importance round follows this in place of the alphas and steps above, which then serve only for bounds.
+    /// An importance round follows this in place of the schedule, which then serves only for bounds.
     pub importance: Option<ImportancePlan>,
 }
 
-/// What a stage has shown.
-pub struct Observation {
-    pub alphas: [f64; 2],
-    pub barrier: f64,
-    pub lessons: Lessons,
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ImportancePlan {
+    /// On the surrogate, with trajectories for steps. Its last alpha is the surrogate's power in the proposal.
+    pub annealing: FixedSchedule,
+    /// With draws for steps. Its alphas only tell how many are made.
+    pub sampling: FixedSchedule,
+    pub tail: Tail,
+}
+
+/// What a series of stages leaves for the plan.
+#[derive(Default)]
+pub(super) struct Lessons {
+    pub outcomes: Vec<Outcome>,
+    pub examples: Vec<Vec<f32>>,
+    /// Points at the ends of stages, each with the stage's number.
+    pub points: Vec<(u64, Vec<f64>)>,
+    pub tail: Tail,
+}
+
+impl Segment {
+    pub(super) fn ends_in(&self, stage: Stage) -> bool {
+        stage.from < self.end && self.end <= stage.alpha
+    }
 }
 
 impl Plan {
-    /// Notes a stage of the pilot, with these `plain` moves. Segments begin and end with its stages.
-    pub fn observe_pilot(
-        &mut self,
-        ensemble: &Ensemble,
-        seen: Observation,
-        particles: &[Particle],
-        plain: &Mutation,
-    ) {
-        if self.segments.last().is_none_or(|last| !last.particles.states.is_empty()) {
-            self.segments.push(Segment {
-                scores: vec![Score::default(); frozen::VARIANTS.len()],
-                ..Segment::default()
-            });
+    /// Of the whole round, with the `first` one's number.
+    pub(super) fn stages(&self, first: u64) -> impl Iterator<Item = Stage> {
+        let annealing = self.importance.as_ref().map_or(&self.schedule, |importance| &importance.annealing);
+        let sampling = self.importance.iter().flat_map(move |importance| {
+            importance.sampling.stages(first + annealing.alphas.len() as u64, annealing.alphas[annealing.alphas.len() - 1])
+        });
+        annealing.stages(first, 0.0).chain(sampling)
+    }
+
+    /// Notes some stages of a round that follows it, and returns their records.
+    pub(super) fn learn(&mut self, ensemble: &Ensemble, Lessons { outcomes, examples, points, tail }: Lessons) -> Vec<Record> {
+        if let Some(surrogate) = &mut self.surrogate {
+            surrogate.add_examples(examples);
         }
-        let (longest, [_, alpha]) = (FIRST_BARRIER * (1.0 + self.segments.len() as f64 / 20.0), seen.alphas);
-        let Some(last) = self.segments.last_mut() else { return };
-        (last.end, last.barrier) = (alpha, last.barrier + seen.barrier);
-        if last.barrier >= longest || alpha == 1.0 {
-            last.particles = Archive::of_particles(ensemble, particles, KEPT_PARTICLES);
+        match &mut self.importance {
+            Some(importance) => importance.tail.merge(ensemble.comm, tail),
+            None => outcomes.iter().for_each(|outcome| self.note(outcome)),
+        }
+        for kept in points.chunk_by(|a, b| a.0 == b.0) {
+            let stage = outcomes[(kept[0].0 - outcomes[0].stage.number) as usize].stage;
+            for segment in self.segments.iter_mut().filter(|segment| segment.ends_in(stage)) {
+                segment.particles = Archive::of_points(kept.iter().map(|(_, point)| point.clone()).collect());
+            }
+        }
+        let record = |Outcome { record, .. }| Record { scale: self.segment_of(record.alpha).plain.scale, ..record };
+        outcomes.into_iter().map(record).collect()
+    }
+
+    /// Notes a stage of an adaptive round, with these `plain` moves. Segments begin and end with its stages.
+    pub(super) fn extend(&mut self, ensemble: &Ensemble, particles: &[Particle], plain: &Mutation, outcome: &Outcome, tuning: &Tuning) {
+        let (Stage { from, alpha, .. }, step_size) = (outcome.stage, self.latest_step_size());
+        if self.segments.last().is_none_or(|last| !last.particles.states.is_empty()) {
+            self.segments.push(Segment::default());
+        }
+        let count = self.segments.len();
+        self.segments[count - 1].end = alpha;
+        self.note(outcome);
+        let last = &mut self.segments[count - 1];
+        last.step_size = adapted_step_size(step_size, &outcome.scores, tuning);
+        if self.surrogate.is_some() {
+            last.barrier += tuning.fading_barrier * (unfaded(from, tuning) - unfaded(alpha, tuning));
+        }
+        if last.barrier >= tuning.segment_barrier * (count as f64).sqrt() || alpha == 1.0 {
+            last.particles = Archive::of_particles(ensemble, particles, tuning.segment_particles);
             // These will be the archive, in place of one that reaches back to the prior. The jumps must stay as long.
             last.plain.scale = plain.scale * plain.archive.width_over(&last.particles);
         }
-        self.keep_examples(ensemble, &seen.lessons.examples);
-        if alpha == 1.0 && self.surrogate.is_some() {
-            self.add_closing_segments();
-        }
     }
 
-    fn add_closing_segments(&mut self) {
-        let first = dead_zone::CLOSING;
-        for step in 0..CLOSING_SEGMENTS {
-            let end = first + (1.0 - first) * step as f64 / CLOSING_SEGMENTS as f64;
-            let index = self.index_of(end);
-            let (start, own) = (self.start_of(index), &mut self.segments[index]);
-            if end < own.end {
-                let before =
-                    Segment { end, barrier: own.barrier * (end - start) / (own.end - start), ..own.clone() };
-                own.barrier -= before.barrier;
-                self.segments.insert(index, before);
-            }
-        }
-        self.add_barrier([first, 1.0], CLOSING_BARRIER * CLOSING_SEGMENTS as f64);
+    pub(super) fn latest_step_size(&self) -> f64 {
+        self.segments.last().map_or(1.0, |last| last.step_size)
     }
 
-    /// Of the round; none during the pilot.
-    pub fn stages(&self) -> usize {
-        self.importance.as_ref().map_or(self.alphas.len(), ImportancePlan::stages)
+    /// A stage's barrier is shared among the segments that it crosses.
+    fn note(&mut self, &Outcome { stage: Stage { from, alpha, .. }, barrier, ref scores, .. }: &Outcome) {
+        let last = self.index_of(alpha);
+        for index in self.index_of(from)..=last {
+            let start = index.checked_sub(1).map_or(0.0, |before| self.segments[before].end);
+            let overlap = self.segments[index].end.min(alpha) - start.max(from);
+            self.segments[index].barrier += barrier * overlap.max(0.0) / (alpha - from).max(f64::MIN_POSITIVE);
+        }
+        self.segments[last].scores.iter_mut().zip(scores).for_each(|(sum, score)| *sum = sum.plus(score));
     }
 
-    /// The alpha at the end of a stage of the round, and whether it resamples.
-    pub fn stage(&self, index: usize) -> (f64, bool) {
-        match &self.importance {
-            Some(own) => (own.alpha(index), own.resamples.get(index) == Some(&true)),
-            None => (self.alphas[index], self.resamples[index]),
-        }
-    }
-
-    pub fn ends_a_segment(&self, [from, to]: [f64; 2]) -> bool {
-        self.segments.iter().any(|segment| from < segment.end && segment.end <= to)
-    }
-
-    /// Notes a stage of a frozen round. The segments that end in it get these of its particles.
-    pub fn observe(&mut self, ensemble: &Ensemble, seen: Observation, kept: &Archive) {
-        self.keep_examples(ensemble, &seen.lessons.examples);
-        // An importance round shows nothing of the moves, so the pilot's notes stay.
-        if self.importance.is_some() {
-            return;
-        }
-        let [from, to] = seen.alphas;
-        self.add_barrier(seen.alphas, seen.barrier);
-        let index = self.index_of(to);
-        for (sum, &score) in self.segments[index].scores.iter_mut().zip(&seen.lessons.scores) {
-            *sum = sum.plus(score);
-        }
-        for segment in self.segments.iter_mut().filter(|segment| from < segment.end && segment.end <= to) {
-            segment.particles.clone_from(kept);
-        }
-    }
-
-    fn add_barrier(&mut self, [from, to]: [f64; 2], barrier: f64) {
-        for index in self.index_of(from)..=self.index_of(to) {
-            let overlap = self.segments[index].end.min(to) - self.start_of(index).max(from);
-            self.segments[index].barrier += barrier * overlap.max(0.0) / (to - from).max(f64::MIN_POSITIVE);
-        }
-    }
-
-    fn keep_examples(&mut self, ensemble: &Ensemble, examples: &[f32]) {
-        let Some(surrogate) = &mut self.surrogate else { return };
-        let columns = surrogate.columns(ensemble.model);
-        surrogate.keep_examples(columns, examples);
-        if surrogate.examples.len() > 2 * EXAMPLES_OF_A_ROUND * columns.len() {
-            surrogate.thin_examples(columns, 3 * EXAMPLES_OF_A_ROUND / 2);
-        }
+    /// With those of its neighbours, since one segment's are too few to go by.
+    pub(super) fn scores_near(&self, index: usize) -> [Score; VARIANTS] {
+        let near = &self.segments[index.saturating_sub(1)..self.segments.len().min(index + 2)];
+        std::array::from_fn(|variant| Score::total(near.iter().map(|segment| &segment.scores[variant])))
     }
 
     fn index_of(&self, alpha: f64) -> usize {
         self.segments.partition_point(|segment| segment.end < alpha)
     }
 
-    fn start_of(&self, index: usize) -> f64 {
-        index.checked_sub(1).map_or(0.0, |before| self.segments[before].end)
-    }
-
-    pub fn segment_of(&self, alpha: f64) -> &Segment {
+    pub(super) fn segment_of(&self, alpha: f64) -> &Segment {
         &self.segments[self.index_of(alpha)]
     }
 
-    /// The variance that closing the dead zone should have added to a population's log Z, by how far the particles moved
+    /// The variance that the fading of the tilt should have added to a population's log Z, by how far the particles moved
     /// meanwhile. Populations that all miss the rare peaks of the roughness agree with each other, but cannot hide this.
-    pub fn closing_variance(&self, settings: &AsmcSpec) -> f64 {
-        if let Some(own) = &self.importance {
-            return own.variance(settings.particles as f64 / settings.populations as f64);
-        }
-        let closing = || {
-            self.segments
-                .iter()
-                .filter(|segment| self.surrogate.is_some() && segment.end > dead_zone::CLOSING)
-        };
-        let renewals = |segment: &Segment| {
-            (segment.scores.iter().map(|score| score.jumps()).sum::<f64>() / settings.particles as f64)
-                .max(1e-3)
+    pub(super) fn fading_variance(&self, settings: &AsmcSpec, tuning: &Tuning) -> f64 {
+        let fading = || self.segments.iter().filter(|segment| settings.surrogate && segment.end > tuning.fading_alpha);
+        let variance = |segment: &Segment| {
+            let renewals = Score::total(&segment.scores).squared_jumps() / settings.particles as f64;
+            tuning.correlation_time * segment.barrier * segment.barrier / renewals.max(f64::MIN_POSITIVE)
         };
         // Particles that never move still give an importance sample.
-        let if_still = libm::expm1(libm::pow(closing().map(|segment| segment.barrier).sum(), 2.0));
-        let total: f64 = closing()
-            .map(|segment| CORRELATION_TIME * segment.barrier * segment.barrier / renewals(segment))
-            .sum();
-        total.min(if_still) * settings.populations as f64 / settings.particles as f64
+        let if_still = libm::expm1(libm::pow(fading().map(|segment| segment.barrier).sum(), 2.0));
+        fading().map(variance).sum::<f64>().min(if_still) * settings.populations as f64 / settings.particles as f64
     }
 }
