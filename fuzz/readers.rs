@@ -47,8 +47,8 @@ fn workbook_with(part: &[u8], which: usize) -> Vec<u8> {
         zip::ZipArchive::new(Cursor::new(include_bytes!("../tests/data/awkward/workbook.xlsx"))).unwrap();
     let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
     for index in 0..whole.len() {
-        let own = whole.by_index(index).unwrap();
-        let name = String::from_utf8_lossy(own.name_raw()).into_owned();
+        let entry = whole.by_index(index).unwrap();
+        let name = String::from_utf8_lossy(entry.name_raw()).into_owned();
         if name.ends_with(replaced) {
             archive
                 .start_file(
@@ -59,7 +59,7 @@ fn workbook_with(part: &[u8], which: usize) -> Vec<u8> {
                 .unwrap();
             archive.write_all(part).unwrap();
         } else if !name.contains("theme") {
-            archive.raw_copy_file(own).unwrap();
+            archive.raw_copy_file(entry).unwrap();
         }
     }
     archive.finish().unwrap().into_inner()

@@ -13,13 +13,13 @@ type Sources = BTreeMap<ModulePath, String>;
 fn read_sources(folder: &Path, module: &[String], sources: &mut Sources) {
     for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
         let name = path.file_stem().unwrap().to_str().unwrap().to_owned();
-        let own: Vec<_> = module.iter().cloned().chain((name != "mod").then_some(name)).collect();
+        let inner: Vec<_> = module.iter().cloned().chain((name != "mod").then_some(name)).collect();
         if path.is_dir() {
-            read_sources(&path, &own, sources);
+            read_sources(&path, &inner, sources);
         } else if path.extension().unwrap() == "rs" && !module.is_empty() {
             let text = std::fs::read_to_string(path).unwrap();
             sources.insert(
-                own,
+                inner,
                 text.lines().map(|line| line.split("//").next().unwrap()).collect::<Vec<_>>().join("\n"),
             );
         }
@@ -102,7 +102,7 @@ fn faults(sources: &Sources) -> BTreeSet<String> {
     }
 }
 
-fn own_sources() -> Sources {
+fn crate_sources() -> Sources {
     let mut sources = Sources::new();
     read_sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), &[], &mut sources);
     sources
@@ -110,7 +110,7 @@ fn own_sources() -> Sources {
 
 #[test]
 fn imports_point_down_and_make_no_cycle() {
-    assert_eq!(faults(&own_sources()), BTreeSet::new());
+    assert_eq!(faults(&crate_sources()), BTreeSet::new());
 }
 
 #[test]
@@ -133,7 +133,7 @@ fn each_kind_of_wrong_import_is_found() {
         ),
         ("io::store::reader", "use crate::io::gather;", "io::store imports io::gather, in a cycle"),
     ] {
-        let mut sources = own_sources();
+        let mut sources = crate_sources();
         *sources.get_mut(&module.split("::").map(String::from).collect::<Vec<_>>()).unwrap() += import;
         assert!(faults(&sources).iter().any(|found| found.contains(fault)), "{import}");
     }
@@ -141,7 +141,7 @@ fn each_kind_of_wrong_import_is_found() {
 
 #[test]
 fn mpi_and_hdf5_stay_in_their_modules() {
-    for (module, text) in own_sources() {
+    for (module, text) in crate_sources() {
         let name = module.join("::");
         assert!(!text.contains("mpi::") || name.starts_with("cluster"), "{name}");
         assert!(!text.contains("hdf5::") || name.starts_with("io::store"), "{name}");

@@ -53,39 +53,39 @@ def solver(name: str, model: Path, rays: Array, fine: Array, folder: Path, round
         theirs = peers.fteikpy_ms(velocities, rays)
         after = ours.bench(f"--model={model}", keys=keys["accurate"])["solver_ms"]
         yield "fteikpy, ms", theirs
-        for scheme, own in zip(SCHEMES, (before, after), strict=True):
-            yield f"asmc, {scheme}, ms", own
-            yield f"fteikpy / asmc, {scheme}", theirs / own
+        for scheme, our_ms in zip(SCHEMES, (before, after), strict=True):
+            yield f"asmc, {scheme}, ms", our_ms
+            yield f"fteikpy / asmc, {scheme}", theirs / our_ms
 
     report(f"Solver on {name}; RMS errors in ns: {errors}", rounds, one_round)
 
 
 def network(generators: peers.Generators, case: str, file: Path, solver_ms: Callable[[], float]) -> Round:
     theirs = {"ONNX Runtime": generators.time("ONNX Runtime")}
-    own = ours.bench(case=case, keys={"prior.generator": file})
+    measured = ours.bench(case=case, keys={"prior.generator": file})
     theirs["PyTorch"] = generators.time("PyTorch")
     for part in ("generator", "solver", "evaluation"):
-        yield f"asmc {part}, ms", own[f"{part}_ms"]
+        yield f"asmc {part}, ms", measured[f"{part}_ms"]
     for runtime, time in theirs.items():
         yield f"{runtime}, ms", time
-        yield f"{runtime} / asmc's generator", time / own["generator_ms"]
-    yield "ONNX Runtime / asmc's whole evaluation", theirs["ONNX Runtime"] / own["evaluation_ms"]
+        yield f"{runtime} / asmc's generator", time / measured["generator_ms"]
+    yield "ONNX Runtime / asmc's whole evaluation", theirs["ONNX Runtime"] / measured["evaluation_ms"]
     yield (
         "(the faster runtime + fteikpy) / asmc's whole evaluation",
-        (min(theirs.values()) + solver_ms()) / own["evaluation_ms"],
+        (min(theirs.values()) + solver_ms()) / measured["evaluation_ms"],
     )
-    yield "the core's peak, GFLOPS", own["peak_gflops"]
-    yield "our generator's share of it, %", 100 * own["generator_gflops"] / own["peak_gflops"]
+    yield "the core's peak, GFLOPS", measured["peak_gflops"]
+    yield "our generator's share of it, %", 100 * measured["generator_gflops"] / measured["peak_gflops"]
 
 
 def sizes_and_paths() -> Round:
-    own = ours.bench()
+    measured = ours.bench()
     yield (
         "an evaluation with ten times the cells / with the paper's",
-        ours.bench(keys=LARGE)["evaluation_ms"] / own["evaluation_ms"],
+        ours.bench(keys=LARGE)["evaluation_ms"] / measured["evaluation_ms"],
     )
-    if own["vector_path"] == "avx512":
-        yield "AVX2's speed / AVX-512's", own["evaluation_ms"] / ours.bench(path="avx2")["evaluation_ms"]
+    if measured["vector_path"] == "avx512":
+        yield "AVX2's speed / AVX-512's", measured["evaluation_ms"] / ours.bench(path="avx2")["evaluation_ms"]
 
 
 def ranks(folder: Path) -> Round:
@@ -109,7 +109,9 @@ def main(parts: list[str], rounds: int, folder: Path, against: str | None) -> No
         peers.fteikpy_times(velocities, rays)  # It compiles on its first call.
         channels = {"The built-in": ROOT / "models", "The reference": REFERENCE / "generators"}
         files = {
-            f"{kind} channels.onnx": own / "channels.onnx" for kind, own in channels.items() if own.is_dir()
+            f"{kind} channels.onnx": directory / "channels.onnx"
+            for kind, directory in channels.items()
+            if directory.is_dir()
         }
         for title, case, (file, module) in (
             *((title, "cm1", (file, peers.built_in_network(file))) for title, file in files.items()),

@@ -33,5 +33,7 @@ def one_round(other: str, folder: Path) -> Round:
         times: list[Any] = [json.loads(ask(each, "bench", "--json", keys=keys)) for each in programs]
         yield f"its solver / ours, {scheme}", times[0]["solver_ms"] / times[1]["solver_ms"]
         yield "its generator / ours", times[0]["generator_ms"] / times[1]["generator_ms"]
-    theirs, own = (seconds_per_evaluation(each, folder / f"run-{at}") for at, each in enumerate(programs))
-    yield f"its first {STAGES} stages of the paper's CM1 run / ours", theirs / own
+    theirs, our_seconds = (
+        seconds_per_evaluation(each, folder / f"run-{at}") for at, each in enumerate(programs)
+    )
+    yield f"its first {STAGES} stages of the paper's CM1 run / ours", theirs / our_seconds

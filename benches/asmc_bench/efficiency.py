@@ -180,8 +180,8 @@ def main(options: argparse.Namespace) -> None:
     runs = {method: results[index :: len(options.methods)] for index, method in enumerate(options.methods)}
     reference = log_mean(runs["asmc"]) if options.reference is None else options.reference
     print(f"The reference log Z is {reference:.2f}")
-    for method, own in runs.items():
-        describe(method, own, reference)
+    for method, of_method in runs.items():
+        describe(method, of_method, reference)
 
 
 if __name__ == "__main__":

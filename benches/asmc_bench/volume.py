@@ -38,15 +38,15 @@ def with_fteikpy(velocities: Array, cell: float, rays: Array) -> Array:
         Eikonal3D(np.ascontiguousarray(velocities.swapaxes(1, 2)), (cell,) * 3),
         np.empty(len(rays)),
     )
-    for source, own in sources_of(rays):
-        times[own] = solver.solve(source[[2, 0, 1]] + NUDGE)(rays[own][:, [5, 3, 4]])
+    for source, picks in sources_of(rays):
+        times[picks] = solver.solve(source[[2, 0, 1]] + NUDGE)(rays[picks][:, [5, 3, 4]])
     return times
 
 
 def with_pykonal(velocities: Array, cell: float, rays: Array) -> Array:
     """Its nodes, which hold the velocities, are the cells' centres. The first 27 get straight rays."""
     nodes, times = np.ascontiguousarray(velocities.T), np.empty(len(rays))
-    for source, own in sources_of(rays):
+    for source, picks in sources_of(rays):
         solver = pykonal.EikonalSolver(coord_sys="cartesian")
         solver.velocity.min_coords, solver.velocity.node_intervals = (cell / 2,) * 3, (cell,) * 3
         solver.velocity.npts, solver.velocity.values = nodes.shape, nodes
@@ -59,7 +59,7 @@ def with_pykonal(velocities: Array, cell: float, rays: Array) -> Array:
             solver.unknown[node] = False
             solver.trial.push(*node)
         solver.solve()
-        times[own] = solver.traveltime.resample(np.ascontiguousarray(rays[own, 3:6]))
+        times[picks] = solver.traveltime.resample(np.ascontiguousarray(rays[picks, 3:6]))
     return times
 
 
@@ -97,8 +97,8 @@ def solver(folder: Path, rounds: int) -> None:
         finer, start = np.kron(velocities, np.ones((parts,) * 3)), time.perf_counter()
         return error(peer(finer, CELL / parts, rays)), 1e3 * (time.perf_counter() - start)
 
-    errors = {scheme: error(our_times(model, own)[:, 6]) for scheme, own in keys.items()}
-    print(f"\nRMS errors on {name} in ns: " + ", ".join(f"{key} {own:.3f}" for key, own in errors.items()))
+    errors = {scheme: error(our_times(model, scheme_keys)[:, 6]) for scheme, scheme_keys in keys.items()}
+    print(f"\nRMS errors on {name} in ns: " + ", ".join(f"{key} {rms:.3f}" for key, rms in errors.items()))
     peers: dict[str, Solver] = {"fteikpy": with_fteikpy, "pykonal": with_pykonal}
     # For each scheme, each peer's coarsest cells that are as good, if any are.
     matched: dict[str, dict[str, int]] = {scheme: {} for scheme in keys}
@@ -107,16 +107,19 @@ def solver(folder: Path, rounds: int) -> None:
         while len(found) < FINEST and min(found, default=np.inf) > min(errors.values()):
             found.append(solve(peer, len(found) + 1)[0])
         print(f"  {who}, with cells cut into 1 to {len(found)} a side: {np.round(found, 3)}", flush=True)
-        for scheme, own in errors.items():
-            if min(found) <= own:
-                matched[scheme][who] = next(parts for parts, its in enumerate(found, 1) if its <= own)
+        for scheme, our_error in errors.items():
+            if min(found) <= our_error:
+                matched[scheme][who] = next(parts for parts, its in enumerate(found, 1) if its <= our_error)
 
     def one_round() -> Round:
-        for scheme, own_keys in keys.items():
-            own = ours.bench(f"--model={model}", case=CASE, keys=own_keys)["solver_ms"]
-            yield f"asmc, {scheme}, ms", own
+        for scheme, scheme_keys in keys.items():
+            our_ms = ours.bench(f"--model={model}", case=CASE, keys=scheme_keys)["solver_ms"]
+            yield f"asmc, {scheme}, ms", our_ms
             for who, parts in matched[scheme].items():
-                yield f"{who} with cells cut into {parts} / asmc, {scheme}", solve(peers[who], parts)[1] / own
+                yield (
+                    f"{who} with cells cut into {parts} / asmc, {scheme}",
+                    solve(peers[who], parts)[1] / our_ms,
+                )
 
     report(f"The 3-D solver on {name}, at equal error", rounds, one_round)
 
@@ -131,9 +134,9 @@ def generator() -> Round:
     latents = np.random.default_rng(1).uniform(-1, 1, (8, 1, 6, 2, 2)).astype(np.float32)
     session.run(None, {"z": latents})
     single, batched = (milliseconds(lambda n=n: session.run(None, {"z": latents[:n]})) / n for n in (1, 8))  # type: ignore[misc]
-    own = ours.bench(case=CASE, keys={"grid.nx": 32, "grid.ny": 32, "grid.nz": 48})["generator_ms"]
-    yield "asmc generator, ms", own
-    yield "ONNX Runtime / asmc's generator", min(single, batched) / own
+    our_ms = ours.bench(case=CASE, keys={"grid.nx": 32, "grid.ny": 32, "grid.nz": 48})["generator_ms"]
+    yield "asmc generator, ms", our_ms
+    yield "ONNX Runtime / asmc's generator", min(single, batched) / our_ms
 
 
 def peak_memory(keys: dict[str, object]) -> float:

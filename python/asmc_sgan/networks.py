@@ -131,11 +131,11 @@ class Residual(nn.Sequential):  # type: ignore[misc, unused-ignore]
 
 
 def tiled_encoder(hidden: list[Layer], latent_channels: int) -> nn.Sequential:
-    blocks, inputs, axes = [], 1, len(hidden[0][1])
+    stages, inputs, axes = [], 1, len(hidden[0][1])
     for outputs, strides in hidden:
-        block = Residual if max(strides) == 1 else nn.Sequential
+        stage = Residual if max(strides) == 1 else nn.Sequential
         kernel = tuple(stride + 2 for stride in strides)
         convolution = CONVOLUTION[axes](inputs, outputs, kernel, strides, 1, bias=False)
-        blocks.append(block(convolution, BATCH_NORM[axes](outputs), nn.LeakyReLU(0.2, inplace=True)))
+        stages.append(stage(convolution, BATCH_NORM[axes](outputs), nn.LeakyReLU(0.2, inplace=True)))
         inputs = outputs
-    return nn.Sequential(*blocks, CONVOLUTION[axes](inputs, 2 * latent_channels, 3, 1, 1))
+    return nn.Sequential(*stages, CONVOLUTION[axes](inputs, 2 * latent_channels, 3, 1, 1))

@@ -18,7 +18,9 @@ def flattened(volumes: NDArray[np.float32]) -> NDArray[np.float32]:
     nz, ny, nx = volumes.shape[1:]
     cuts = volumes[:, :, ny // 2], volumes[..., nx // 2], volumes[:, nz // 2]
     room = [[(0, 0), (0, 2), (0, max(ny, nx) - cut.shape[2])] for cut in cuts]
-    return np.hstack([np.pad(cut, own, constant_values=np.nan) for cut, own in zip(cuts, room, strict=True)])
+    return np.hstack(
+        [np.pad(cut, padding, constant_values=np.nan) for cut, padding in zip(cuts, room, strict=True)]
+    )
 
 
 def draw(

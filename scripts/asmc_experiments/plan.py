@@ -120,10 +120,10 @@ def runs_of(experiment: str, scale: Scale) -> list[Run]:
         return Run(main_run(case, "asmc", proposal), case, case, keys[case] | first | {"proposal": proposal})
 
     def matched(case: str, method: str, proposal: str, derived: Callable[[Earlier], Keys]) -> Run:
-        own = main(case, proposal).keys | {"method": method}
+        keys = main(case, proposal).keys | {"method": method}
         if method == "ais":
-            own["schedule"] = f"../{main_run(case)}"
-        return Run(main_run(case, method, proposal), case, case, own, 1, main_run(case), derived)
+            keys["schedule"] = f"../{main_run(case)}"
+        return Run(main_run(case, method, proposal), case, case, keys, 1, main_run(case), derived)
 
     match experiment:
         case "samplers":

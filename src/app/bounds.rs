@@ -24,12 +24,12 @@ pub fn frozen_plan(contents: &Contents) -> Option<&Plan> {
 
 impl Bounds {
     pub fn new(Contents { state, .. }: &Contents, lower: Option<Bound>, upper: Bound) -> Self {
-        let own = Bound {
+        let of_run = Bound {
             log_evidence: state.progress.log_evidence,
             log_evidence_sd: state.log_evidence_sd,
             evaluations: 0,
         };
-        let lower = lower.unwrap_or(own);
+        let lower = lower.unwrap_or(of_run);
         Self {
             lower: lower.log_evidence,
             lower_sd: lower.log_evidence_sd,

@@ -78,7 +78,7 @@ impl Workload {
     /// For a first round of this many `stages`, and evaluations of this many `seconds`.
     pub fn new(settings: &MethodSpec, dimensions: usize, stages: f64, seconds: f64, peak_rate: f64) -> Self {
         let (slots, asmc) = (settings.slots(), settings.asmc());
-        let (is_guided, has_pilot) = asmc.map_or((false, false), |own| (own.surrogate, own.has_pilot()));
+        let (is_guided, has_pilot) = asmc.map_or((false, false), |asmc| (asmc.surrogate, asmc.has_pilot()));
         let (stages, limits) =
             (stages.max(1.0), if has_pilot { Limits::OF_A_PILOT } else { Limits::OF_A_ROUND });
         let steps = settings.evaluations(stages) / (slots as f64 * stages);
@@ -87,7 +87,7 @@ impl Workload {
         // The least that a check takes is two rounds, each with twice the steps of the one before, after any pilot.
         let rounds = match asmc {
             _ if has_pilot => [1.0, 6.0],
-            Some(own) if own.checks_itself() => [3.0, 0.0],
+            Some(asmc) if asmc.checks_itself() => [3.0, 0.0],
             _ => [1.0, 0.0],
         };
         Self {
@@ -96,7 +96,7 @@ impl Workload {
             steps: [effort * steps, steps],
             step_seconds: seconds + if is_guided { TRAJECTORIES / peak_rate } else { 0.0 },
             slot_bytes: (settings.draws_per_slot() * (8 * dimensions + 32)) as f64,
-            populations: asmc.map_or(1, |own| own.populations),
+            populations: asmc.map_or(1, |asmc| asmc.populations),
             examples: is_guided.then_some(limits.examples as f64),
             peak_rate,
         }
@@ -180,7 +180,7 @@ impl Workload {
             .into_iter()
             .chain(larger)
             .map(|slots| Self { slots, ..*self }.on_ranks(ranks, checkpoint_every));
-        all.find(|own| own.efficiency >= GOOD_USE).filter(|own| own.particles > self.slots)
+        all.find(|scaling| scaling.efficiency >= GOOD_USE).filter(|scaling| scaling.particles > self.slots)
     }
 }
 

@@ -63,7 +63,7 @@ pub fn time_parts(model: &Tomography, velocities: Option<&[f64]>, duration: Dura
             model.prior.slowness(point, &mut prior, grid)?;
         }
         let generated = Instant::now();
-        let models: Vec<_> = grids.iter().map(|own| &given.as_ref().unwrap_or(own)[..]).collect();
+        let models: Vec<_> = grids.iter().map(|grid| &given.as_ref().unwrap_or(grid)[..]).collect();
         let times = model.solver.solve_batch(&models, &mut solver);
         let solved = Instant::now();
         for (point, times) in points.iter().zip(times.chunks(times.len() / points.len())) {

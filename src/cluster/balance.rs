@@ -21,7 +21,7 @@ struct Loan {
 }
 
 pub struct Balance {
-    blocks: Partition,
+    partition: Partition,
     /// Of each rank, over the median. The same on all ranks; none before the first window has ended.
     speeds: Option<Vec<f64>>,
     /// Those in which this rank has a part.
@@ -35,9 +35,9 @@ pub struct Balance {
 }
 
 impl Balance {
-    pub fn new(blocks: Partition) -> Self {
+    pub fn new(partition: Partition) -> Self {
         Self {
-            blocks,
+            partition,
             speeds: None,
             loans: Vec::new(),
             items: 0,
@@ -55,7 +55,8 @@ impl Balance {
         work: impl FnOnce(&[usize], &mut [T]) -> Result<R>,
     ) -> Result<R> {
         // No rank both lends and borrows, and all go through their loans in one order, so none can wait in a circle.
-        let (first, mut lent, mut borrowed) = (self.blocks.part(comm.rank()).start, Vec::new(), Vec::new());
+        let (first, mut lent, mut borrowed) =
+            (self.partition.part(comm.rank()).start, Vec::new(), Vec::new());
         for &Loan { lender, borrower, count } in &self.loans {
             if lender == comm.rank() {
                 let kept = items.len().saturating_sub(count);
@@ -107,9 +108,9 @@ impl Balance {
         self.microseconds += timings[0];
         if is_due {
             self.learn(&timings[1..].iter().copied().map(f64::from_bits).collect::<Vec<_>>());
-            let all = loans(&self.blocks, &self.clear_speeds());
+            let all = loans(&self.partition, &self.clear_speeds());
             self.loans =
-                all.into_iter().filter(|own| [own.lender, own.borrower].contains(&comm.rank())).collect();
+                all.into_iter().filter(|loan| [loan.lender, loan.borrower].contains(&comm.rank())).collect();
             (self.items, self.seconds, self.microseconds) = (0, 0.0, 0);
         }
     }
@@ -134,7 +135,7 @@ impl Balance {
         let speed = |rank: usize| {
             self.speeds.as_ref().map(|all| all[rank]).filter(|speed| (speed - 1.0).abs() > NOISE)
         };
-        (0..self.blocks.parts()).map(|rank| speed(rank).unwrap_or(1.0)).collect()
+        (0..self.partition.parts()).map(|rank| speed(rank).unwrap_or(1.0)).collect()
     }
 
     /// Divides `count` equal tasks among the ranks, so that they are done soonest.
@@ -163,10 +164,10 @@ fn capacities(speeds: &[f64], count: usize, most: usize) -> (f64, Vec<usize>) {
     (bracket[1], within(bracket[1]).collect())
 }
 
-/// In the order of both lenders and borrowers. No rank takes on more than twice a block, which bounds its memory.
-fn loans(blocks: &Partition, speeds: &[f64]) -> Vec<Loan> {
-    let size = |rank| blocks.part(rank).len();
-    let (time, capacities) = capacities(speeds, blocks.slots(), 2 * size(0));
+/// In the order of both lenders and borrowers. No rank takes on more than twice its part, which bounds its memory.
+fn loans(partition: &Partition, speeds: &[f64]) -> Vec<Loan> {
+    let size = |rank| partition.part(rank).len();
+    let (time, capacities) = capacities(speeds, partition.slots(), 2 * size(0));
     if (0..speeds.len()).all(|rank| (1.0 - LEAST_GAIN) * size(rank) as f64 / speeds[rank] <= time) {
         return Vec::new();
     }
@@ -196,16 +197,16 @@ mod tests {
         for seed in 0..300 {
             let mut stream = Stream::for_test(seed);
             let speeds: Vec<_> = (0..2 + stream.below(40)).map(|_| stream.between(0.55, 1.0)).collect();
-            let blocks = Partition::even(1 + stream.below(2000), speeds.len());
-            let mut counts: Vec<_> = (0..speeds.len()).map(|rank| blocks.part(rank).len()).collect();
-            let loans = loans(&blocks, &speeds);
+            let partition = Partition::even(1 + stream.below(2000), speeds.len());
+            let mut counts: Vec<_> = (0..speeds.len()).map(|rank| partition.part(rank).len()).collect();
+            let loans = loans(&partition, &speeds);
             for &Loan { lender, borrower, count } in &loans {
                 assert!(loans.iter().all(|other| other.lender != borrower));
                 (counts[lender], counts[borrower]) = (counts[lender] - count, counts[borrower] + count);
             }
             let time =
                 counts.iter().zip(&speeds).map(|(&count, speed)| count as f64 / speed).fold(0.0, f64::max);
-            let ideal = (blocks.slots() + speeds.len()) as f64 / speeds.iter().sum::<f64>();
+            let ideal = (partition.slots() + speeds.len()) as f64 / speeds.iter().sum::<f64>();
             assert!((1.0 - LEAST_GAIN) * time <= 1.001 * ideal, "seed {seed}: {time} against {ideal}");
         }
     }
@@ -214,7 +215,7 @@ mod tests {
     fn noise_makes_no_loans_and_a_slow_rank_gets_no_task_that_it_would_delay() {
         let mut balance = Balance::new(Partition::even(400, 4));
         balance.learn(&[10.0, 9.0, 11.0, 10.0]);
-        assert_eq!(loans(&balance.blocks, &balance.clear_speeds()), []);
+        assert_eq!(loans(&balance.partition, &balance.clear_speeds()), []);
         (0..9).for_each(|_| balance.learn(&[10.0, 4.0, 10.0, 10.0]));
         assert_eq!([0, 1, 2, 3].map(|rank| balance.divide(6).part(rank).len()), [2, 0, 2, 2]);
     }

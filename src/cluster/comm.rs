@@ -138,9 +138,9 @@ impl Comm {
     }
 
     /// Every rank's values, in rank order.
-    pub fn gather<const N: usize>(&self, own: [u64; N]) -> Vec<[u64; N]> {
-        let mut gathered = vec![own; self.size];
-        self.collective(size_of_val(&own), |all| all.gather(&own, gathered.as_flattened_mut()));
+    pub fn gather<const N: usize>(&self, local: [u64; N]) -> Vec<[u64; N]> {
+        let mut gathered = vec![local; self.size];
+        self.collective(size_of_val(&local), |all| all.gather(&local, gathered.as_flattened_mut()));
         gathered
     }
 

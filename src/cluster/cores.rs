@@ -7,15 +7,15 @@ const MASK_WORDS: usize = 16;
 
 /// How many threads this rank can run without taking cores from another.
 pub fn core_share(comm: &Comm) -> usize {
-    let own = affinity_mask().unwrap_or([u64::MAX; MASK_WORDS]);
+    let mask = affinity_mask().unwrap_or([u64::MAX; MASK_WORDS]);
     // This already heeds the mask and a container's quota.
     let usable = std::thread::available_parallelism().map_or(1, usize::from);
     let slurm = std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|count| count.parse().ok());
-    share(own, &comm.split(comm.node()).gather(own), usable, slurm)
+    share(mask, &comm.split(comm.node()).gather(mask), usable, slurm)
 }
 
-fn share<const N: usize>(own: [u64; N], on_node: &[[u64; N]], usable: usize, slurm: Option<usize>) -> usize {
-    let rivals = on_node.iter().filter(|other| other.iter().zip(own).any(|(a, b)| a & b != 0)).count();
+fn share<const N: usize>(mask: [u64; N], on_node: &[[u64; N]], usable: usize, slurm: Option<usize>) -> usize {
+    let rivals = on_node.iter().filter(|other| other.iter().zip(mask).any(|(a, b)| a & b != 0)).count();
     (usable / rivals.max(1)).min(slurm.unwrap_or(usize::MAX)).max(1)
 }
 

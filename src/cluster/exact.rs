@@ -69,8 +69,9 @@ pub fn totals<T>(comm: &Comm, items: &[T], columns: usize, term: impl Fn(&T, usi
     let peak = |column| items.iter().fold(f64::MIN_POSITIVE, |peak, item| peak.max(term(item, column).abs()));
     let mut peaks: Vec<f64> = (0..columns).map(peak).collect();
     comm.max(&mut peaks);
-    let own = |column: usize| items.iter().map(|item| to_fixed(term(item, column) / peaks[column])).sum();
-    let mut sums: Vec<i128> = (0..columns).map(own).collect();
+    let local_sum =
+        |column: usize| items.iter().map(|item| to_fixed(term(item, column) / peaks[column])).sum();
+    let mut sums: Vec<i128> = (0..columns).map(local_sum).collect();
     sum(comm, &mut sums);
     sums.into_iter().zip(peaks).map(|(sum, peak)| to_float(sum) * peak).collect()
 }

@@ -9,39 +9,46 @@ pub struct Group {
     pub comm: Comm,
     /// Of the population's slots among the group's ranks, both counted from zero.
     pub partition: Partition,
-    /// Where this rank's part of the population lies in its block.
-    pub own: Range<usize>,
+    /// Where this rank's part of the population lies among its local slots.
+    pub local: Range<usize>,
 }
 
 impl Group {
-    /// Those that this rank belongs to. `blocks` says which rank holds which slots.
+    /// Those that this rank belongs to. `by_rank` says which rank holds which slots.
     ///
-    /// A rank whose block straddles two populations is in both their groups. Every second such group comes first in the
+    /// A rank whose part straddles two populations is in both their groups. Every second such group comes first in the
     /// list, so that work which follows its order never waits along a chain of them.
-    pub fn all(comm: &Comm, blocks: &Partition, populations: &Partition) -> Vec<Self> {
-        let block = blocks.part(comm.rank());
+    pub fn all(comm: &Comm, by_rank: &Partition, populations: &Partition) -> Vec<Self> {
+        let local_slots = by_rank.part(comm.rank());
         let ranks = |population| {
             let slots = populations.part(population);
-            blocks.owner(slots.start)..blocks.owner(slots.end - 1) + 1
+            by_rank.owner(slots.start)..by_rank.owner(slots.end - 1) + 1
         };
         let group = |population, comm| {
             let slots = populations.part(population);
-            let within = |block: Range<usize>| block.start.max(slots.start)..block.end.min(slots.end);
+            let within = |part: Range<usize>| part.start.max(slots.start)..part.end.min(slots.end);
             let partition =
-                Partition::with_sizes(ranks(population).map(|rank| within(blocks.part(rank)).len()));
-            let own = within(block.clone());
-            Self { population, comm, partition, own: own.start - block.start..own.end - block.start }
+                Partition::with_sizes(ranks(population).map(|rank| within(by_rank.part(rank)).len()));
+            let held = within(local_slots.clone());
+            Self {
+                population,
+                comm,
+                partition,
+                local: held.start - local_slots.start..held.end - local_slots.start,
+            }
         };
-        let is_own = |population: &usize| ranks(*population).contains(&comm.rank());
-        let (shared, local): (Vec<_>, Vec<_>) =
-            (0..populations.parts()).partition(|&own| ranks(own).len() > 1);
+        let is_member = |population: &usize| ranks(*population).contains(&comm.rank());
+        let (shared, unshared): (Vec<_>, Vec<_>) =
+            (0..populations.parts()).partition(|&population| ranks(population).len() > 1);
         let mut groups = Vec::new();
         for first in 0..shared.len().min(2) {
-            let own = shared[first..].iter().copied().step_by(2).find(is_own);
-            let part = comm.split(own);
-            groups.extend(own.map(|population| group(population, part)));
+            let joined = shared[first..].iter().copied().step_by(2).find(is_member);
+            let subset = comm.split(joined);
+            groups.extend(joined.map(|population| group(population, subset)));
         }
-        groups.extend(local.into_iter().filter(is_own).map(|population| group(population, Comm::alone())));
+        groups.extend(
+            unshared.into_iter().filter(is_member).map(|population| group(population, Comm::alone())),
+        );
         groups
     }
 }

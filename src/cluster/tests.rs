@@ -4,7 +4,7 @@ use crate::support::Error;
 use crate::support::random::Stream;
 
 #[test]
-fn blocks_cover_every_slot_once() {
+fn parts_cover_every_slot_once() {
     for (slots, ranks) in [(40, 7), (2, 5), (9, 3), (1000, 64)] {
         let partition = Partition::even(slots, ranks);
         let owners: Vec<_> =
@@ -20,17 +20,17 @@ fn sums_have_the_same_bits_on_any_layout() {
         for seed in 0..50 {
             let mut stream = Stream::for_test(seed);
             let terms: Vec<f64> = (0..1 + stream.below(60)).map(|_| stream.between(-30.0, 30.0)).collect();
-            let own = &terms[Partition::even(terms.len(), comm.size()).part(comm.rank())];
+            let local = &terms[Partition::even(terms.len(), comm.size()).part(comm.rank())];
             // Far below where exp underflows.
             let log_sum =
                 |comm, terms| exact::log_sums(comm, terms, &[-5000.0], |term: &f64, shift| term + shift)[0];
             let alone = Comm::alone();
-            assert_eq!(log_sum(comm, own), log_sum(&alone, &terms));
+            assert_eq!(log_sum(comm, local), log_sum(&alone, &terms));
             assert!(
-                (log_sum(comm, own) + 5000.0 - terms.iter().map(|term| term.exp()).sum::<f64>().ln()).abs()
+                (log_sum(comm, local) + 5000.0 - terms.iter().map(|term| term.exp()).sum::<f64>().ln()).abs()
                     < 1e-11
             );
-            let total = exact::total(comm, own.iter().copied());
+            let total = exact::total(comm, local.iter().copied());
             assert_eq!(total, exact::total(&alone, terms.iter().rev().copied()));
             assert!((total - terms.iter().sum::<f64>()).abs() < 1e-11);
         }
@@ -40,10 +40,10 @@ fn sums_have_the_same_bits_on_any_layout() {
 #[test]
 fn the_groups_of_a_split_need_no_word_with_each_other() {
     on_several_layouts("the_groups_of_a_split_need_no_word_with_each_other", |comm| {
-        let (own, group) = (comm.rank() % 3, comm.split(comm.rank() % 3));
-        let members: Vec<_> = (own..comm.size()).step_by(3).map(|rank| [rank as u64]).collect();
+        let (colour, group) = (comm.rank() % 3, comm.split(comm.rank() % 3));
+        let members: Vec<_> = (colour..comm.size()).step_by(3).map(|rank| [rank as u64]).collect();
         // Each group makes another number of calls, which would hang if they shared any.
-        (0..=own).for_each(|_| assert_eq!(group.gather([comm.rank() as u64]), members));
+        (0..=colour).for_each(|_| assert_eq!(group.gather([comm.rank() as u64]), members));
         assert_eq!((group.rank(), comm.node()), (comm.rank() / 3, 0));
     });
 }
@@ -54,17 +54,17 @@ fn each_population_has_a_group_of_just_the_ranks_that_hold_it() {
         for seed in 0..30 {
             let mut stream = Stream::for_test(seed);
             let slots = 1 + stream.below(40);
-            let [blocks, populations] =
+            let [by_rank, populations] =
                 [comm.size(), 1 + stream.below(slots.min(12))].map(|count| Partition::even(slots, count));
-            let (own, mut covered): (Vec<_>, _) = (blocks.part(comm.rank()).collect(), 0);
-            for group in Group::all(comm, &blocks, &populations) {
-                let part = &own[group.own.clone()];
+            let (local_slots, mut covered): (Vec<_>, _) = (by_rank.part(comm.rank()).collect(), 0);
+            for group in Group::all(comm, &by_rank, &populations) {
+                let part = &local_slots[group.local.clone()];
                 let all = group.comm.gather_sorted(part.iter().map(|&slot| (slot, ())).collect());
                 assert!(all.into_iter().map(|(slot, ())| slot).eq(populations.part(group.population)));
                 assert!(!part.is_empty() && group.partition.part(group.comm.rank()).len() == part.len());
                 covered += part.len();
             }
-            assert_eq!(covered, own.len());
+            assert_eq!(covered, local_slots.len());
         }
     });
 }

@@ -32,9 +32,9 @@ pub trait Transport {
     fn abort(&self, status: u8);
     fn max(&self, values: &mut [f64]);
     fn sum(&self, values: &mut [u64]);
-    fn gather(&self, own: &[u64], all: &mut [u64]);
-    fn gather_counts(&self, own: i32, all: &mut [i32]);
-    fn gather_bytes(&self, own: &[u8], all: &mut [u8], parts: &Parts);
+    fn gather(&self, local: &[u64], all: &mut [u64]);
+    fn gather_counts(&self, local: i32, all: &mut [i32]);
+    fn gather_bytes(&self, local: &[u8], all: &mut [u8], parts: &Parts);
     /// The other ranks' `bytes` take the sender's length.
     fn broadcast(&self, from: usize, bytes: &mut Vec<u8>);
     fn exchange_counts(&self, outgoing: &[i32], incoming: &mut [i32]);

@@ -67,26 +67,28 @@ impl Transport for Ranks {
     }
 
     fn max(&self, values: &mut [f64]) {
-        let own = values.to_vec();
-        self.all.all_reduce_into(&own[..], values, SystemOperation::max());
+        let local = values.to_vec();
+        self.all.all_reduce_into(&local[..], values, SystemOperation::max());
     }
 
     fn sum(&self, values: &mut [u64]) {
-        let own = values.to_vec();
-        self.all.all_reduce_into(&own[..], values, SystemOperation::sum());
+        let local = values.to_vec();
+        self.all.all_reduce_into(&local[..], values, SystemOperation::sum());
     }
 
-    fn gather(&self, own: &[u64], all: &mut [u64]) {
-        self.all.all_gather_into(own, all);
+    fn gather(&self, local: &[u64], all: &mut [u64]) {
+        self.all.all_gather_into(local, all);
     }
 
-    fn gather_counts(&self, own: i32, all: &mut [i32]) {
-        self.all.all_gather_into(&own, all);
+    fn gather_counts(&self, local: i32, all: &mut [i32]) {
+        self.all.all_gather_into(&local, all);
     }
 
-    fn gather_bytes(&self, own: &[u8], all: &mut [u8], parts: &Parts) {
-        self.all
-            .all_gather_varcount_into(own, &mut PartitionMut::new(all, &parts.counts[..], &parts.starts[..]));
+    fn gather_bytes(&self, local: &[u8], all: &mut [u8], parts: &Parts) {
+        self.all.all_gather_varcount_into(
+            local,
+            &mut PartitionMut::new(all, &parts.counts[..], &parts.starts[..]),
+        );
     }
 
     fn broadcast(&self, from: usize, bytes: &mut Vec<u8>) {

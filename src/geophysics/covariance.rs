@@ -135,7 +135,7 @@ impl FieldSampler {
                 .listed([0, 1, 2])
                 .into_iter()
                 .zip(range)
-                .map(|(axis, own)| (axis, lengths[axis] as f64 / own));
+                .map(|(axis, range)| (axis, lengths[axis] as f64 / range));
             let shortest = in_ranges.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(axis, _)| axis);
             lengths[shortest] *= 2;
             matrix = CovarianceMatrix::padded(covariance, range, grid, lengths);

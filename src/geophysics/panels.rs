@@ -72,10 +72,14 @@ pub fn find(rays: &[Ray]) -> Option<(Vec<Panel>, Vec<usize>)> {
     let short = across.get(across.len() / 20)?;
     let [top, bottom] = range_of(rays.iter().flat_map(|ray| [ray.source.z, ray.receiver.z]));
     let is_planar = |(panels, of_ray): &(Vec<Panel>, Vec<usize>)| {
-        let own = |panel| {
-            rays.iter().zip(of_ray).filter(|(_, own)| **own == panel).map(|(ray, _)| *ray).collect::<Vec<_>>()
+        let rays_of = |panel| {
+            rays.iter()
+                .zip(of_ray)
+                .filter(|(_, its_panel)| **its_panel == panel)
+                .map(|(ray, _)| *ray)
+                .collect::<Vec<_>>()
         };
-        (0..panels.len()).all(|panel| Plane::fit(&own(panel)).is_none_or(|plane| plane.holds_all()))
+        (0..panels.len()).all(|panel| Plane::fit(&rays_of(panel)).is_none_or(|plane| plane.holds_all()))
     };
     let coarse = within(rays, HOLE_RADII[0] * short, 0.0)?;
     if is_planar(&coarse) {

@@ -36,15 +36,16 @@ impl Inputs {
     /// choose otherwise: a built-in generator's weights, a field's modes, the variability's spectrum, and the side that is
     /// solved from. It also takes what the run has found about its logs.
     pub fn keep_choices_of(&mut self, stored: &Self) {
-        let keeps_weights =
-            match [&self.spec, &stored.spec].map(|spec| spec.tomography().map(|own| &own.prior)) {
-                [Some(PriorSpec::Sgan(new)), Some(PriorSpec::Sgan(old))] => {
-                    network::built_in(&new.generator).is_some()
-                        && new.generator.eq_ignore_ascii_case(&old.generator)
-                }
-                [Some(PriorSpec::Gaussian(_)), Some(PriorSpec::Gaussian(_))] => true,
-                _ => false,
-            };
+        let keeps_weights = match [&self.spec, &stored.spec]
+            .map(|spec| spec.tomography().map(|tomography| &tomography.prior))
+        {
+            [Some(PriorSpec::Sgan(new)), Some(PriorSpec::Sgan(old))] => {
+                network::built_in(&new.generator).is_some()
+                    && new.generator.eq_ignore_ascii_case(&old.generator)
+            }
+            [Some(PriorSpec::Gaussian(_)), Some(PriorSpec::Gaussian(_))] => true,
+            _ => false,
+        };
         if keeps_weights {
             self.data.weights = stored.data.weights.clone();
         }
@@ -135,8 +136,11 @@ fn survey_change(old: &Survey, new: &Survey, grid: Option<Grid>) -> Option<Strin
         return Some(format!("there were {} rows and are now {}", old.times.len(), new.times.len()));
     }
     let values = |survey: &Survey, pick: usize| -> Vec<f64> {
-        let positions =
-            survey.rays.get(pick).into_iter().flat_map(|ray| grid.iter().flat_map(|own| own.positions(ray)));
+        let positions = survey
+            .rays
+            .get(pick)
+            .into_iter()
+            .flat_map(|ray| grid.iter().flat_map(|grid| grid.positions(ray)));
         let measured = survey.times.get(pick).into_iter().chain(survey.sigmas.get(pick)).copied();
         positions.chain(measured).collect()
     };

@@ -30,7 +30,7 @@ pub fn survey(config: &Document, columns: Columns) -> Result<SurveyFile> {
     })?;
     // Picks from `simulate` are in our own table, whatever the file that they stand in for is.
     let boreholes = truth::boreholes_if_simulated(&path);
-    let reading = if boreholes.is_some() { reading.of_own_table() } else { reading };
+    let reading = if boreholes.is_some() { reading.of_simulated_table() } else { reading };
     let mut file = reading.read(&path)?;
     file.overview.boreholes.extend(boreholes.into_iter().flatten());
     if reading.needs == Columns::Times {

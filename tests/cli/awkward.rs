@@ -1,7 +1,7 @@
 //! Ordinary files that are easy to misread. Those of picks under `tests/data/awkward` hold the survey of `clean.csv`.
 
 use crate::harness::{Outcome, Scratch, number, python, python_tests};
-use crate::support::{own, read_rows, reference_data, rms_difference, rows};
+use crate::support::{in_repository, read_rows, reference_data, rms_difference, rows};
 use serde_json::Value;
 
 pub const RADAR: f64 = 0.1;
@@ -9,7 +9,7 @@ pub const P_WAVE: f64 = 2e-6;
 
 pub fn with_samples() -> Scratch {
     let scratch = Scratch::new();
-    for entry in std::fs::read_dir(own("tests/data/awkward")).unwrap().flatten() {
+    for entry in std::fs::read_dir(in_repository("tests/data/awkward")).unwrap().flatten() {
         std::fs::copy(entry.path(), scratch.path("").join(entry.file_name())).unwrap();
     }
     scratch

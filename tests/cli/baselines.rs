@@ -2,7 +2,7 @@
 
 use crate::harness::{ASMC, Outcome, Scratch, number, python};
 use crate::reports::{export, open};
-use crate::support::{own, with_timeout};
+use crate::support::{in_repository, with_timeout};
 
 const CHAINS: &str = "--set sampler.method=mcmc --set sampler.particles=5 --set sampler.iterations=1003 --set sampler.draws=70";
 
@@ -149,9 +149,13 @@ fn a_miniature_of_the_papers_experiments_stops_resumes_and_makes_its_tables() {
     }
     let scratch = Scratch::new();
     let experiments = |more: &[&str]| {
-        let mut command = with_timeout(600, own("scripts/experiments"));
+        let mut command = with_timeout(600, in_repository("scripts/experiments"));
         command.args(["--scale", "miniature", "--out", "e"]).args(more).current_dir(scratch.path(""));
-        Outcome::of(command.env("ASMC", ASMC).env("ASMC_EXPERIMENTS_PYTHON", own(".tools/python/bin/python")))
+        Outcome::of(
+            command
+                .env("ASMC", ASMC)
+                .env("ASMC_EXPERIMENTS_PYTHON", in_repository(".tools/python/bin/python")),
+        )
     };
     experiments(&["--only", "samplers", "--stop-after", "1"]).exits(75);
     experiments(&["--only", "samplers", "--case", "cm1"]).exits(0).says("cm1-asmc-dream: resuming");

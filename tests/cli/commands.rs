@@ -1,7 +1,7 @@
 //! The commands around a run: check, forward, simulate, draw, bench.
 
 use crate::harness::{Outcome, Scratch, TINY, number};
-use crate::support::{mean_and_sd, own, read_rows, rms_difference, rows};
+use crate::support::{in_repository, mean_and_sd, read_rows, rms_difference, rows};
 
 fn times(rows: &[Vec<f64>]) -> Vec<f64> {
     rows.iter().map(|row| row[4]).collect()
@@ -23,9 +23,10 @@ fn check_reports_the_survey_from_a_data_section_alone() {
 fn the_shipped_configs_pass_check_with_the_papers_shapes_and_lengths() {
     let scratch = Scratch::new();
     for (name, channels, papers_stages) in [("cm1", 1, 4798.0), ("cm2", 3, 7775.0)] {
-        let report =
-            Outcome::of(scratch.command(60, 1, "check --json").arg(own(&format!("configs/{name}.toml"))))
-                .json();
+        let report = Outcome::of(
+            scratch.command(60, 1, "check --json").arg(in_repository(&format!("configs/{name}.toml"))),
+        )
+        .json();
         assert_eq!(
             (number(&report, "picks"), &report["latent"]),
             (444.0, &serde_json::json!([channels, 5, 3]))
@@ -88,8 +89,11 @@ fn draws_are_grids_of_the_facies_velocities() {
 #[test]
 fn another_kind_of_graph_runs_on_the_library_with_a_notice() {
     let scratch = Scratch::new();
-    std::fs::copy(own("tests/data/onnx/upsampling_torchscript_dynamic.onnx"), scratch.path("other.onnx"))
-        .unwrap();
+    std::fs::copy(
+        in_repository("tests/data/onnx/upsampling_torchscript_dynamic.onnx"),
+        scratch.path("other.onnx"),
+    )
+    .unwrap();
     let short = "--set prior.generator=other.onnx --set sampler.min_increment=0.5";
     scratch.asmc(&format!("run channels.toml {TINY} {short}")).exits(0).says("library runtime");
     assert_eq!(scratch.summary("runs/channels")["status"], "finished");

@@ -2,8 +2,8 @@
 
 use crate::formats::with_checkpoint;
 use crate::harness::{Outcome, Scratch, number};
-use crate::own_models::{LINE_EVIDENCE, with_examples};
 use crate::reports::open;
+use crate::user_models::{LINE_EVIDENCE, with_examples};
 
 pub fn without_sampler(scratch: &Scratch, config: &str) {
     let text = scratch.read(config);
@@ -23,9 +23,13 @@ fn a_guided_run_in_rounds_has_the_same_bits_on_any_layout() {
         summary["population_log_evidences"].as_array().unwrap().len() >= 6
             && number(&summary, "guided_share") > 0.0
     );
-    let own: Vec<f64> = serde_json::from_value(summary["population_log_evidences"].clone()).unwrap();
-    let mean_share =
-        own.iter().map(|own| (own - number(&summary, "log_evidence")).exp()).sum::<f64>() / own.len() as f64;
+    let log_evidences: Vec<f64> =
+        serde_json::from_value(summary["population_log_evidences"].clone()).unwrap();
+    let mean_share = log_evidences
+        .iter()
+        .map(|log_evidence| (log_evidence - number(&summary, "log_evidence")).exp())
+        .sum::<f64>()
+        / log_evidences.len() as f64;
     let weights = scratch.floats("one/result.h5", "particles/weight");
     assert!((mean_share - 1.0).abs() < 1e-9 && (weights.iter().sum::<f64>() - 1.0).abs() < 1e-9);
 

@@ -103,8 +103,8 @@ fn bad_input_gives_one_message_on_any_number_of_ranks() {
 #[test]
 fn another_librarys_launcher_is_detected() {
     let scratch = Scratch::new();
-    let own_is_mpich = std::env::var("MPIRUN").is_ok_and(|name| name.contains("mpich"));
-    let mut command = with_timeout(10, if own_is_mpich { "mpirun.openmpi" } else { "mpirun.mpich" });
+    let is_built_for_mpich = std::env::var("MPIRUN").is_ok_and(|name| name.contains("mpich"));
+    let mut command = with_timeout(10, if is_built_for_mpich { "mpirun.openmpi" } else { "mpirun.mpich" });
     let outcome =
         Outcome::of(command.args(["-n", "2", ASMC, "run", "target.toml"]).current_dir(scratch.path("")));
     if outcome.status == Some(127) {

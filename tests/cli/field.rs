@@ -1,7 +1,7 @@
 //! Users' pick files, noise models and Gaussian priors, against closed forms and third-party values.
 
 use crate::harness::{Outcome, Scratch, number, python};
-use crate::support::{mean_and_sd, own, read_rows, reference_data, rms_difference, rows};
+use crate::support::{in_repository, mean_and_sd, read_rows, reference_data, rms_difference, rows};
 use serde_json::Value;
 use std::path::Path;
 
@@ -30,7 +30,9 @@ pub fn with_field() -> Scratch {
 pub fn closed_form(scratch: &Scratch, folder: &str) -> Option<Value> {
     Some(
         Outcome::of(
-            python()?.arg(own("tests/python/closed_form.py")).arg(scratch.path(folder).join("result.h5")),
+            python()?
+                .arg(in_repository("tests/python/closed_form.py"))
+                .arg(scratch.path(folder).join("result.h5")),
         )
         .json(),
     )
@@ -229,7 +231,7 @@ fn assert_arrenaes(options: &str, log_evidence: f64) {
     let Some(data) = reference_data() else { return };
     let scratch = Scratch::new();
     std::fs::copy(data.join("field/AM13_data.eas"), scratch.path("AM13_data.eas")).unwrap();
-    std::fs::copy(own("configs/arrenaes/straight.toml"), scratch.path("c.toml")).unwrap();
+    std::fs::copy(in_repository("configs/arrenaes/straight.toml"), scratch.path("c.toml")).unwrap();
     scratch.asmc(&format!("run c.toml --out r {options}")).exits(0);
     let (summary, Some(exact)) = (scratch.summary("r"), closed_form(&scratch, "r")) else { return };
     let errors = errors_of_maps(&scratch, "r", &exact);

@@ -1,13 +1,16 @@
 //! Files that users have stored must open in every later release.
 
 use crate::harness::{ASMC, Outcome, Scratch, number};
-use crate::support::{own, with_timeout};
+use crate::support::{in_repository, with_timeout};
 use std::path::Path;
 
 fn stored(scratch: &Scratch, version: u32, folder: &str, file: &str) {
     std::fs::create_dir(scratch.path(folder)).unwrap();
-    std::fs::copy(own(&format!("tests/data/format-{version}")).join(file), scratch.path(folder).join(file))
-        .unwrap();
+    std::fs::copy(
+        in_repository(&format!("tests/data/format-{version}")).join(file),
+        scratch.path(folder).join(file),
+    )
+    .unwrap();
 }
 
 /// That file as the checkpoint of the run `r`.
@@ -101,7 +104,7 @@ fn a_newer_format_is_refused_and_left_alone() {
 fn a_job_script_resumes_a_version_1_run_that_solved_from_the_side_with_more_positions() {
     let scratch = with_checkpoint(1, "many-sources.h5");
     let mut command = scratch.command(60, 1, "run --resume --out r");
-    Outcome::of(command.arg(own("tests/data/format-1/many-sources.toml")))
+    Outcome::of(command.arg(in_repository("tests/data/format-1/many-sources.toml")))
         .exits(0)
         .says("resuming after stage 2");
     // As the release that wrote the checkpoint ended it.

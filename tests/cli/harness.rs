@@ -1,6 +1,6 @@
 //! Runs the command in a scratch folder.
 
-use crate::support::{mpirun, own, with_timeout};
+use crate::support::{in_repository, mpirun, with_timeout};
 use serde_json::Value;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -55,13 +55,15 @@ impl Scratch {
     pub fn new() -> Self {
         let scratch = Self(tempfile::tempdir().unwrap());
         for prior in ["channels", "braided"] {
-            let config = std::fs::read_to_string(own(&format!("configs/demo-{prior}.toml"))).unwrap();
+            let config =
+                std::fs::read_to_string(in_repository(&format!("configs/demo-{prior}.toml"))).unwrap();
             scratch.write(
                 &format!("{prior}.toml"),
                 config + "\n[sampler]\nparticles = 40\nsteps = 3\ncess = 0.995\n",
             );
         }
-        std::fs::copy(own("configs/channels_picks.csv"), scratch.path("channels_picks.csv")).unwrap();
+        std::fs::copy(in_repository("configs/channels_picks.csv"), scratch.path("channels_picks.csv"))
+            .unwrap();
         scratch.write("target.toml", TARGET);
         scratch
     }
@@ -162,7 +164,7 @@ pub fn wait_until(what: &str, condition: impl Fn() -> bool) {
 
 /// Whether `scripts/test.sh --all` has set up the trainer's Python.
 pub fn has_trainer() -> bool {
-    let is_ready = own(".tools/sgan/requirements.txt").exists();
+    let is_ready = in_repository(".tools/sgan/requirements.txt").exists();
     if !is_ready {
         crate::support::skip("no PyTorch");
     }
@@ -216,7 +218,7 @@ pub fn signal(name: &str, ids: &[u32]) {
 
 /// The Python that `scripts/test.sh` sets up, with the packages of `tests/requirements.txt`.
 pub fn python() -> Option<Command> {
-    let path = own(".tools/python/bin/python");
+    let path = in_repository(".tools/python/bin/python");
     if !path.exists() {
         crate::support::skip("no Python with the packages of tests/requirements.txt");
     }
@@ -228,7 +230,7 @@ pub fn python() -> Option<Command> {
 
 /// The same, if `scripts/test.sh --all` has added those of `tests/requirements-all.txt`.
 pub fn full_python() -> Option<Command> {
-    if !own(".tools/python/requirements-all.txt").exists() {
+    if !in_repository(".tools/python/requirements-all.txt").exists() {
         crate::support::skip("no ArviZ, VTK, Playwright or Jupyter");
         return None;
     }
@@ -238,10 +240,12 @@ pub fn full_python() -> Option<Command> {
 /// Runs a module of `tests/python` on the checkout's own Python packages.
 pub fn python_tests(python: Option<Command>, module: &str) {
     let Some(mut command) = python else { return };
-    command.args(["-m", "unittest", module]).current_dir(own("tests/python"));
-    Outcome::of(command.env("ASMC", ASMC).env("PYTHONPATH", own("python")).env_remove("PYTHONUNBUFFERED"))
-        .exits(0)
-        .says("\nOK\n");
+    command.args(["-m", "unittest", module]).current_dir(in_repository("tests/python"));
+    Outcome::of(
+        command.env("ASMC", ASMC).env("PYTHONPATH", in_repository("python")).env_remove("PYTHONUNBUFFERED"),
+    )
+    .exits(0)
+    .says("\nOK\n");
 }
 
 /// The environment in which `scripts/test.sh --all` has installed the wheel. Its folder `dist` holds the file.

@@ -1,12 +1,15 @@
 //! What an installed program can do without the checkout. `scripts/test-install.sh` does the installing itself.
 
 use crate::harness::{Outcome, Scratch, signal};
-use crate::support::{own, with_timeout};
+use crate::support::{in_repository, with_timeout};
 use std::process::Command;
 
 #[test]
 fn only_one_crate_has_a_binary_so_that_a_git_url_needs_no_name() {
-    let folders = std::fs::read_dir(own("")).unwrap().map(|entry| entry.unwrap().path()).chain([own("")]);
+    let folders = std::fs::read_dir(in_repository(""))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .chain([in_repository("")]);
     let mut with_binaries = Vec::new();
     for folder in folders.filter(|folder| folder.join("Cargo.toml").exists()) {
         let mut command = Command::new(env!("CARGO"));
@@ -25,7 +28,7 @@ fn only_one_crate_has_a_binary_so_that_a_git_url_needs_no_name() {
 fn the_job_scripts_are_written_and_a_users_changes_are_kept() {
     let scratch = Scratch::new();
     scratch.asmc("jobs").exits(0);
-    for entry in std::fs::read_dir(own("jobs")).unwrap().map(|entry| entry.unwrap()) {
+    for entry in std::fs::read_dir(in_repository("jobs")).unwrap().map(|entry| entry.unwrap()) {
         let name = entry.file_name().into_string().unwrap();
         if !["site.sh", "experiments.sbatch"].contains(&name.as_str()) {
             assert_eq!(scratch.read(&format!("jobs/{name}")), std::fs::read_to_string(entry.path()).unwrap());
@@ -73,6 +76,6 @@ fn the_spack_recipe_has_nothing_that_its_oldest_python_rejects() {
     let script = "import ast, sys\ntree = ast.parse(open(sys.argv[1]).read(), feature_version=(3, 6))\n\
                   notes = [getattr(node, name, None) for node in ast.walk(tree) for name in ('returns', 'annotation')]\n\
                   assert not any(isinstance(note, (ast.Subscript, ast.BinOp)) for note in notes)";
-    let recipe = own("packaging/spack_repo/asmc/packages/asmc_geo/package.py");
+    let recipe = in_repository("packaging/spack_repo/asmc/packages/asmc_geo/package.py");
     Outcome::of(with_timeout(20, "python3").args(["-c", script]).arg(recipe)).exits(0);
 }

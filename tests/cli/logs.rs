@@ -1,13 +1,13 @@
 //! Facies logs as data.
 
 use crate::harness::{Scratch, number};
-use crate::support::{own, read_rows, reference_data};
+use crate::support::{in_repository, read_rows, reference_data};
 use crate::variability::{SMALL_GENERATOR, assert_reference, with_small_generator};
 
 fn with_logs() -> Scratch {
     let scratch = with_small_generator();
     for name in ["points.csv", "intervals.csv", "hole.las"] {
-        std::fs::copy(own("tests/data/logs").join(name), scratch.path(name)).unwrap();
+        std::fs::copy(in_repository("tests/data/logs").join(name), scratch.path(name)).unwrap();
     }
     scratch
 }

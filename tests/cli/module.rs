@@ -1,7 +1,7 @@
 //! The Python module, whose tests are in Python.
 
 use crate::harness::{full_python, python, python_tests};
-use crate::support::{own, skip, with_timeout};
+use crate::support::{in_repository, skip, with_timeout};
 
 #[test]
 fn the_module_runs_stops_and_serves() {
@@ -15,9 +15,9 @@ fn the_example_notebook_runs_and_shows_a_report() {
 
 #[test]
 fn to_arviz_works_with_both_lines_of_arviz() {
-    let newer = own(".tools/arviz/requirements-arviz.txt")
+    let newer = in_repository(".tools/arviz/requirements-arviz.txt")
         .exists()
-        .then(|| with_timeout(300, own(".tools/arviz/bin/python")));
+        .then(|| with_timeout(300, in_repository(".tools/arviz/bin/python")));
     if newer.is_none() {
         skip("no ArviZ 1");
     }

@@ -1,8 +1,8 @@
 //! No command replaces or deletes a file of the user's.
 
 use crate::harness::{ASMC, Outcome, Scratch, TINY};
-use crate::own_models::with_examples;
-use crate::support::{own, with_timeout};
+use crate::support::{in_repository, with_timeout};
+use crate::user_models::with_examples;
 use std::path::{Path, PathBuf};
 
 const MINE: &str = "{ \"mine\": \"years of work\" }\n";
@@ -149,7 +149,7 @@ fn the_files_of_a_release_without_receipts_are_known_as_ours() {
     let scratch = Scratch::new();
     std::fs::create_dir(scratch.path("r")).unwrap();
     for name in ["result.h5", "summary.json", "report.html"] {
-        std::fs::copy(own("tests/data/format-3").join(name), scratch.path("r").join(name)).unwrap();
+        std::fs::copy(in_repository("tests/data/format-3").join(name), scratch.path("r").join(name)).unwrap();
     }
     scratch.asmc("export r --format npy").exits(0);
     std::fs::remove_file(scratch.path("r/.asmc-receipts")).unwrap();

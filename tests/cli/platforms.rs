@@ -1,8 +1,8 @@
 //! What launchers, network file systems and HDF5 do to a program.
 
 use crate::harness::{ASMC, Outcome, Scratch, TINY};
-use crate::own_models::with_examples;
-use crate::support::{own, skip, with_timeout};
+use crate::support::{in_repository, skip, with_timeout};
+use crate::user_models::with_examples;
 
 #[test]
 fn a_quota_that_shows_only_when_a_file_is_stored_fails_the_command() {
@@ -84,7 +84,7 @@ fn the_set_up_names_an_hdf5_that_cannot_be_used() {
         command
             .args(["-euc", "source scripts/setup.sh"])
             .env("HDF5_DIR", scratch.path(""))
-            .current_dir(own(""));
+            .current_dir(in_repository(""));
         assert_eq!(Outcome::of(&mut command).exits(status).errors.contains(version), status == 1);
     }
 }

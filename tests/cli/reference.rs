@@ -1,7 +1,7 @@
 //! Evidences from an independent program, on third-party picks.
 
 use crate::harness::{Outcome, Scratch, number};
-use crate::support::{own, read_rows, reference_data, rms_difference, rows};
+use crate::support::{in_repository, read_rows, reference_data, rms_difference, rows};
 use std::path::Path;
 
 struct Estimate {
@@ -36,8 +36,11 @@ fn invert(data: &Path, prior: &str, picks: &str, sigma: f64, settings: &str) -> 
     let scratch = Scratch::new();
     std::fs::copy(data.join(format!("{picks}_picks.csv")), scratch.path("channels_picks.csv")).unwrap();
     std::fs::copy(data.join(format!("generators/{prior}.onnx")), scratch.path("g.onnx")).unwrap();
-    std::fs::copy(own(&format!("configs/demo-{prior}.toml")), scratch.path(&format!("{prior}.toml")))
-        .unwrap();
+    std::fs::copy(
+        in_repository(&format!("configs/demo-{prior}.toml")),
+        scratch.path(&format!("{prior}.toml")),
+    )
+    .unwrap();
     scratch
         .asmc(&format!(
             "run {prior}.toml --out r --set prior.generator=g.onnx --set noise.sigma={sigma} --set forward.scheme=standard {settings}"

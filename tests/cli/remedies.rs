@@ -2,7 +2,7 @@
 
 use crate::awkward::{P_WAVE, RADAR, assert_clean, check, with_samples};
 use crate::harness::{Outcome, Scratch};
-use crate::support::{own, rms_difference, rows};
+use crate::support::{in_repository, rms_difference, rows};
 use std::collections::BTreeMap;
 
 /// Each `section.key = value` in a message, the first for each key.
@@ -39,12 +39,12 @@ fn follow(scratch: &Scratch, config: &str, command: &str) -> (Outcome, String) {
 
 /// The clean survey, with each row made from its number, its depths and its time.
 fn table(head: &str, row: impl Fn(usize, f64, f64, f64) -> String) -> String {
-    let clean = crate::support::read_rows(&own("tests/data/awkward/clean.csv"));
+    let clean = crate::support::read_rows(&in_repository("tests/data/awkward/clean.csv"));
     head.to_owned()
         + &clean
             .iter()
             .enumerate()
-            .map(|(index, own)| row(index + 1, own[1], own[3], own[4]) + "\n")
+            .map(|(index, pick)| row(index + 1, pick[1], pick[3], pick[4]) + "\n")
             .collect::<String>()
 }
 
@@ -254,8 +254,10 @@ fn each_line_for_a_grid_or_a_generator_gives_the_model() {
         ("logits", "prior.output"),
         ("zero_to_one", "prior.output"),
     ] {
-        let (path, side) =
-            (own(&format!("tests/data/onnx/{generator}.onnx")), if keys == "prior.output" { 16 } else { 30 });
+        let (path, side) = (
+            in_repository(&format!("tests/data/onnx/{generator}.onnx")),
+            if keys == "prior.output" { 16 } else { 30 },
+        );
         let config = format!(
             "grid = {{ nx = {side}, nz = {side}, cell = 1 }}\n[prior]\ngenerator = {path:?}\nvelocities = [0.1, 0.2]"
         );
@@ -333,7 +335,7 @@ fn the_readers_print_lines_for_no_other_keys() {
         std::collections::BTreeSet::new(),
         "columns format grid_values missing panel select sheet time_unit z",
     );
-    for entry in std::fs::read_dir(own("src/io/readers")).unwrap().flatten() {
+    for entry in std::fs::read_dir(in_repository("src/io/readers")).unwrap().flatten() {
         let source = std::fs::read_to_string(entry.path()).unwrap_or_default();
         keys.extend(
             source

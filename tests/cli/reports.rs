@@ -1,8 +1,8 @@
 //! Reports in a real browser, advice, and exports in the tools that read them.
 
 use crate::harness::{Outcome, Scratch, TINY, full_python, number};
-use crate::own_models::with_examples;
-use crate::support::{own, skip, with_timeout};
+use crate::support::{in_repository, skip, with_timeout};
+use crate::user_models::with_examples;
 
 const HISTORY: [&str; 9] = [
     "tempered-likelihood",
@@ -23,7 +23,8 @@ pub fn open(scratch: &Scratch, page: &str, figures: &[&str]) -> Option<String> {
         return None;
     }
     let shown =
-        Outcome::of(full_python()?.arg(own("tests/python/open_report.py")).arg(scratch.path(page))).json();
+        Outcome::of(full_python()?.arg(in_repository("tests/python/open_report.py")).arg(scratch.path(page)))
+            .json();
     for figure in figures {
         assert!(shown["figures"].as_array().unwrap().contains(&(*figure).into()), "{page} has no {figure}");
     }
@@ -40,7 +41,10 @@ pub fn export(scratch: &Scratch, folder: &str) -> Option<serde_json::Value> {
         Outcome::of(scratch.command(60, 1, &format!("export --format {format}")).arg(folder)).exits(status);
     }
     Some(
-        Outcome::of(full_python()?.arg(own("tests/python/read_exports.py")).arg(scratch.path(folder))).json(),
+        Outcome::of(
+            full_python()?.arg(in_repository("tests/python/read_exports.py")).arg(scratch.path(folder)),
+        )
+        .json(),
     )
 }
 

@@ -1,7 +1,7 @@
 //! Starting, resuming and refusing.
 
 use crate::harness::{Scratch, TINY, number};
-use crate::support::own;
+use crate::support::in_repository;
 
 #[test]
 fn a_folder_with_a_run_is_refused_resumed_or_replaced() {
@@ -32,7 +32,7 @@ fn a_folder_with_a_run_is_refused_resumed_or_replaced() {
 #[test]
 fn changed_inputs_are_refused_by_name_and_a_moved_folder_needs_none() {
     let scratch = Scratch::new();
-    std::fs::copy(own("models/channels.onnx"), scratch.path("g.onnx")).unwrap();
+    std::fs::copy(in_repository("models/channels.onnx"), scratch.path("g.onnx")).unwrap();
     let run = |more: &str| {
         scratch
             .asmc(&format!("run channels.toml {TINY} --set prior.generator=g.onnx --out r --resume {more}"))

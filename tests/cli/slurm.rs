@@ -1,7 +1,7 @@
 //! The shipped job scripts, on real Slurm daemons with two nodes.
 
 use crate::harness::{ASMC, Outcome, Scratch, has_trainer, wheel};
-use crate::support::{own, skip, with_timeout};
+use crate::support::{in_repository, skip, with_timeout};
 
 fn passes_on_a_cluster(script: &str, seconds: u32, trains: bool) {
     let ready = "test $(id -u) = 0 && type slurmctld slurmd munged sbatch h5diff ip && unshare --net --pid --fork --mount-proc true";
@@ -13,8 +13,9 @@ fn passes_on_a_cluster(script: &str, seconds: u32, trains: bool) {
     let mut command = with_timeout(seconds, "unshare");
     command
         .args(["--net", "--pid", "--kill-child", "--mount-proc", "bash"])
-        .arg(own("tests/slurm").join(script));
-    command.envs((trains && has_trainer()).then(|| ("TRAINER_PYTHON", own(".tools/sgan/bin/python"))));
+        .arg(in_repository("tests/slurm").join(script));
+    command
+        .envs((trains && has_trainer()).then(|| ("TRAINER_PYTHON", in_repository(".tools/sgan/bin/python"))));
     command.envs(trains.then(wheel).flatten().map(|wheel| ("WHEEL_ASMC", wheel.join("bin/asmc"))));
     let outcome = Outcome::of(command.env("ASMC", ASMC).current_dir(scratch.path(""))).exits(0);
     assert!(outcome.out.ends_with("all scenarios passed\n"));

@@ -2,7 +2,7 @@
 
 use crate::formats::with_checkpoint;
 use crate::harness::{Scratch, TINY, number};
-use crate::support::{own, read_rows, reference_data, rms_difference, rows};
+use crate::support::{in_repository, read_rows, reference_data, rms_difference, rows};
 use serde_json::json;
 
 const SIGMAS: [f64; 4] = [0.15, 0.25, 0.5, 1.0];
@@ -18,7 +18,10 @@ fn precise_picks_through_uniform_ground_give_the_exact_evidence() {
     let prior = "prior = { kind = \"homogeneous\", velocity = { uniform = [0.06, 0.1] } }";
     scratch.write(
         "c.toml",
-        format!("data.file = {:?}\nnoise.sigma = 0.25\n{prior}", own("tests/data/trials/plain.csv")),
+        format!(
+            "data.file = {:?}\nnoise.sigma = 0.25\n{prior}",
+            in_repository("tests/data/trials/plain.csv")
+        ),
     );
     scratch.asmc("run c.toml --out r").exits(0).says("forward: eikonal");
     // By quadrature over the velocity, with times of distance over velocity.
@@ -116,7 +119,7 @@ fn the_choice_follows_sigma_and_the_picks_but_not_the_seed() {
     assert!(
         refine(inferred) == 1.0 && refine(&format!("{inferred} --set data.file=precise/picks.csv")) > 1.0
     );
-    for config in ["cm1", "cm2"].map(|name| own(&format!("configs/{name}.toml"))) {
+    for config in ["cm1", "cm2"].map(|name| in_repository(&format!("configs/{name}.toml"))) {
         let chosen = &scratch.asmc(&format!("check {} --json", config.display())).json()["forward"];
         assert_eq!(
             chosen,

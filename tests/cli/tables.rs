@@ -1,12 +1,12 @@
 //! Ordinary tables of picks, logs, deviations and velocities that are easy to misread, from `tests/data/tables`.
 
 use crate::harness::{Outcome, Scratch, number};
-use crate::support::{own, rows};
+use crate::support::{in_repository, rows};
 use serde_json::Value;
 
 fn with_tables() -> Scratch {
     let scratch = Scratch::new();
-    for entry in std::fs::read_dir(own("tests/data/tables")).unwrap().flatten() {
+    for entry in std::fs::read_dir(in_repository("tests/data/tables")).unwrap().flatten() {
         std::fs::copy(entry.path(), scratch.path("").join(entry.file_name())).unwrap();
     }
     scratch

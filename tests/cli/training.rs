@@ -1,15 +1,15 @@
 //! The trainer, the quality sheet and the importer, whose tests are in Python.
 
 use crate::harness::{ASMC, Outcome, has_trainer};
-use crate::support::{own, reference_data, with_timeout};
+use crate::support::{in_repository, reference_data, with_timeout};
 use std::path::Path;
 
 fn python_tests(module: &str, data: &Path) {
     if has_trainer() {
-        let mut command = with_timeout(600, own(".tools/sgan/bin/python"));
-        command.args(["-m", "unittest"]).args(module.split(' ')).current_dir(own("tests/python"));
+        let mut command = with_timeout(600, in_repository(".tools/sgan/bin/python"));
+        command.args(["-m", "unittest"]).args(module.split(' ')).current_dir(in_repository("tests/python"));
         command
-            .env("PYTHONPATH", std::env::join_paths(["python", "scripts"].map(own)).unwrap())
+            .env("PYTHONPATH", std::env::join_paths(["python", "scripts"].map(in_repository)).unwrap())
             .env("ASMC", ASMC)
             .env("ASMC_REFERENCE_DATA", data)
             .env("OMP_NUM_THREADS", "1");

@@ -2,7 +2,7 @@
 
 use crate::field::{INFERRED, closed_form, errors_of_maps, with_field};
 use crate::harness::{Outcome, Scratch, number};
-use crate::support::{mean_and_sd, own, read_rows, reference_data, rms_difference};
+use crate::support::{in_repository, mean_and_sd, read_rows, reference_data, rms_difference};
 
 pub const VARIABLE: &str = "--set prior.variability={sd={log_uniform=[0.1,1]},range=[3,1.5]}";
 const HOMOGENEOUS: &str = "--set prior.kind=homogeneous --set prior.velocity={uniform=[0.12,0.17]}";
@@ -13,7 +13,8 @@ pub const SMALL_GENERATOR: &str = "--set prior.kind=sgan --set prior.generator=s
 
 pub fn with_small_generator() -> Scratch {
     let scratch = with_field();
-    std::fs::copy(own("tests/data/onnx/cm2_torchscript_dynamic.onnx"), scratch.path("small.onnx")).unwrap();
+    std::fs::copy(in_repository("tests/data/onnx/cm2_torchscript_dynamic.onnx"), scratch.path("small.onnx"))
+        .unwrap();
     scratch
 }
 
@@ -38,7 +39,7 @@ fn inferred_values_and_variability_give_the_closed_form() {
         let pairs = names.map(|name| (format!("/parameters/{name}/mean"), number(&exact["means"], name)));
         for (field, expected) in pairs.chain([("/log_evidence".into(), number(&exact, "log_evidence"))]) {
             let values: Vec<_> =
-                summaries.iter().map(|own| own.pointer(&field).unwrap().as_f64().unwrap()).collect();
+                summaries.iter().map(|summary| summary.pointer(&field).unwrap().as_f64().unwrap()).collect();
             let (mean, sd) = mean_and_sd(&values);
             println!("{options}: {field} is {mean} with sd {sd}, and exactly {expected}");
             // Student's t with 7 degrees of freedom passes 6 once in 2,000 times.
@@ -176,7 +177,7 @@ fn variability_past_its_limits_is_refused() {
 #[test]
 fn a_run_with_everything_has_the_same_bits_on_any_layout() {
     let scratch = with_small_generator();
-    std::fs::copy(own("tests/data/logs/intervals.csv"), scratch.path("logs.csv")).unwrap();
+    std::fs::copy(in_repository("tests/data/logs/intervals.csv"), scratch.path("logs.csv")).unwrap();
     let run = |folder: &str| {
         let sampler = "--set sampler.surrogate=true --set sampler.particles=24 --set sampler.cess=0.7";
         let model = format!(

@@ -3,7 +3,7 @@
 use crate::field::{closed_form, errors_of_maps};
 use crate::harness::{Outcome, Scratch, number};
 use crate::reports::{export, open};
-use crate::support::{mean_and_sd, own, reference_data, rms_difference, rows};
+use crate::support::{in_repository, mean_and_sd, reference_data, rms_difference, rows};
 
 const SMALL: &str = "[data]\nfile = \"picks.csv\"\n[grid]\nnx = 6\nny = 5\nnz = 7\ncell = 1.0\norigin = [10, -2, 1]\n[noise]\nsigma = 1.0\n";
 const CHANNELS: &str = "[prior]\ngenerator = \"channels-3d\"\nvelocities = [0.085, 0.071]\npixel = 0.5\n\
@@ -228,7 +228,7 @@ fn both_panels_of_arrenaes_give_the_reference_evidence() {
     let scratch = Scratch::new();
     let mut command = scratch.command(600, 1, "run --out r --set noise.offset_sigma=0 --set noise.dip_sigma=0 --set noise.angle_sigma=0 --set sampler.particles=400 --set");
     command.arg(format!("data.file={}", data.join("field/AM1234_data.eas").display()));
-    Outcome::of(command.arg(own("configs/arrenaes-3d/homogeneous.toml"))).exits(0);
+    Outcome::of(command.arg(in_repository("configs/arrenaes-3d/homogeneous.toml"))).exits(0);
     let summary = scratch.summary("r");
     let mean = |name: &str| number(&summary["parameters"][name], "mean");
     assert!((number(&summary, "log_evidence") + 736.90).abs() < 0.5, "{summary}");

@@ -1,7 +1,7 @@
 //! The installed wheel, beside the build with MPI.
 
 use crate::harness::{Outcome, Scratch, TINY, has_trainer, wheel};
-use crate::support::{mpirun, own, with_timeout};
+use crate::support::{in_repository, mpirun, with_timeout};
 use std::path::Path;
 
 /// With nothing of the checkout or of the wheel on the PATH.
@@ -21,7 +21,8 @@ fn it_is_small_and_needs_no_library_but_glibc() {
     let file = std::fs::read_dir(wheel.join("dist")).unwrap().next().unwrap().unwrap().path();
     assert!(file.metadata().unwrap().len() < 30_000_000);
     let audit =
-        Outcome::of(with_timeout(120, own(".tools/wheel/bin/auditwheel")).arg("show").arg(&file)).exits(0);
+        Outcome::of(with_timeout(120, in_repository(".tools/wheel/bin/auditwheel")).arg("show").arg(&file))
+            .exits(0);
     let audit = audit.out.split_whitespace().collect::<Vec<_>>().join(" ");
     assert!(audit.contains("consistent with the following platform tag: \"manylinux_"), "{audit}");
     let libraries = Outcome::of(with_timeout(10, "ldd").arg(wheel.join("bin/asmc"))).exits(0).out;
@@ -67,8 +68,8 @@ fn under_a_launcher_it_names_the_build_to_make_and_runs_nothing() {
 #[test]
 fn its_module_finds_its_command_and_it_passes_on_the_licences() {
     let Some(wheel) = wheel() else { return };
-    let script = "import asmc, importlib.resources as r; own = r.files('asmc'); assert (own / 'py.typed').is_file(); \
-                  assert 'The HDF Group' in (own / 'NOTICES.txt').read_text(); \
+    let script = "import asmc, importlib.resources as r; package = r.files('asmc'); assert (package / 'py.typed').is_file(); \
+                  assert 'The HDF Group' in (package / 'NOTICES.txt').read_text(); \
                   print(asmc.run('target.toml', set={'sampler.particles': 20}).latent.shape)";
     assert_eq!(call(&wheel, &Scratch::new(), "python", &["-c", script]).exits(0).out, "(20, 6)\n");
 }
@@ -80,7 +81,7 @@ fn its_trainer_asks_for_the_extra_and_with_those_packages_makes_a_generator() {
     call(&wheel, &scratch, "asmc-sgan", &["--help"]).exits(1).says("with the extra [train]");
     let cells: String = (0..10_000).map(|cell| format!("{}\n", cell / 700 % 2)).collect();
     scratch.write("image.gslib", format!("100 100 1\n1\nfacies\n{cells}"));
-    let mut find = with_timeout(60, own(".tools/sgan/bin/python"));
+    let mut find = with_timeout(60, in_repository(".tools/sgan/bin/python"));
     let packages =
         Outcome::of(find.args(["-c", "import site; print(site.getsitepackages()[0], end='')"])).exits(0).out;
     let mut train = with_timeout(300, wheel.join("bin/asmc-sgan"));

@@ -10,7 +10,7 @@ from itertools import product
 
 def each(template, *choices, opset=17):
     """The template, with each combination of the choices in its `$`s."""
-    for values in product(*(own.split(";") for own in choices)):
+    for values in product(*(choice.split(";") for choice in choices)):
         text = template
         for value in values:
             text = text.replace("$", value.strip(), 1)

@@ -41,7 +41,9 @@ if velocity is not None:
     origin = grid["origin"] if "ny" in grid else np.insert(grid["origin"], 1, 0)
     assert image.GetDimensions() == (grid["nx"] + 1, grid.get("ny", 1) + 1, grid["nz"] + 1)
     assert np.array_equal(image.GetOrigin(), origin) and image.GetSpacing() == (grid["cell"],) * 3
-    arrays = {"velocity_mean": velocity} | {f"facies_probability_{n}": own for n, own in enumerate(facies)}
+    arrays = {"velocity_mean": velocity} | {
+        f"facies_probability_{n}": share for n, share in enumerate(facies)
+    }
     for name, values in arrays.items():
         assert np.array_equal(vtk_to_numpy(image.GetCellData().GetArray(name)), values.ravel())
     table = np.loadtxt(folder / "velocity_mean.csv", delimiter=",", skiprows=velocity.ndim - 2)
@@ -50,7 +52,8 @@ if velocity is not None:
     else:
         # VTK and the table agree on where each value lies.
         cells = [
-            image.ComputeCellId(own) for own in ((table[:, :3] - origin) // grid["cell"]).astype(int).tolist()
+            image.ComputeCellId(place)
+            for place in ((table[:, :3] - origin) // grid["cell"]).astype(int).tolist()
         ]
         assert np.array_equal(velocity.ravel()[cells], table[:, 3]) and len(set(cells)) == velocity.size
 

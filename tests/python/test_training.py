@@ -181,12 +181,12 @@ class Training(TrainerCase):
         nn.init.uniform_(linear[0].weight, -1, 1)
         export.write(linear, Metadata(None), Path("g.onnx"))
         shutil.copy(FIXTURES / "upsampling_torchscript_dynamic.onnx", "other.onnx")
-        own = torch.tanh(linear(torch.rand(1, 1, 2, 2) - 0.5))[0, 0].detach().numpy()
+        drawn = torch.tanh(linear(torch.rand(1, 1, 2, 2) - 0.5))[0, 0].detach().numpy()
         # Two corners give the image a generator's range, and are all that a perfect fit misses.
-        marked = own.copy()
+        marked = drawn.copy()
         marked[0, 0], marked[-1, -1] = -1, 1
         self.save(marked)
-        perfect = np.sqrt(np.square((marked - own) / 2).mean())
+        perfect = np.sqrt(np.square((marked - drawn) / 2).mean())
 
         def fit_error(name, steps, method):
             command = f"quality {name}.onnx image.tiff --continuous --fit-steps {steps} {options}"

@@ -34,11 +34,11 @@ class Workbooks(unittest.TestCase):
 
     def replace(self, name, change):
         with zipfile.ZipFile(self.path) as archive:
-            parts = {own: archive.read(own) for own in archive.namelist()}
+            parts = {member: archive.read(member) for member in archive.namelist()}
         with zipfile.ZipFile(self.path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            for own, contents in parts.items():
-                with archive.open(own, "w") as part:
-                    for piece in change(contents) if own == name else [contents]:
+            for member, contents in parts.items():
+                with archive.open(member, "w") as part:
+                    for piece in change(contents) if member == name else [contents]:
                         part.write(piece)
 
     def asmc(self, more="", status=0, command="check c.toml --json"):

@@ -34,7 +34,7 @@ pub fn mpirun(seconds: u32, ranks: usize, program: &Path) -> Command {
 }
 
 /// A path in the repository.
-pub fn own(path: &str) -> PathBuf {
+pub fn in_repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
@@ -52,7 +52,8 @@ pub fn skip(reason: &str) {
 
 /// The folder of third-party reference data, which the repository may not hold.
 pub fn reference_data() -> Option<PathBuf> {
-    let folder = std::env::var_os("ASMC_REFERENCE_DATA").map_or(own("../shared/data"), PathBuf::from);
+    let folder =
+        std::env::var_os("ASMC_REFERENCE_DATA").map_or(in_repository("../shared/data"), PathBuf::from);
     if !folder.is_dir() {
         skip("no reference data; ASMC_REFERENCE_DATA names its folder");
     }

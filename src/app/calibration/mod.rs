@@ -127,12 +127,12 @@ impl Display for Calibration {
         )?;
         let bounds: Vec<_> = self.runs.iter().filter_map(|run| run.bounds).collect();
         if !bounds.is_empty() {
-            let gaps: Vec<_> = bounds.iter().map(|own| format!("{:.1}", own.upper - own.lower)).collect();
+            let gaps: Vec<_> = bounds.iter().map(|pair| format!("{:.1}", pair.upper - pair.lower)).collect();
             writeln!(out, "upper bounds on log Z, less the runs' own: {}", gaps.join(" "))?;
             writeln!(
                 out,
                 "the bounds meet in {} of {} runs",
-                bounds.iter().filter(|own| own.meet()).count(),
+                bounds.iter().filter(|pair| pair.meet()).count(),
                 bounds.len()
             )?;
         }

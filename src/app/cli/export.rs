@@ -39,8 +39,8 @@ impl Export {
             Format::Vtk => Some("vti"),
             Format::Npy | Format::Csv => None,
         };
-        let is_file =
-            ending.is_some_and(|own| out.extension().is_some_and(|given| given == own)) && !out.is_dir();
+        let is_file = ending.is_some_and(|ending| out.extension().is_some_and(|given| given == ending))
+            && !out.is_dir();
         let usual = Path::new("posterior").with_extension(ending.unwrap_or_default());
         let (mut outputs, name) = if is_file { Outputs::beside(&out) } else { (Outputs::new(&out), &*usual) };
         match self.format {

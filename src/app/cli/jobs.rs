@@ -35,7 +35,7 @@ impl Jobs {
         SCRIPTS.iter().try_for_each(|(name, text)| outputs.add(name, text))?;
         outputs.commit()?;
         let (submit, site) = (self.dir.join("submit"), self.dir.join("site.sh"));
-        let mode = submit.metadata().map(|own| own.permissions().mode());
+        let mode = submit.metadata().map(|metadata| metadata.permissions().mode());
         // Whoever may read it may run it.
         mode.and_then(|mode| set_permissions(&submit, Permissions::from_mode(mode | (mode & 0o444) >> 2)))
             .map_err(|error| files::cannot_write(&submit, error))?;
@@ -55,7 +55,7 @@ impl Jobs {
 }
 
 fn site_for(program: &Path, has_mpi: bool) -> String {
-    let trainer = Some(program.with_file_name("asmc-sgan")).filter(|own| own.exists());
+    let trainer = Some(program.with_file_name("asmc-sgan")).filter(|path| path.exists());
     let mut values = vec![
         ("ASMC", format!("${{ASMC:-{}}}", shell_word(program))),
         ("SGAN", format!("${{ASMC_SGAN:-{}}}", trainer.as_deref().map_or("asmc-sgan".into(), shell_word))),

@@ -49,11 +49,13 @@ impl Simulate {
                     .parameters()
                     .into_iter()
                     .zip(draw.values)
-                    .filter(|(own, _)| own.role != Role::Latent);
+                    .filter(|(parameter, _)| parameter.role != Role::Latent);
                 (
                     draw.velocities,
                     scalars
-                        .map(|(own, value)| format!("its {} is {}\n", own.name, significant(value, 4)))
+                        .map(|(parameter, value)| {
+                            format!("its {} is {}\n", parameter.name, significant(value, 4))
+                        })
                         .collect(),
                 )
             }

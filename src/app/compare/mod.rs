@@ -165,7 +165,7 @@ fn read(folder: &Path) -> Result<(Inputs, Replicate)> {
         log_evidence: state.progress.log_evidence,
         log_evidence_sd: state.log_evidence_sd,
         stages: last_round(&records).iter().map(|record| Record { traces: Vec::new(), ..*record }).collect(),
-        log_evidence_of_logs: inputs.data.evidence_of_logs.map(|own| own.log_evidence),
+        log_evidence_of_logs: inputs.data.evidence_of_logs.map(|evidence| evidence.log_evidence),
         sigma_r: state.sigma_r,
         is_doubtful,
         converged,

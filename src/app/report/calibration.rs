@@ -36,8 +36,8 @@ pub fn of_calibration(calibration: &Calibration) -> Result<Page> {
             hundredths(*rank),
             hundredths(run.log_evidence),
             error_in_hundredths(run.log_evidence_sd),
-            run.bounds.map_or(String::new(), |own| {
-                format!("{} ± {}", hundredths(own.upper), error_in_hundredths(own.upper_sd))
+            run.bounds.map_or(String::new(), |bounds| {
+                format!("{} ± {}", hundredths(bounds.upper), error_in_hundredths(bounds.upper_sd))
             }),
             converged.into(),
         ]

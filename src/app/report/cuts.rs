@@ -73,8 +73,13 @@ pub fn of(grid: Grid, survey: &Survey, (panels, of_ray): (&[Panel], &[usize]), d
         return vec![whole.with_sensors(&survey.rays)];
     }
     let along = |(index, panel): (usize, &Panel)| {
-        let rays: Vec<_> =
-            survey.rays.iter().zip(of_ray).filter(|(_, own)| **own == index).map(|(ray, _)| *ray).collect();
+        let rays: Vec<_> = survey
+            .rays
+            .iter()
+            .zip(of_ray)
+            .filter(|(_, its_panel)| **its_panel == index)
+            .map(|(ray, _)| *ray)
+            .collect();
         // One that data.panel has chosen has lost its number.
         let label = if panels.len() == 1 { "the panel".into() } else { format!("panel {}", index + 1) };
         Cut::upright(grid, label, panel.ends).with_sensors(&rays)

@@ -71,7 +71,9 @@ pub fn of_run(folder: &Path, true_model: Option<(&Path, Option<Quantity>)>, dept
         MethodSpec::Asmc(asmc) => annealing::add(&mut page, &contents, &asmc.mutation, true_log_likelihood)?,
         MethodSpec::Ais(ais) => annealing::add(&mut page, &contents, &ais.mutation, true_log_likelihood)?,
         MethodSpec::Mcmc(mcmc) => baselines::add_chains(&mut page, &contents, mcmc, true_log_likelihood)?,
-        MethodSpec::BruteForce(own) => baselines::add_brute_force(&mut page, &contents.records, own)?,
+        MethodSpec::BruteForce(brute_force) => {
+            baselines::add_brute_force(&mut page, &contents.records, brute_force)?
+        }
     }
     marginals::add_latents(&mut page, &latest.reader, &parameters)?;
     page.section("The run", "What it cost, and its settings with every default written out.");

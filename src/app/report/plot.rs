@@ -59,7 +59,7 @@ impl Plot<'_> {
     pub fn true_to_scale(self) -> Result<String> {
         let [width, height] = [self.x, self.y]
             .map(|axis| axis.extent(std::iter::empty()))
-            .map(|own| (own.end - own.start).abs());
+            .map(|extent| (extent.end - extent.start).abs());
         let aspect = (width / height).clamp(0.3, 3.0);
         let width = (400.0 * aspect).min(385.0);
         self.draw([width as u32 + 75, (width / aspect) as u32 + 52], 2 + width as usize / 70)

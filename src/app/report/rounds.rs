@@ -11,7 +11,9 @@ const SHOWN: usize = 20;
 
 pub fn add(page: &mut Page, Contents { inputs, state, .. }: &Contents) -> Result<()> {
     let checks = inputs.spec.method.rule().is_some_and(|rule| rule.check);
-    let Some(rounds) = state.asmc().map(|own| &own.rounds).filter(|own| checks && !own.all.is_empty()) else {
+    let Some(rounds) =
+        state.asmc().map(|asmc| &asmc.rounds).filter(|rounds| checks && !rounds.all.is_empty())
+    else {
         return Ok(());
     };
     let (mut lines, mut rows, first_pooled) =

@@ -58,7 +58,7 @@ pub fn add(
             .iter()
             .map(Vec::as_slice)
             .chain(truth)
-            .map(|own| if is_varied { central_range(own.to_vec()) } else { range_of(own) })
+            .map(|draw| if is_varied { central_range(draw.to_vec()) } else { range_of(draw) })
             .collect();
         (range_of(ends.iter().flatten().chain(&posterior.velocity_mean)), range_of(&posterior.velocity_sd)[1])
     } else {

@@ -40,7 +40,7 @@ pub fn of_survey(
         page.verdict(
             false,
             "Check how it was read.",
-            &warnings.iter().map(|own| format!("warning: {own}")).collect::<Vec<_>>(),
+            &warnings.iter().map(|warning| format!("warning: {warning}")).collect::<Vec<_>>(),
         );
     }
     let [of_time, of_speed] = unit.best_shown(survey.mean_velocity().unwrap_or_default());
@@ -138,9 +138,9 @@ fn sample(survey: &Survey, scale: f64) -> Vec<Pick> {
 fn straight_line(survey: &Survey) -> Option<[f64; 2]> {
     let (length, time) = (mean(survey.rays.iter().map(Ray::length)), survey.mean_time());
     let variance = mean(survey.rays.iter().map(|ray| (ray.length() - length).powi(2)));
-    let slope =
-        mean(survey.rays.iter().zip(&survey.times).map(|(ray, own)| (ray.length() - length) * (own - time)))
-            / variance;
+    let slope = mean(
+        survey.rays.iter().zip(&survey.times).map(|(ray, picked)| (ray.length() - length) * (picked - time)),
+    ) / variance;
     (variance.sqrt() > 0.01 * length).then_some([time - slope * length, slope])
 }
 

@@ -17,9 +17,9 @@ pub fn warning(inputs: &Inputs, problem: &Problem, ranks: usize, threads: usize)
     }
     // A user's own model may take hours for the few evaluations that timing needs.
     problem.tomography().filter(|_| ranks > 1 && cores >= PLENTY && slots < PLENTY * cores)?;
-    let own =
+    let scaling =
         estimate_cost(problem.model(), method).ok()?.workload.on_ranks(cores, inputs.spec.checkpoint_every);
-    (own.efficiency < 0.5).then(|| {
-        format!("with {slots} particles, the {cores} cores will idle for most of the time, above all for {}; {advice}", own.limit)
+    (scaling.efficiency < 0.5).then(|| {
+        format!("with {slots} particles, the {cores} cores will idle for most of the time, above all for {}; {advice}", scaling.limit)
     })
 }

@@ -96,8 +96,8 @@ impl<'a> Job<'a> {
     ) -> Result<()> {
         let reader = self.root.as_mut().and_then(|root| root.checkpoint.take());
         let mut stored_method = self.inputs.spec.method.clone();
-        if let (MethodSpec::Mcmc(own), Some(iterations)) = (&mut stored_method, stored_iterations) {
-            own.iterations = iterations;
+        if let (MethodSpec::Mcmc(mcmc), Some(iterations)) = (&mut stored_method, stored_iterations) {
+            mcmc.iterations = iterations;
         }
         let transfer = Transfer::new(&self.sampler.ensemble, &stored_method);
         let mut load = |table| self.meter.io(self.comm, || transfer.load(table, reader.as_ref()));
@@ -109,7 +109,7 @@ impl<'a> Job<'a> {
             draws = longer.thinned(shorter, &draws, state.progress.stage);
         }
         let (stored, last_round) =
-            (state.progress, state.asmc().and_then(|own| own.rounds.all.last()).map(Round::log_evidence));
+            (state.progress, state.asmc().and_then(|asmc| asmc.rounds.all.last()).map(Round::log_evidence));
         self.sampler.restore(Snapshot { state, draws, finished_draws })?;
         if self.inputs.spec.model.is_users() && stored.stage > 0 {
             self.probes =
@@ -117,11 +117,11 @@ impl<'a> Job<'a> {
         }
         if self.sampler.progress.alpha == stored.alpha {
             self.stored_stage = Some(stored.stage).filter(|_| stored_iterations.is_none());
-        } else if let Some((record, own)) =
+        } else if let Some((record, of_last_round)) =
             self.root.as_mut().and_then(|root| root.records.last_mut()).zip(last_round)
         {
             // The run goes on to another round, so its last record no longer holds the pooled evidence.
-            record.log_evidence = own;
+            record.log_evidence = of_last_round;
         }
         Ok(())
     }
@@ -151,7 +151,7 @@ impl<'a> Job<'a> {
         let State { progress: Progress { log_evidence, .. }, log_evidence_sd, method, .. } =
             self.estimate().state;
         let is_lower_bound = self.inputs.spec.method.rule().is_some_and(|rule| rule.check)
-            && matches!(method, MethodState::Asmc(own) if !own.rounds.converged);
+            && matches!(method, MethodState::Asmc(asmc) if !asmc.rounds.converged);
         if !(log_evidence + log_evidence_sd).is_finite() {
             return Err(Error::input(
                 "the chains are too short to give the logs an evidence; raise sampler.iterations",

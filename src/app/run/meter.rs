@@ -17,11 +17,11 @@ impl Meter {
     }
 
     pub fn compute<T>(&mut self, comm: &Comm, work: impl FnOnce() -> T) -> T {
-        own_time(comm, &mut self.compute, work)
+        time_without_collectives(comm, &mut self.compute, work)
     }
 
     pub fn io<T>(&mut self, comm: &Comm, work: impl FnOnce() -> T) -> T {
-        own_time(comm, &mut self.io, work)
+        time_without_collectives(comm, &mut self.io, work)
     }
 
     /// Adds this job so far to the `earlier` starts of its run.
@@ -61,7 +61,7 @@ impl Meter {
 }
 
 /// Adds the time of `work` to `total`, less what went into collectives, which `Comm` counts itself.
-fn own_time<T>(comm: &Comm, total: &mut Duration, work: impl FnOnce() -> T) -> T {
+fn time_without_collectives<T>(comm: &Comm, total: &mut Duration, work: impl FnOnce() -> T) -> T {
     let shared = || comm.traffic().waiting + comm.traffic().communicating;
     let (start, before) = (Instant::now(), shared());
     let outcome = work();

@@ -167,10 +167,10 @@ fn raise_budget(method: &mut MethodSpec, count: usize, folder: &Path) -> Result<
     }
     method.allow_evaluations(count);
     match method {
-        MethodSpec::Mcmc(own) if own.stages() > MAX_STAGES => refuse!(
+        MethodSpec::Mcmc(mcmc) if mcmc.stages() > MAX_STAGES => refuse!(
             "{}: its chains may have at most {MAX_STAGES} stages; lower --max-evaluations to {}",
             folder.display(),
-            MAX_STAGES * own.mutation.steps * own.chains
+            MAX_STAGES * mcmc.mutation.steps * mcmc.chains
         ),
         _ => Ok(()),
     }

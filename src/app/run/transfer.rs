@@ -31,10 +31,10 @@ impl<'a> Transfer<'a> {
     }
 
     /// The root passes the writer.
-    pub fn store(&self, table: Table, mut own: &[Particle], writer: Option<&Writer>) -> Result<()> {
+    pub fn store(&self, table: Table, mut local: &[Particle], writer: Option<&Writer>) -> Result<()> {
         let comm = self.ensemble.comm;
         for rows in self.slices(table, comm.rank()) {
-            let slice = own.split_off(..rows.len()).expect("a rank holds all its rows");
+            let slice = local.split_off(..rows.len()).expect("a rank holds all its rows");
             match writer {
                 Some(writer) => writer.particles(table, rows.start, slice)?,
                 None => comm.send(0, slice),
@@ -51,16 +51,16 @@ impl<'a> Transfer<'a> {
 
     /// The root passes the reader.
     pub fn load(&self, table: Table, reader: Option<&Reader>) -> Result<Vec<Particle>> {
-        let (comm, mut own) = (self.ensemble.comm, Vec::new());
+        let (comm, mut local) = (self.ensemble.comm, Vec::new());
         for rows in self.slices(table, comm.rank()) {
-            own.extend(reader.map_or_else(|| Ok(comm.receive(0)), |reader| reader.particles(table, rows))?);
+            local.extend(reader.map_or_else(|| Ok(comm.receive(0)), |reader| reader.particles(table, rows))?);
         }
-        let Some(reader) = reader else { return Ok(own) };
+        let Some(reader) = reader else { return Ok(local) };
         for rank in 1..comm.size() {
             for rows in self.slices(table, rank) {
                 comm.send(rank, &reader.particles(table, rows)?);
             }
         }
-        Ok(own)
+        Ok(local)
     }
 }

@@ -35,11 +35,11 @@ pub fn doubt_about_error(contents: &Contents) -> Option<String> {
     let collapsed = |remedy: &str| {
         // The first draws of an importance round leave the weights uneven, and the later ones even them out.
         let rounds = contents.records.split_inclusive(|record| record.alpha == 1.0);
-        let finished = contents.state.asmc().map_or(&[][..], |own| &own.rounds.all);
+        let finished = contents.state.asmc().map_or(&[][..], |asmc| &asmc.rounds.all);
         let is_under_way = contents
             .state
             .asmc()
-            .and_then(|own| own.plan.as_ref())
+            .and_then(|asmc| asmc.plan.as_ref())
             .is_some_and(|plan| plan.importance.is_some());
         let lasting = rounds.enumerate().flat_map(|(index, records)| {
             let has_draws = finished.get(index).map_or(is_under_way, |round| round.is_importance_round);
@@ -164,7 +164,7 @@ pub fn advise(contents: &Contents, misfit: Option<f64>) -> Vec<String> {
         advice.extend(super::fit::advise(contents, misfit, &longer_run(settings)));
     }
     if let Some(count) =
-        state.asmc().map(|own| own.genealogy.resamplings).filter(|count| 2 * count > particles)
+        state.asmc().map(|asmc| asmc.genealogy.resamplings).filter(|count| 2 * count > particles)
     {
         advice.push(format!(
             "{count} resamplings of {particles} particles inflate the error of log Z; lower sampler.ess or raise sampler.particles"
@@ -172,8 +172,8 @@ pub fn advise(contents: &Contents, misfit: Option<f64>) -> Vec<String> {
     }
     match (settings, &state.method) {
         // Guided moves tune themselves, and a rare long one may do more than many short ones.
-        (MethodSpec::Asmc(asmc), MethodState::Asmc(own)) if !asmc.surrogate => {
-            advice.extend(about_steps(contents, own.mutation.scale, "sampler.cess"))
+        (MethodSpec::Asmc(asmc), MethodState::Asmc(asmc_state)) if !asmc.surrogate => {
+            advice.extend(about_steps(contents, asmc_state.mutation.scale, "sampler.cess"))
         }
         (_, MethodState::Ais(mutation)) => {
             advice.extend(about_steps(contents, mutation.scale, "the number of stages"))

@@ -18,21 +18,21 @@ pub struct RoundFigures {
 
 /// Of the finished rounds.
 pub fn figures(contents: &Contents) -> Vec<RoundFigures> {
-    let rounds = contents.state.asmc().into_iter().flat_map(|own| &own.rounds.all);
+    let rounds = contents.state.asmc().into_iter().flat_map(|asmc| &asmc.rounds.all);
     rounds
-        .map(|own| RoundFigures {
-            steps: own.steps,
-            evaluations: own.evaluations,
-            log_evidence: own.log_evidence(),
-            log_evidence_sd: own.log_evidence_sd(),
-            pilot: own.is_pilot,
-            importance_sampling: own.is_importance_round,
+        .map(|round| RoundFigures {
+            steps: round.steps,
+            evaluations: round.evaluations,
+            log_evidence: round.log_evidence(),
+            log_evidence_sd: round.log_evidence_sd(),
+            pilot: round.is_pilot,
+            importance_sampling: round.is_importance_round,
         })
         .collect()
 }
 
 fn checked_rounds(Contents { inputs, state, .. }: &Contents) -> Option<&Rounds> {
-    state.asmc().filter(|_| inputs.spec.method.rule().is_some_and(|rule| rule.check)).map(|own| &own.rounds)
+    state.asmc().filter(|_| inputs.spec.method.rule().is_some_and(|rule| rule.check)).map(|asmc| &asmc.rounds)
 }
 
 fn logs_are_unconverged(contents: &Contents) -> bool {
@@ -42,8 +42,11 @@ fn logs_are_unconverged(contents: &Contents) -> bool {
 /// Picks that a generator cannot fit break its posterior into narrow modes, which every round may miss alike. The rounds'
 /// agreement then proves nothing.
 fn may_miss_modes(contents: &Contents) -> bool {
-    let is_generator =
-        contents.inputs.spec.tomography().is_some_and(|own| matches!(own.prior, prior::PriorSpec::Sgan(_)));
+    let is_generator = contents
+        .inputs
+        .spec
+        .tomography()
+        .is_some_and(|tomography| matches!(tomography.prior, prior::PriorSpec::Sgan(_)));
     is_generator && checked_rounds(contents).is_some() && contents.fit.is_some() && fit::is_poor(contents)
 }
 

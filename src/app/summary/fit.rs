@@ -16,7 +16,9 @@ const LARGE_CORRELATION: f64 = 0.25;
 pub fn misfit(Contents { inputs, records, fit, .. }: &Contents) -> Option<f64> {
     match inputs.spec.tomography() {
         // The log-likelihood alone does not tell it.
-        Some(own) if own.variability.is_some() || own.heeds_logs() => fit.as_ref()?.misfit,
+        Some(tomography) if tomography.variability.is_some() || tomography.heeds_logs() => {
+            fit.as_ref()?.misfit
+        }
         _ => inputs.noise()?.misfit(records.last()?.mean_log_likelihood),
     }
 }
@@ -29,7 +31,11 @@ fn misfit_margin(contents: &Contents) -> f64 {
 /// That of the residuals, if it is more than chance.
 fn large_correlation(contents: &Contents) -> Option<f64> {
     let chance = (contents.inputs.data.survey.times.len() as f64).sqrt().recip();
-    contents.fit.as_ref()?.residual_correlation.filter(|&own| own > LARGE_CORRELATION.max(5.0 * chance))
+    contents
+        .fit
+        .as_ref()?
+        .residual_correlation
+        .filter(|&correlation| correlation > LARGE_CORRELATION.max(5.0 * chance))
 }
 
 /// Whether a finished run's residuals are more than noise.
@@ -139,8 +145,9 @@ fn about_linearisation(contents: &Contents) -> Option<String> {
 fn about_spectrum(contents: &Contents) -> Option<String> {
     let (tomography::TomographySpec { variability, .. }, spectrum) =
         (contents.inputs.spec.tomography()?, &contents.inputs.data.spectrum);
-    let tau = contents.scalar("variability_sd").map_or(variability.as_ref()?.sd.median(), |own| own.mean);
-    let neglected = spectrum.neglected(tau / contents.scalar("sigma").map_or(1.0, |own| own.mean));
+    let tau =
+        contents.scalar("variability_sd").map_or(variability.as_ref()?.sd.median(), |scalar| scalar.mean);
+    let neglected = spectrum.neglected(tau / contents.scalar("sigma").map_or(1.0, |scalar| scalar.mean));
     (neglected > 1.0).then(|| format!(
         "the picks see finer variability than its {} eigenvectors hold: the next may have {neglected:.1} times the noise's variance. \
          The rest is taken for noise, which blurs the maps and changes log Z; raise prior.variability.eigenvectors, or thin the picks",

@@ -125,7 +125,7 @@ impl Summary {
         // A round that has only just begun has no evidence of its own.
         let finished = state
             .asmc()
-            .map(|own| &own.rounds)
+            .map(|asmc| &asmc.rounds)
             .filter(|rounds| progress.alpha == 0.0 && !rounds.all.is_empty());
         let logs_sd = inputs.data.evidence_of_logs.map_or(0.0, |logs| logs.log_evidence_sd);
         Self {
@@ -158,7 +158,7 @@ impl Summary {
             resamplings: records.iter().filter(|record| record.resampled).count() as u64,
             particles: settings.particles() as u64,
             misfit,
-            log_evidence_of_logs: inputs.data.evidence_of_logs.map(|own| own.log_evidence),
+            log_evidence_of_logs: inputs.data.evidence_of_logs.map(|evidence| evidence.log_evidence),
             is_on_logs_alone: inputs.is_on_logs_alone(),
             parameters: contents.scalars.clone(),
             residual_correlation: contents.fit.as_ref().and_then(|fit| fit.residual_correlation),
@@ -168,7 +168,7 @@ impl Summary {
             sigma_sd: sigma.map(|sigma| sigma.sd),
             variance_kept: inputs.variance_kept(),
             unit: inputs.spec.time_unit(),
-            eve_survivors: state.asmc().map_or(settings.slots() as u64, |own| own.genealogy.survivors),
+            eve_survivors: state.asmc().map_or(settings.slots() as u64, |asmc| asmc.genealogy.survivors),
             evaluations: progress.evaluations,
             seed: inputs.spec.seed,
             usage: usage.clone(),

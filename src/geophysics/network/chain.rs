@@ -176,7 +176,9 @@ impl Node<'_> {
         let each = |values: Vec<f32>, change: fn(f32) -> f32| values.into_iter().map(change).collect();
         match self.operator {
             "ConvTranspose" => match self.convolution()? {
-                own if (own.inputs, own.dimensions) == (channels, dimensions) => Ok(Link::Convolution(own)),
+                convolution if (convolution.inputs, convolution.dimensions) == (channels, dimensions) => {
+                    Ok(Link::Convolution(convolution))
+                }
                 _ => Err(self.odd("channel count")),
             },
             "BatchNormalization" if self.integer("training_mode", 0) == 0 => {
@@ -234,7 +236,7 @@ impl Node<'_> {
             (self.sizes("strides", dimensions, 1)?, self.sizes("dilations", dimensions, 1)?);
         let (pads, output_padding) =
             (self.sizes("pads", 2 * dimensions, 0)?, self.sizes("output_padding", dimensions, 0)?);
-        let own = |axis: usize| Axis {
+        let stated_axis = |axis: usize| Axis {
             kernel: kernel[axis],
             stride: stride[axis],
             dilation: dilation[axis],
@@ -242,8 +244,8 @@ impl Node<'_> {
             pad_after: pads[axis + dimensions],
             output_padding: output_padding[axis],
         };
-        let axes =
-            [0, 1, 2].map(|axis: usize| (axis + dimensions).checked_sub(3).map_or(Axis::PIXELWISE, own));
+        let axes = [0, 1, 2]
+            .map(|axis: usize| (axis + dimensions).checked_sub(3).map_or(Axis::PIXELWISE, stated_axis));
         let bias = if self.has_operand(2) { self.vector(2, outputs)? } else { vec![0.0; outputs] };
         Ok(Convolution { inputs, outputs, axes, dimensions, weights, bias })
     }

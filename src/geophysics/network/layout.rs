@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-/// Input channels are handled in blocks, so that one integer says which of them are not zero.
-pub const BLOCK: usize = 64;
+/// Input channels are handled in bands, so that one integer says which of them are not zero.
+pub const BAND: usize = 64;
 
 /// A 2-D image is one layer.
 #[derive(Clone, Copy, Debug)]
@@ -16,7 +16,7 @@ pub struct Layout {
     pub origin: usize,
     pub layer_pitch: usize,
     pub row_pitch: usize,
-    /// The buffer's length, with room for a block to overrun the last pixel.
+    /// The buffer's length, with room for a band to overrun the last pixel.
     pub len: usize,
 }
 
@@ -31,7 +31,7 @@ impl Layout {
             origin: 0,
             layer_pitch,
             row_pitch,
-            len: layers * layer_pitch + BLOCK,
+            len: layers * layer_pitch + BAND,
         }
     }
 

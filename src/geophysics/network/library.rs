@@ -58,8 +58,9 @@ impl LibraryNetwork {
             (None, None, &[Some(channels), rows, columns]) if self.dimensions == 2 => {
                 // Both free axes grow together until each covers its side; only a run tells the image's size.
                 let shape = |n| [channels, rows.unwrap_or(n), columns.unwrap_or(n)];
-                let covers =
-                    |axis: usize, n| output(&shape(n)).is_ok_and(|own| own.image[1 + axis] >= cover[axis]);
+                let covers = |axis: usize, n| {
+                    output(&shape(n)).is_ok_and(|found| found.image[1 + axis] >= cover[axis])
+                };
                 let length =
                     |axis, fixed: Option<usize>| fixed.or_else(|| (1..=128).find(|&n| covers(axis, n)));
                 let (Some(rows), Some(columns)) = (length(0, rows), length(1, columns)) else {

@@ -93,7 +93,7 @@ impl Network {
                 refuse!("this generator is 3-D, but the grid is 2-D; take a 2-D one, or give [grid] an ny")
             }
             Ok(chain) if chain.output_channels() == 1 || chain.dimensions == 3 => {
-                Self::on_own_kernels(&chain, &graph, request, path)
+                Self::on_fused_kernels(&chain, &graph, request, path)
             }
             Err(reason) if graph.has_3d_convolutions() => refuse!(
                 "a 3-D generator must be a plain sequence of transposed convolutions, norms and activations, but {reason}; export it in that form"
@@ -104,7 +104,7 @@ impl Network {
         network.channels.require(request.output).map(|()| network)
     }
 
-    fn on_own_kernels(chain: &Chain, graph: &Graph, request: Request, path: VectorPath) -> Result<Self> {
+    fn on_fused_kernels(chain: &Chain, graph: &Graph, request: Request, path: VectorPath) -> Result<Self> {
         let channels = chain.latent_channels;
         if !chain.is_finite() {
             refuse!("the generator has weights that are NaN or infinite; train or export it again");
@@ -129,7 +129,7 @@ impl Network {
         };
         let native = stated
             .or((channels >= DCGAN_CHANNELS).then_some(ones))
-            .filter(|own| *own != sides && request.latent.is_none());
+            .filter(|native| *native != sides && request.latent.is_none());
         let network = FusedNetwork::new(chain, with_layers(&sides, 1), path)?;
         let with_channels = |sides: Vec<usize>| [vec![channels], sides].concat();
         Ok(Self {
@@ -241,7 +241,7 @@ impl Network {
 /// A value for the layers, the rows and the columns. The one layer of a 2-D image gets `single`.
 fn with_layers<T: Clone>(values: &[T], single: T) -> [T; 3] {
     std::array::from_fn(|axis| {
-        (axis + values.len()).checked_sub(3).map_or(single.clone(), |own| values[own].clone())
+        (axis + values.len()).checked_sub(3).map_or(single.clone(), |index| values[index].clone())
     })
 }
 

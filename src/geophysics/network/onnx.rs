@@ -32,7 +32,8 @@ pub fn read_self_contained(path: &Path) -> Result<Vec<u8>> {
 /// Its weights, those of its nodes, and those of any graphs within them.
 fn tensors_in(graph: &mut GraphProto) -> Vec<&mut TensorProto> {
     let attributes = graph.node.iter_mut().flat_map(|node| &mut node.attribute);
-    let inner = attributes.flat_map(|own| own.t.iter_mut().chain(own.g.iter_mut().flat_map(tensors_in)));
+    let inner = attributes
+        .flat_map(|attribute| attribute.t.iter_mut().chain(attribute.g.iter_mut().flat_map(tensors_in)));
     graph.initializer.iter_mut().chain(inner).collect()
 }
 
@@ -124,7 +125,10 @@ impl Graph {
     /// The library runtime has none.
     pub fn has_3d_convolutions(&self) -> bool {
         let is_3d = |name: &String| {
-            self.proto.initializer.iter().any(|own| own.name.as_ref() == Some(name) && own.dims.len() == 5)
+            self.proto
+                .initializer
+                .iter()
+                .any(|tensor| tensor.name.as_ref() == Some(name) && tensor.dims.len() == 5)
         };
         let mut convolutions = self
             .proto

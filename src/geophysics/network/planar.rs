@@ -108,7 +108,7 @@ impl PlanarConvolution {
             };
             Group {
                 bias: std::array::from_fn(|index| {
-                    outputs.get(index).map_or(0.0, |own| convolution.bias[own.1])
+                    outputs.get(index).map_or(0.0, |output| convolution.bias[output.1])
                 }),
                 shifts: places(shifts).map(shift).filter(|shift| shift.outputs != 0).collect(),
                 outputs: outputs.to_vec(),
@@ -143,13 +143,13 @@ impl PlanarConvolution {
     /// From the window's first q to its last, in a plane.
     fn span(&self) -> Range<usize> {
         let [first, last] =
-            [self.window.clone().map(|own| own.start), self.window.clone().map(|own| own.end - 1)];
+            [self.window.clone().map(|range| range.start), self.window.clone().map(|range| range.end - 1)];
         dot(first, self.pitches)..dot(last, self.pitches) + 1
     }
 
     pub fn multiply_adds(&self) -> u64 {
         let taps: u32 =
-            self.groups.iter().flat_map(|own| &own.shifts).map(|shift| shift.outputs.count_ones()).sum();
+            self.groups.iter().flat_map(|group| &group.shifts).map(|shift| shift.outputs.count_ones()).sum();
         u64::from(taps) * (self.input.channels * self.window.iter().map(Range::len).product::<usize>()) as u64
     }
 
@@ -182,8 +182,8 @@ impl PlanarConvolution {
     fn interleave(&self, phase: [usize; 3], sums: &[f32], between: Option<&[f32]>, output: &mut [f32]) {
         let Layout { layer_pitch, row_pitch, channels, .. } = self.output;
         let [layers, rows, columns] = [0, 1, 2].map(|axis| {
-            let (own, Range { start, end }) = (self.axes[axis], self.window[axis].clone());
-            start..end.min((own.uncropped(self.input.shape()[axis]) - phase[axis]).div_ceil(own.stride))
+            let (along, Range { start, end }) = (self.axes[axis], self.window[axis].clone());
+            start..end.min((along.uncropped(self.input.shape()[axis]) - phase[axis]).div_ceil(along.stride))
         });
         let (first, step) = (self.span().start, self.axes[2].stride * channels);
         for (layer, row) in layers.flat_map(|layer| rows.clone().map(move |row| (layer, row))) {

@@ -4,7 +4,7 @@
 //! It takes eight vectors of sums to keep the multipliers busy. Where a tile has fewer with sixteen lanes, two pixels go
 //! together. They take the channels that either needs, and the zeros among those change no sum.
 
-use super::layout::BLOCK;
+use super::layout::BAND;
 use super::tiling::{Pixel, Tile, TiledConvolution};
 use crate::support::simd::{Kernel, Vector, prefetch};
 use std::hint::black_box;
@@ -23,7 +23,7 @@ pub struct Scatter<'a> {
     /// What does not count is set to zero.
     pub input: &'a mut [f32],
     pub output: &'a mut [f32],
-    /// Scratch: for each pixel, which channels of the current block count.
+    /// Scratch: for each pixel, which channels of the current band count.
     pub active: &'a mut [u64],
     /// Gains the multiply-adds, for benchmarks.
     pub tally: Option<&'a mut u64>,
@@ -35,7 +35,7 @@ impl Kernel for Scatter<'_> {
         let layer = self.layer;
         // Nothing reads the margin, so it may keep what it holds.
         layer.output.all_rows().for_each(|row| self.output[row].copy_from_slice(&layer.bias_row));
-        for first_channel in (0..layer.input.channels).step_by(BLOCK) {
+        for first_channel in (0..layer.input.channels).step_by(BAND) {
             self.find_active::<V>(first_channel);
             if let Some(tally) = &mut self.tally {
                 **tally += multiply_adds(layer, self.active);
@@ -43,13 +43,13 @@ impl Kernel for Scatter<'_> {
             for (index, tile) in layer.tiles.iter().enumerate() {
                 let (next, channel) = match layer.tiles.get(index + 1) {
                     Some(next) => (next, first_channel),
-                    None => (&layer.tiles[0], first_channel + BLOCK),
+                    None => (&layer.tiles[0], first_channel + BAND),
                 };
                 let work = TileWork {
                     pixels: &layer.windows[tile.window].pixels,
                     destinations: &tile.destinations,
-                    weights: tile.weights_of(first_channel..first_channel + BLOCK),
-                    upcoming: next.weights_of(channel..layer.input.channels.clamp(channel, channel + BLOCK)),
+                    weights: tile.weights_of(first_channel..first_channel + BAND),
+                    upcoming: next.weights_of(channel..layer.input.channels.clamp(channel, channel + BAND)),
                     shift: self.shift.map(|shift| &shift[first_channel..]),
                     input: &self.input[first_channel..],
                     active: self.active,
@@ -79,13 +79,13 @@ impl Scatter<'_> {
     #[inline(always)]
     fn find_active<V: Vector>(&mut self, first_channel: usize) {
         let layout = self.layer.input;
-        let channels = (layout.channels - first_channel).min(BLOCK);
+        let channels = (layout.channels - first_channel).min(BAND);
         let zero = V::splat(0.0);
         for (active, row) in self.active.chunks_exact_mut(layout.columns).zip(layout.all_rows()) {
             for (column, active) in active.iter_mut().enumerate() {
-                let values = &mut self.input[row.start + column * layout.channels + first_channel..][..BLOCK];
+                let values = &mut self.input[row.start + column * layout.channels + first_channel..][..BAND];
                 let mut bits = 0;
-                for part in 0..BLOCK / V::LANES {
+                for part in 0..BAND / V::LANES {
                     if part * V::LANES >= channels {
                         break;
                     }
@@ -97,13 +97,13 @@ impl Scatter<'_> {
                         positive.add(negative).store(&mut values[part * V::LANES..]);
                     }
                 }
-                *active = bits & (u64::MAX >> (BLOCK - channels));
+                *active = bits & (u64::MAX >> (BAND - channels));
             }
         }
     }
 }
 
-/// One tile's, for one block of channels.
+/// One tile's, for one band of channels.
 struct TileWork<'a> {
     pixels: &'a [Pixel],
     destinations: &'a [u32],
@@ -128,7 +128,7 @@ impl<const K: usize, const P: usize> Kernel for InRegisters<'_, K, P> {
             *destination = self.0.destinations[k * V::LANES / 8] as usize;
         }
         let (weights, is_one_run) =
-            (&weights[..BLOCK * width], destinations.windows(2).all(|pair| pair[1] == pair[0] + V::LANES));
+            (&weights[..BAND * width], destinations.windows(2).all(|pair| pair[1] == pair[0] + V::LANES));
         // The shift is the same for all pixels, so its share of the sums is found once.
         let mut shared = [[V::splat(0.0); K]];
         for (&value, weights) in shift.unwrap_or_default().iter().zip(weights.chunks_exact(width)) {
@@ -146,13 +146,13 @@ impl<const K: usize, const P: usize> Kernel for InRegisters<'_, K, P> {
             for floats in upcoming.next().unwrap_or_default() {
                 floats.as_chunks::<16>().0.iter().for_each(|line| prefetch(&line[0]));
             }
-            let (mut values, mut sums) = ([&[0.0; BLOCK][..]; P], [[V::splat(0.0); K]; P]);
+            let (mut values, mut sums) = ([&[0.0; BAND][..]; P], [[V::splat(0.0); K]; P]);
             if shift.is_some() {
                 // Or the compiler would hold it in registers that the sums need.
                 sums = [black_box(&shared)[0]; P];
             }
             for (place, values) in values.iter_mut().enumerate() {
-                *values = &input[group[place.min(group.len() - 1)].input as usize..][..BLOCK];
+                *values = &input[group[place.min(group.len() - 1)].input as usize..][..BAND];
             }
             while bits != 0 {
                 let (channel, mut factors) = (bits.trailing_zeros() as usize, [0.0; P]);

@@ -5,13 +5,13 @@
 //! fix the order of each sum. Sixteen lanes have room for two at once, and take two that share no output, so no sum changes.
 
 use super::chain::{Axis, Convolution};
-use super::layout::{BLOCK, Layout};
+use super::layout::{BAND, Layout};
 use crate::support::simd::AlignedBuffer;
 use crate::support::{Result, refuse};
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-/// In floats. The largest is ten AVX2 registers; a block of channels then has 20 kB of weights, which stay in the first cache.
+/// In floats. The largest is ten AVX2 registers; a band of channels then has 20 kB of weights, which stay in the first cache.
 const TILE_SIZES: [usize; 5] = [80, 64, 32, 16, 8];
 /// How far ahead a tile looks for a partner.
 const PARTNER_RANGE: usize = 32;
@@ -26,7 +26,7 @@ pub struct Tile {
     shifts: [[usize; 2]; 3],
     /// How many of its places hold a weight and not padding.
     pub filled: usize,
-    /// Indexed by input channel, padded to whole blocks, then by place in the tile.
+    /// Indexed by input channel, padded to whole bands, then by place in the tile.
     pub weights: AlignedBuffer,
 }
 
@@ -114,10 +114,11 @@ impl TiledConvolution {
         self.windows.clear();
         for tile in &mut self.tiles {
             let ranges = [0, 1, 2].map(|axis| reaching(axis, tile.shifts[axis]));
-            tile.window = self.windows.iter().position(|own| own.ranges == ranges).unwrap_or_else(|| {
-                self.windows.push(Window::new(ranges, self.input, self.steps));
-                self.windows.len() - 1
-            });
+            tile.window =
+                self.windows.iter().position(|window| window.ranges == ranges).unwrap_or_else(|| {
+                    self.windows.push(Window::new(ranges, self.input, self.steps));
+                    self.windows.len() - 1
+                });
         }
         [0, 1, 2].map(|axis| reaching(axis, [0, self.axes[axis].reach() - 1]))
     }
@@ -137,14 +138,14 @@ fn in_pairs(mut tiles: Vec<Vec<Piece>>, convolution: &Convolution) -> Vec<Vec<Pi
     };
     let mut first = 0;
     while first < tiles.len() {
-        let (own, mut passed) = (&tiles[first], BTreeSet::from_iter(tiles[first].iter().map(phase)));
+        let (tile, mut passed) = (&tiles[first], BTreeSet::from_iter(tiles[first].iter().map(phase)));
         let partners = (first + 1..tiles.len()).take(PARTNER_RANGE).filter(|&later| {
             let is_free = tiles[later].iter().all(|piece| !passed.contains(&phase(piece)));
             passed.extend(tiles[later].iter().map(phase));
-            is_free && tiles[later].len() == own.len() && is_long_run(own) && is_long_run(&tiles[later])
+            is_free && tiles[later].len() == tile.len() && is_long_run(tile) && is_long_run(&tiles[later])
         });
         // One in the same columns skips the same pixels at the sides.
-        if let Some(partner) = partners.min_by_key(|&later| tiles[later][0].1 != own[0].1) {
+        if let Some(partner) = partners.min_by_key(|&later| tiles[later][0].1 != tile[0].1) {
             let pieces = tiles.remove(partner);
             tiles[first].extend(pieces);
         }
@@ -186,7 +187,7 @@ pub fn output_layout(convolution: &Convolution, input: Layout) -> Result<Layout>
         refuse!("a layer of the generator would hold more than {MAX_FLOATS} values; use a smaller latent");
     }
     let origin = deep.pad_before * layer_pitch + down.pad_before * row_pitch + across.pad_before * channels;
-    Ok(Layout { layers, rows, columns, channels, origin, layer_pitch, row_pitch, len: floats + BLOCK })
+    Ok(Layout { layers, rows, columns, channels, origin, layer_pitch, row_pitch, len: floats + BAND })
 }
 
 impl Tile {
@@ -200,7 +201,7 @@ impl Tile {
         let channels = convolution.outputs;
         let places: Vec<(usize, usize)> =
             pieces.iter().flat_map(|(row, floats)| floats.clone().map(|float| (*row, float))).collect();
-        let mut weights = AlignedBuffer::filled(0.0, input.channels.next_multiple_of(BLOCK) * places.len());
+        let mut weights = AlignedBuffer::filled(0.0, input.channels.next_multiple_of(BAND) * places.len());
         let mut filled = 0;
         for (place, &(row, float)) in places.iter().enumerate() {
             let (shift, to) = (float / channels, float % channels);

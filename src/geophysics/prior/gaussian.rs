@@ -91,7 +91,7 @@ impl Prior for GaussianField {
         match self.settings.property {
             Property::Slowness => slowness.copy_from_slice(field),
             Property::Velocity => {
-                slowness.iter_mut().zip(field).for_each(|(own, velocity)| *own = velocity.recip())
+                slowness.iter_mut().zip(field).for_each(|(cell, velocity)| *cell = velocity.recip())
             }
         }
         Ok(true)
@@ -100,6 +100,8 @@ impl Prior for GaussianField {
     fn velocities(&self, values: &[f64], workspace: &mut Workspace) -> Result<Option<Vec<f64>>> {
         let velocity =
             |value: f64| if self.settings.property == Property::Velocity { value } else { value.recip() };
-        Ok(self.field(values, workspace).map(|field| field.iter().map(|&own| velocity(own.into())).collect()))
+        Ok(self
+            .field(values, workspace)
+            .map(|field| field.iter().map(|&value| velocity(value.into())).collect()))
     }
 }

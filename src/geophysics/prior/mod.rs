@@ -66,13 +66,15 @@ pub struct Weights {
 impl PriorSpec {
     pub fn build(&self, weights: &Weights, grid: Grid, path: VectorPath) -> Result<Box<dyn Prior>> {
         Ok(match self {
-            Self::Sgan(own) => Box::new(
-                sgan::Sgan::new(&weights.generator, own, grid, path)
-                    .map_err(|error| error.within(&own.generator))?,
+            Self::Sgan(settings) => Box::new(
+                sgan::Sgan::new(&weights.generator, settings, grid, path)
+                    .map_err(|error| error.within(&settings.generator))?,
             ),
-            Self::Gaussian(own) => Box::new(gaussian::GaussianField::new(own, &weights.modes, grid, path)?),
-            Self::Homogeneous(own) => {
-                Box::new(homogeneous::Homogeneous { settings: own.clone(), cells: grid.cells() })
+            Self::Gaussian(settings) => {
+                Box::new(gaussian::GaussianField::new(settings, &weights.modes, grid, path)?)
+            }
+            Self::Homogeneous(settings) => {
+                Box::new(homogeneous::Homogeneous { settings: settings.clone(), cells: grid.cells() })
             }
         })
     }

@@ -47,12 +47,12 @@ pub fn fill_pairs(mesh: Mesh, models: [&[f32]; 2], costs: &mut [f32], path: Vect
 pub fn fill<const N: usize>(mesh: Mesh, models: [&[f32]; N], costs: &mut [[f32; N]]) {
     let (size, layer) = (mesh.cell_size(), mesh.grid.index([0, 0, 1]));
     for (x, y) in (0..mesh.ny.max(1)).flat_map(|y| (0..mesh.nx).map(move |x| (x, y))) {
-        let own = mesh.grid.index([mesh.mirror(x) / mesh.refine, y / mesh.refine, 0]);
+        let cell = mesh.grid.index([mesh.mirror(x) / mesh.refine, y / mesh.refine, 0]);
         let costs = &mut costs[mesh.node([x, y, 0])..][..mesh.nz];
         let layers = models[0].chunks_exact(layer).zip(models[N - 1].chunks_exact(layer));
         let of_layer = |(first, last): (&[f32], &[f32])| {
-            let mut costs = [size * first[own]; N];
-            costs[N - 1] = size * last[own];
+            let mut costs = [size * first[cell]; N];
+            costs[N - 1] = size * last[cell];
             costs
         };
         if mesh.refine == 1 {

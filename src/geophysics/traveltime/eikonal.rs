@@ -174,7 +174,7 @@ impl Eikonal {
         Workspace { costs, field, flags, column_flags, horizons, .. }: &mut Workspace,
     ) {
         let width = self.width(models * sources);
-        let cost_ranges = ranges.map(|range| range.map(|own| own * mesh.cell_size()));
+        let cost_ranges = ranges.map(|range| range.map(|slowness| slowness * mesh.cell_size()));
         for (column, horizons) in horizons.chunks_exact_mut(width).take(mesh.nx + 1).enumerate() {
             for (lanes, reach) in horizons.chunks_exact_mut(models).zip(reaches) {
                 lanes[0] = reach.horizon(column, cost_ranges[0]);

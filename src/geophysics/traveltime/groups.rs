@@ -39,9 +39,9 @@ pub fn of(mesh: &Mesh, rays: &[Ray], picks: impl Iterator<Item = usize>, path: V
     let mut sources: Vec<_> = picks_by_source.into_values().collect();
     if mesh.is_3d() {
         let groups = std::iter::from_fn(|| take_neighbours(mesh, &mut sources));
-        return groups.map(|own| Group::new(mesh, &own, rays)).collect();
+        return groups.map(|members| Group::new(mesh, &members, rays)).collect();
     }
-    sources.chunks(most_lanes(mesh, path)).map(|own| Group::new(mesh, own, rays)).collect()
+    sources.chunks(most_lanes(mesh, path)).map(|members| Group::new(mesh, members, rays)).collect()
 }
 
 /// Of one march across a section.
@@ -53,7 +53,7 @@ pub fn most_lanes(mesh: &Mesh, path: VectorPath) -> usize {
 fn take_neighbours(mesh: &Mesh, sources: &mut Vec<Source>) -> Option<Vec<Source>> {
     let (first, reach) = (sources.first()?.0, SPREAD * mesh.nx.max(mesh.ny) as f64);
     sources.sort_by(|a, b| first.horizontal_distance(a.0).total_cmp(&first.horizontal_distance(b.0)));
-    let near = sources.partition_point(|own| first.horizontal_distance(own.0) <= reach);
+    let near = sources.partition_point(|source| first.horizontal_distance(source.0) <= reach);
     Some(sources.drain(..near.min(volume::LANES)).collect())
 }
 

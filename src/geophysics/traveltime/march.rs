@@ -53,17 +53,17 @@ impl<const ACCURATE: bool> Kernel for March<'_, ACCURATE> {
         let (mut seeds, repair_every) = (self.seeds, self.mesh.nx.div_ceil(REPAIRS));
         for column in 0..=self.mesh.nx {
             let top = (column + 1) * pitch;
-            let (own, later) = seeds.split_at(seeds.partition_point(|seed| seed.node < top + pitch));
+            let (due, later) = seeds.split_at(seeds.partition_point(|seed| seed.node < top + pitch));
             seeds = later;
-            if !own.is_empty() {
+            if !due.is_empty() {
                 self.field[top * width..][..pitch * width].fill(UNREACHED);
-                self.place_seeds(own);
+                self.place_seeds(due);
             }
             macro_rules! with_vectors {
                 ($($count:literal)*) => {
                     match width / V::LANES {
                         $($count => {
-                            V::call(Advance::<ACCURATE, $count> { march: &mut self, column, is_seeded: !own.is_empty() });
+                            V::call(Advance::<ACCURATE, $count> { march: &mut self, column, is_seeded: !due.is_empty() });
                             if column % repair_every == 0 || column == self.mesh.nx {
                                 V::call(Repair::<ACCURATE, $count> { march: &mut self, last: column });
                             }
@@ -207,10 +207,10 @@ impl<const ACCURATE: bool> March<'_, ACCURATE> {
             let across = |node: usize| if right { node + pitch } else { node - pitch };
             let vertical = if below { node + 1 } else { node - 1 };
             let right_cell = node.min(vertical);
-            let (own, other) =
+            let (crossed, other) =
                 if right { (right_cell, right_cell - pitch) } else { (right_cell - pitch, right_cell) };
             let field = nodes::<V, K>(self.field);
-            let arrival = Cell::new(V::alternating(self.costs[own]), V::alternating(self.costs[other]))
+            let arrival = Cell::new(V::alternating(self.costs[crossed]), V::alternating(self.costs[other]))
                 .arrival::<K, ACCURATE>(
                 load(&field[across(node)]),
                 load(&field[vertical]),

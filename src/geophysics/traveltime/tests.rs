@@ -104,13 +104,13 @@ fn a_velocity_gradient_gives_circular_rays() {
     assert_converges(&rays, &medium(GRID, |_, z| velocity(z)), exact, 0.25);
 }
 
-/// Blocks of up to thirty times each other's velocity, on a small grid of any shape.
+/// Patches of up to thirty times each other's velocity, on a small grid of any shape.
 fn rough_case(seed: u64) -> (Grid, Vec<f64>, Stream) {
     let mut stream = Stream::for_test(seed);
     let grid = Grid { nx: 1 + stream.below(30), nz: 1 + stream.below(30), ..GRID };
-    let blocks: Vec<f64> = (0..900).map(|_| 0.01 * 30f64.powf(stream.uniform())).collect();
+    let patches: Vec<f64> = (0..900).map(|_| 0.01 * 30f64.powf(stream.uniform())).collect();
     let side = 0.1 * (1 + stream.below(4)) as f64;
-    (grid, medium(grid, |x, z| blocks[30 * (z / side) as usize + (x / side) as usize]), stream)
+    (grid, medium(grid, |x, z| patches[30 * (z / side) as usize + (x / side) as usize]), stream)
 }
 
 #[test]
@@ -226,7 +226,7 @@ fn two_models_that_are_solved_together_each_keep_their_bits() {
         let scheme = if seed % 2 == 0 { Scheme::Standard } else { Scheme::Accurate };
         // The second has other bodies, and another range, which sets its tolerance and its horizons.
         let first: Vec<_> = velocities.iter().copied().map(slowness).collect();
-        let second: Vec<_> = first.iter().rev().map(|own| 7.0 * own.sqrt()).collect();
+        let second: Vec<_> = first.iter().rev().map(|value| 7.0 * value.sqrt()).collect();
         for path in VectorPath::available() {
             let solver = Eikonal::new(grid, refine, scheme, &rays, path);
             if solver.batch_size() == 1 {

@@ -54,7 +54,7 @@ fn a_velocity_gradient_in_any_direction_gives_circular_rays() {
     let velocity = |Point { x, y, z }: Point| 0.07 + 0.002 * x - 0.002 * y + 0.003 * z;
     let gradient = 0.001 * 17f64.sqrt();
     // Away from the sides, where the arcs would leave the grid.
-    let inner = |point: Point| Point::from(point.coordinates().map(|own| 0.75 + 0.7 * own));
+    let inner = |point: Point| Point::from(point.coordinates().map(|coordinate| 0.75 + 0.7 * coordinate));
     let rays = random_rays(GRID, 12, &mut Stream::for_test(2));
     let rays: Vec<_> =
         rays.iter().map(|ray| Ray { source: inner(ray.source), receiver: inner(ray.receiver) }).collect();
@@ -125,7 +125,7 @@ fn a_wave_goes_round_a_wall_and_comes_back() {
     assert!(error < 0.5, "{error}");
 }
 
-/// Blocks of up to `contrast` times each other's velocity, on a grid of any shape. One in four is over 64 nodes deep.
+/// Patches of up to `contrast` times each other's velocity, on a grid of any shape. One in four is over 64 nodes deep.
 fn rough_case(seed: u64, contrast: f64) -> (Grid, Vec<f64>, Stream) {
     let mut stream = Stream::for_test(seed);
     let [nx, ny] = [(); 2].map(|()| 1 + stream.below(12));
@@ -135,10 +135,11 @@ fn rough_case(seed: u64, contrast: f64) -> (Grid, Vec<f64>, Stream) {
         nz: if seed.is_multiple_of(4) { 62 + stream.below(70) } else { 1 + stream.below(16) },
         ..GRID
     };
-    let blocks: Vec<f64> = (0..grid.cells()).map(|_| 0.1 / contrast.powf(stream.uniform())).collect();
+    let patches: Vec<f64> = (0..grid.cells()).map(|_| 0.1 / contrast.powf(stream.uniform())).collect();
     let side = 1 + stream.below(4);
-    let velocities =
-        (0..grid.cells()).map(|cell| blocks[grid.index(grid.place(cell).map(|own| own / side))]).collect();
+    let velocities = (0..grid.cells())
+        .map(|cell| patches[grid.index(grid.place(cell).map(|index| index / side))])
+        .collect();
     (grid, velocities, stream)
 }
 
@@ -175,7 +176,7 @@ fn a_section_drawn_out_along_y_keeps_its_times() {
             .map(|ray| Ray { source: in_plane(ray.source), receiver: in_plane(ray.receiver) })
             .collect();
         let [expected, found] = [(section, flat), (volume, drawn_out)]
-            .map(|(grid, own)| times(grid, 1, Scheme::Standard, &rays, &own));
+            .map(|(grid, velocities)| times(grid, 1, Scheme::Standard, &rays, &velocities));
         // The 3-D solver stops sooner, and may lose its tolerance in each cell.
         assert!(
             expected.iter().zip(&found).all(|(a, b)| (a - b).abs() < 0.005 * a + 1e-4),
@@ -221,7 +222,7 @@ fn the_unit_of_time_does_not_matter() {
             1,
             Scheme::Accurate,
             &rays,
-            &Vec::from_iter(velocities.iter().map(|own| own * factor)),
+            &Vec::from_iter(velocities.iter().map(|velocity| velocity * factor)),
         );
         assert!(rms_difference(&Vec::from_iter(scaled.iter().map(|time| time * factor)), &expected) < 0.01);
     }

@@ -58,7 +58,7 @@ fn case(number: u64, picks: usize) -> Case {
 
     let solver = StraightRays::new(GRID, &rays);
     let column = |cell: usize| {
-        solver.project(&(0..GRID.cells()).map(|own| f64::from(own == cell)).collect::<Vec<_>>())
+        solver.project(&(0..GRID.cells()).map(|other| f64::from(other == cell)).collect::<Vec<_>>())
     };
     let lengths = DMatrix::from_iterator(picks, GRID.cells(), (0..GRID.cells()).flat_map(column));
     let errors = DMatrix::from_fn(picks, picks, |a, b| {

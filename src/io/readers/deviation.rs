@@ -116,25 +116,25 @@ pub fn apply(holes: &Holes, has_y: bool, rows: &mut [Row], notes: &mut Notes) ->
         };
         let surveyed = SurveyedHole { trajectory: &trajectory, collar, elevation: *elevation, azimuth };
         let (end, mut farthest) = (trajectory.end().unwrap_or_default(), None::<f64>);
-        for (index, own) in (0..rows.len()).flat_map(|index| [(index, 0), (index, 1)]) {
-            let (row, is_in_hole) = (&mut rows[index], distance(listed[index][own], collar) <= AT_COLLAR);
-            let (depth, sensor) = (row.values[3 * own + 2], ["source", "receiver"][own]);
+        for (index, ray_end) in (0..rows.len()).flat_map(|index| [(index, 0), (index, 1)]) {
+            let (row, is_in_hole) = (&mut rows[index], distance(listed[index][ray_end], collar) <= AT_COLLAR);
+            let (depth, sensor) = (row.values[3 * ray_end + 2], ["source", "receiver"][ray_end]);
             let fault = |problem: String| Err(Error::input(problem).at_line(row.line));
-            if !is_in_hole && side == Some(own) {
+            if !is_in_hole && side == Some(ray_end) {
                 return fault(format!(
                     "this {sensor} is in another hole than the first row's; in data.deviation, give each hole as [x, y]"
                 ));
             } else if !is_in_hole {
                 continue;
-            } else if std::mem::replace(&mut is_moved[index][own], true) {
+            } else if std::mem::replace(&mut is_moved[index][ray_end], true) {
                 return fault("two entries of data.deviation are for this row's hole; remove one".into());
             } else if !(-PAST_THE_END..=end + PAST_THE_END).contains(&depth) {
                 return fault(format!(
                     "the depth {depth} m lies outside {file}, which runs from 0 to {end} m; check both, or add rows to that table"
                 ));
             }
-            row.values[3 * own..][..3].copy_from_slice(&surveyed.place_at(depth));
-            farthest = Some(farthest.unwrap_or_default().max(distance(row.ray().in_plan()[own], collar)));
+            row.values[3 * ray_end..][..3].copy_from_slice(&surveyed.place_at(depth));
+            farthest = Some(farthest.unwrap_or_default().max(distance(row.ray().in_plan()[ray_end], collar)));
         }
         let Some(farthest) = farthest else {
             refuse!(

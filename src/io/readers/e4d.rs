@@ -1,7 +1,7 @@
 //! E4D's survey of travel times: numbered sensors, then picks that point to them. The first count has a flag. With 0, the
 //! sources and the receivers have a list each, and with 1 they share one.
 
-use super::blocks::{Block, Indexed, Sensors, body, first_width, without_comment};
+use super::counted_rows::{CountedRows, Indexed, Sensors, body, first_width, without_comment};
 use super::headings::Heading;
 use super::table::cells::{Line, Numbers, leading_count, to_number};
 use crate::support::{Result, refuse_at};
@@ -19,26 +19,30 @@ fn count(text: &str) -> Option<usize> {
 pub fn is_survey(text: &str) -> bool {
     let mut lines = body(text, count);
     first_width(text, count).is_some_and(|width| width >= 4)
-        && Block::read(&mut lines, count, "", "-").is_ok()
+        && CountedRows::read(&mut lines, count, "", "-").is_ok()
         && lines.next().is_some_and(|(_, text)| count(text).is_some())
 }
 
-/// The next block, whose rows begin with at least four of these columns.
-fn block<'a>(lines: &mut impl Iterator<Item = Line<'a>>, what: &str, names: &[&str]) -> Result<Block<'a>> {
-    let block = Block::read(lines, count, what, "-")?;
-    let width = leading_numbers(block.rows[0].1).count().clamp(4, names.len());
-    Ok(Block {
+/// The next list, whose rows begin with at least four of these columns.
+fn next_list<'a>(
+    lines: &mut impl Iterator<Item = Line<'a>>,
+    what: &str,
+    names: &[&str],
+) -> Result<CountedRows<'a>> {
+    let list = CountedRows::read(lines, count, what, "-")?;
+    let width = leading_numbers(list.rows[0].1).count().clamp(4, names.len());
+    Ok(CountedRows {
         headings: names[..width].iter().map(|name| Heading::parse(name)).collect(),
         is_open_ended: true,
-        ..block
+        ..list
     })
 }
 
 fn sensors<'a>(lines: &mut impl Iterator<Item = Line<'a>>, what: &str) -> Result<Sensors> {
-    let (block, mut sensors, mut numbers) =
-        (block(lines, what, &["id", "x", "y", "z"])?, Vec::new(), Numbers::default());
-    block.each_row(|line, cells| {
-        let [id, x, y, z] = [0, 1, 2, 3].map(|place| numbers.at(cells, place, &block.headings[place].text));
+    let (list, mut sensors, mut numbers) =
+        (next_list(lines, what, &["id", "x", "y", "z"])?, Vec::new(), Numbers::default());
+    list.each_row(|line, cells| {
+        let [id, x, y, z] = [0, 1, 2, 3].map(|place| numbers.at(cells, place, &list.headings[place].text));
         sensors.push((id?, [x?, y?, z?], line));
         Ok(())
     })?;
@@ -63,7 +67,7 @@ pub fn parse<'a>(text: &'a str) -> Result<Indexed<'a>> {
             "a count of sensors and a flag of 0 or 1 should stand here; correct it or data.format"
         ),
     };
-    let picks = block(&mut lines, "picks", &["id", "source", "receiver", "time", "sd"])?;
+    let picks = next_list(&mut lines, "picks", &["id", "source", "receiver", "time", "sd"])?;
     picks.require_end(lines, |_| None)?;
     let has_four_electrodes = |(_, text): &Line| {
         leading_numbers(text).take(5).all(|number| number.fract() == 0.0)

@@ -74,7 +74,7 @@ pub fn geo_eas(text: &str) -> Option<Head> {
 pub fn geotom(text: &str) -> Option<Head> {
     let mut lines = filled_lines(text).filter(|(_, text)| !is_comment(text)).take(3);
     let (line, (delimiter, width)) = lines.find_map(|(line, text)| {
-        Some((line, Delimiter::of_row(text).filter(|(own, _)| own.numbers_in(text) >= 6)?))
+        Some((line, Delimiter::of_row(text).filter(|(delimiter, _)| delimiter.numbers_in(text) >= 6)?))
     })?;
     Some(Head::new(line, line - 1, delimiter, vec![Heading::default(); width]))
 }

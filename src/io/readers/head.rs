@@ -13,7 +13,7 @@ use crate::support::{Error, Result, refuse, refuse_at};
 impl Reading {
     pub(super) fn head(&self, source: &Source, format: Format, notes: &mut Notes) -> Result<Head> {
         let Source { text, .. } = source;
-        let mut head = self.own_head(text, format)?;
+        let mut head = self.head_in_file(text, format)?;
         let width = head.headings.len();
         // The list need not reach to notes beside the table, and may reach to cells that the first rows leave empty.
         let may_list = |count: usize| {
@@ -55,7 +55,7 @@ impl Reading {
     }
 
     /// With the names that the file gives.
-    fn own_head(&self, text: &str, format: Format) -> Result<Head> {
+    fn head_in_file(&self, text: &str, format: Format) -> Result<Head> {
         let bare = || Head::bare(text).map_or_else(|| Head::find(text, &|_| 0), Ok);
         let is_as_listed =
             |headings: &[Heading]| self.columns.as_ref().is_none_or(|all| all.len() == headings.len());
@@ -165,18 +165,24 @@ impl Reading {
 fn find_vertical(head: &mut Head) -> Option<String> {
     let (has_y, unknown) = (
         has(&head.headings, Role::Sy) && has(&head.headings, Role::Ry),
-        head.headings.iter().filter(|own| own.role.is_none()).count(),
+        head.headings.iter().filter(|heading| heading.role.is_none()).count(),
     );
-    if has_y && unknown < 2 && !head.headings.iter().any(|own| own.role.is_some() && own.is_fallback) {
+    if has_y
+        && unknown < 2
+        && !head.headings.iter().any(|heading| heading.role.is_some() && heading.is_fallback)
+    {
         for (y, z) in [(Role::Sy, Role::Sz), (Role::Ry, Role::Rz)] {
-            head.headings.iter_mut().filter(|own| own.role == Some(y)).for_each(|own| own.role = Some(z));
+            head.headings
+                .iter_mut()
+                .filter(|heading| heading.role == Some(y))
+                .for_each(|heading| heading.role = Some(z));
         }
         return Some("it has no z, so y is taken as the vertical".into());
     }
-    let could_be_z = |own: &&mut Heading| {
-        let name = own.text.to_lowercase();
-        own.role.is_none()
-            && (own.is_shared
+    let could_be_z = |heading: &&mut Heading| {
+        let name = heading.text.to_lowercase();
+        heading.role.is_none()
+            && (heading.is_shared
                 || name.starts_with('z')
                 || ["dep", "pos", "elev"].iter().any(|part| name.contains(part)))
     };

@@ -50,7 +50,7 @@ impl<'a> Intake<'a> {
             scales: layout.scales()?,
             time_place: layout
                 .place(Role::Time)
-                .or_else(|| headings.iter().position(|own| own.role == Some(Role::Time))),
+                .or_else(|| headings.iter().position(|heading| heading.role == Some(Role::Time))),
             has_relative_sigmas: layout.has_sigma_in_percent(),
             layout,
             selection: Selection::new(&reading.select, headings)?,

@@ -33,7 +33,7 @@ impl Lattice {
             .clone()
             .next()
             .and_then(|(_, text)| Delimiter::of_row(text))
-            .map_or(Delimiter::Blanks, |own| own.0);
+            .map_or(Delimiter::Blanks, |(delimiter, _)| delimiter);
         let cells =
             lines.flat_map(|(line, text)| delimiter.split(text).into_iter().map(move |cell| (line, cell)));
         let mut all =
@@ -107,7 +107,8 @@ impl Lattice {
         }
         let mut values = vec![(f64::NAN, 0); nx * nz];
         for (place, value, line) in points {
-            let [x, z] = [0, 1].map(|axis| axes[axis].partition_point(|&own| own < place[axis]));
+            let [x, z] =
+                [0, 1].map(|axis| axes[axis].partition_point(|&coordinate| coordinate < place[axis]));
             if let (_, earlier @ 1..) = std::mem::replace(&mut values[z * nx + x], (value, line)) {
                 refuse_at!(line, "this place is also on line {earlier}; give each x with each z, once");
             }
@@ -119,7 +120,7 @@ impl Lattice {
     pub fn on_cells(&self, grid: &Grid, notes: &mut Notes) -> Result<Vec<f64>> {
         let ways = [(Vertical::Depth, 1.0), (Vertical::Elevation, -1.0)]
             .into_iter()
-            .filter(|(way, _)| self.stated.is_none_or(|own| own == *way));
+            .filter(|(way, _)| self.stated.is_none_or(|stated| stated == *way));
         // Near the surface, a thin section fits both ways within the margin. The nearer fit wins.
         let [top, bottom] = grid.extents()[2];
         let misfit = |sign: f64| {

@@ -1,9 +1,9 @@
 //! Users' files of picks, of logs and of velocities.
 
-mod blocks;
 mod checks;
 mod columns;
 mod conventions;
+mod counted_rows;
 pub mod deviation;
 mod e4d;
 mod formats;

@@ -81,7 +81,7 @@ impl Reading {
     }
 
     /// For the table that `asmc simulate` writes.
-    pub fn of_own_table(self) -> Self {
+    pub fn of_simulated_table(self) -> Self {
         let Self { time_unit, z, max_angle, needs, has_sigma, grid, .. } = self;
         Self { time_unit, z, max_angle, needs, has_sigma, grid, ..Self::default() }
     }
@@ -98,7 +98,7 @@ impl Reading {
     fn table(&self, source: &Source, notes: &mut Notes) -> Result<Table> {
         let Source { text, path, .. } = source;
         let format =
-            self.format.filter(|&own| own != Format::Xlsx).unwrap_or_else(|| self.detect(text, path));
+            self.format.filter(|&format| format != Format::Xlsx).unwrap_or_else(|| self.detect(text, path));
         let indexed = match format {
             Format::Sgt | Format::Srv if self.columns.is_some() => {
                 refuse!("this format has its own columns; remove data.columns")

@@ -34,7 +34,7 @@ pub struct Condition {
 }
 
 fn is_among(list: &str, word: &str) -> bool {
-    list.split(' ').any(|own| own.eq_ignore_ascii_case(word))
+    list.split(' ').any(|listed| listed.eq_ignore_ascii_case(word))
 }
 
 /// The words of a column's name that say something.
@@ -118,13 +118,18 @@ impl<'a> Selection<'a> {
     pub fn new(conditions: &'a [Condition], headings: &'a [Heading]) -> Result<Self> {
         let located = |condition: &'a Condition| {
             let wanted = condition.column.trim().to_lowercase();
-            let is_named =
-                |own: &Heading| own.text.to_lowercase() == wanted || name_and_unit(&own.text).0 == wanted;
+            let is_named = |heading: &Heading| {
+                heading.text.to_lowercase() == wanted || name_and_unit(&heading.text).0 == wanted
+            };
             let numbered =
                 wanted.parse::<usize>().ok().filter(|number| (1..=headings.len()).contains(number));
             let Some(place) = headings.iter().position(is_named).or(numbered.map(|number| number - 1)) else {
-                let names: Vec<_> =
-                    headings.iter().take(30).map(|own| &own.text).filter(|text| !text.is_empty()).collect();
+                let names: Vec<_> = headings
+                    .iter()
+                    .take(30)
+                    .map(|heading| &heading.text)
+                    .filter(|text| !text.is_empty())
+                    .collect();
                 refuse!(
                     "data.select names a column {:?}, but the names are {names:?}; give one of those, or the column's number",
                     condition.column
@@ -133,8 +138,9 @@ impl<'a> Selection<'a> {
             Ok((condition, place, Kinds::default()))
         };
         let conditions: Vec<_> = conditions.iter().map(located).collect::<Result<_>>()?;
-        let is_free =
-            |place: &usize| headings[*place].role.is_none() && conditions.iter().all(|own| own.1 != *place);
+        let is_free = |place: &usize| {
+            headings[*place].role.is_none() && conditions.iter().all(|condition| condition.1 != *place)
+        };
         let (mut flags, mut watched) = (Vec::new(), Vec::new());
         for place in (0..headings.len()).filter(is_free) {
             match [KEEPING, DROPPING].map(|list| is_among(list, &words(&headings[place]).concat())) {
@@ -147,19 +153,19 @@ impl<'a> Selection<'a> {
 
     pub fn admits(&mut self, line: usize, cells: &[Cow<str>]) -> bool {
         for (condition, place, met) in &mut self.conditions {
-            let own = cell(cells, *place);
-            met.add(own, 0.0);
-            if !condition.values.iter().any(|value| is_same(value, own)) {
+            let text = cell(cells, *place);
+            met.add(text, 0.0);
+            if !condition.values.iter().any(|value| is_same(value, text)) {
                 self.unselected.push(line);
                 return false;
             }
         }
         for Flag { place, keeps, unclear } in &mut self.flags {
-            let own = cell(cells, *place);
-            let is_yes = match own.parse().ok().or_else(|| to_number(own)) {
+            let text = cell(cells, *place);
+            let is_yes = match text.parse().ok().or_else(|| to_number(text)) {
                 Some(number @ (0.0 | 1.0)) => Some(number == 1.0),
-                _ if is_among(YES, own) => Some(true),
-                _ => (is_among(NO, own) || own.is_empty() && !*keeps).then_some(false),
+                _ if is_among(YES, text) => Some(true),
+                _ => (is_among(NO, text) || text.is_empty() && !*keeps).then_some(false),
             };
             if is_yes == Some(!*keeps) {
                 self.invalid.push(line);
@@ -230,12 +236,14 @@ impl<'a> Selection<'a> {
             let name = &self.headings[place].text;
             let is_bare = name.starts_with(char::is_alphabetic)
                 && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-            let is_first =
-                self.headings.iter().position(|own| own.text.eq_ignore_ascii_case(name)) == Some(place);
+            let is_first = self.headings.iter().position(|heading| heading.text.eq_ignore_ascii_case(name))
+                == Some(place);
             if is_bare && is_first { name.clone() } else { (place + 1).to_string() }
         };
-        let earlier =
-            self.conditions.iter().map(|(own, place, _)| format!("{} = {:?}, ", key(*place), own.values));
+        let earlier = self
+            .conditions
+            .iter()
+            .map(|(condition, place, _)| format!("{} = {:?}, ", key(*place), condition.values));
         format!("data.select = {{ {}{} = {value:?} }}", earlier.collect::<String>(), key(place))
     }
 }

@@ -113,7 +113,11 @@ fn orders(named: &Order, sample: &[Vec<f64>]) -> Vec<Order> {
         let missing: Vec<_> = positions().chain([Some(Time)]).filter(|role| !named.contains(role)).collect();
         if let [role] = missing[..] {
             let filled = |place| {
-                named.iter().enumerate().map(|(own, its)| if own == place { role } else { *its }).collect()
+                named
+                    .iter()
+                    .enumerate()
+                    .map(|(index, its)| if index == place { role } else { *its })
+                    .collect()
             };
             all.extend((0..named.len()).filter(|&place| named[place].is_none()).map(filled));
         }
@@ -123,7 +127,7 @@ fn orders(named: &Order, sample: &[Vec<f64>]) -> Vec<Order> {
 
 /// Those of the sample that hold a pick.
 fn rows(order: &Order, sample: &[Vec<f64>]) -> Vec<Row> {
-    let places = Role::ALL.map(|role| order.iter().position(|own| *own == Some(role) && role != Sigma));
+    let places = Role::ALL.map(|role| order.iter().position(|listed| *listed == Some(role) && role != Sigma));
     let rows = sample
         .iter()
         .map(|cells| Row { line: 0, values: places.map(|place| place.map_or(0.0, |place| cells[place])) });

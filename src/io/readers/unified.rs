@@ -1,6 +1,6 @@
 //! pyGIMLi's unified format: a list of sensors, then picks that point into it.
 
-use super::blocks::{Block, Indexed, Sensors, body, first_width};
+use super::counted_rows::{CountedRows, Indexed, Sensors, body, first_width};
 use super::headings::Heading;
 use super::table::cells::{Numbers, cell, lone_count, to_number};
 use super::table::places;
@@ -18,8 +18,8 @@ pub fn is_unified(text: &str) -> bool {
 
 pub fn parse<'a>(text: &'a str, needs_time: bool) -> Result<Indexed<'a>> {
     let mut lines = body(text, lone_count);
-    let sensors = Block::read(&mut lines, lone_count, "sensors", "x y z")?;
-    let picks = Block::read(&mut lines, lone_count, "picks", "s g t m")?;
+    let sensors = CountedRows::read(&mut lines, lone_count, "sensors", "x y z")?;
+    let picks = CountedRows::read(&mut lines, lone_count, "picks", "s g t m")?;
     // The topography may follow.
     picks.require_end(lines, lone_count)?;
     let sensors = positions(sensors)?;
@@ -40,30 +40,30 @@ pub fn parse<'a>(text: &'a str, needs_time: bool) -> Result<Indexed<'a>> {
     Ok(Indexed { sensors: [sensors.clone(), sensors], picks, ends: [source, receiver], measured })
 }
 
-fn positions(mut block: Block) -> Result<Sensors> {
-    let first = block.delimiter().split(block.rows[0].1);
-    if block.headings.is_empty() {
-        block.headings = ["x", "y", "z"].into_iter().take(first.len().max(2)).map(Heading::parse).collect();
+fn positions(mut list: CountedRows) -> Result<Sensors> {
+    let first = list.delimiter().split(list.rows[0].1);
+    if list.headings.is_empty() {
+        list.headings = ["x", "y", "z"].into_iter().take(first.len().max(2)).map(Heading::parse).collect();
     }
-    let axes = places(&block.headings, ["x", "y", "z elevation elev height depth"]);
+    let axes = places(&list.headings, ["x", "y", "z elevation elev height depth"]);
     // With no z, a column of numbers under an unknown name may be the elevation.
-    for (place, Heading { text, name, .. }) in block.headings.iter().enumerate().filter(|_| axes[2].is_none())
+    for (place, Heading { text, name, .. }) in list.headings.iter().enumerate().filter(|_| axes[2].is_none())
     {
         if !axes.contains(&Some(place))
             && !LABELS.contains(&name.as_str())
             && to_number(cell(&first, place)).is_some()
         {
             refuse_at!(
-                block.line,
+                list.line,
                 "a column of the sensors has an unknown name, {text:?}; name it z if it is the elevation, and else label"
             );
         }
     }
     let (mut sensors, mut numbers) = (Vec::new(), Numbers::default());
-    block.each_row(|_, cells| {
+    list.each_row(|_, cells| {
         let mut sensor = [0.0; 3];
         for (value, place) in sensor.iter_mut().zip(axes) {
-            let Some((place, heading)) = place.map(|place| (place, &block.headings[place])) else { continue };
+            let Some((place, heading)) = place.map(|place| (place, &list.headings[place])) else { continue };
             let sign = if heading.name == "depth" { -1.0 } else { 1.0 };
             *value = sign * heading.metres()? * numbers.at(cells, place, &heading.name)?;
         }

@@ -64,8 +64,8 @@ impl Label {
         });
         let by_name = (title.contains("slowness") && !title.contains("veloc")).then_some(Quantity::Slowness);
         Some(Self {
-            quantity: by_unit.map(|own| own.0).or(by_name)?,
-            unit: by_unit.map(|own| own.1),
+            quantity: by_unit.map(|(quantity, _)| quantity).or(by_name)?,
+            unit: by_unit.map(|(_, unit)| unit),
             is_binding: false,
         })
     }
@@ -75,7 +75,7 @@ impl Label {
         let is_slowness = matches!(name.as_str(), "s" | "slow");
         let stated = Self::of_title(&format!("{} {unit}", text.replace('_', "/")))
             .or(Self::of_title("slowness").filter(|_| is_slowness));
-        stated.map(|own| Self { is_binding: true, ..own })
+        stated.map(|label| Self { is_binding: true, ..label })
     }
 
     fn velocity(self, value: f64, unit: TimeUnit) -> f64 {
@@ -185,14 +185,15 @@ impl GridReading {
         label: Option<Label>,
         notes: &mut Notes,
     ) -> Result<(), (usize, Error)> {
-        let (unit, is_value) = (self.unit, |own: &(f64, usize)| !(may_have_gaps && own.0.is_nan()));
-        let all = || values.iter().copied().filter(is_value).map(|own| own.0);
+        let (unit, is_value) = (self.unit, |(value, _): &(f64, usize)| !(may_have_gaps && value.is_nan()));
+        let all = || values.iter().copied().filter(is_value).map(|(value, _)| value);
         let plain =
             Label { quantity: self.quantity.unwrap_or(Quantity::Velocity), unit: None, is_binding: true };
         let is_possible = all().all(|value| unit.allows_velocity(plain.velocity(value, unit)));
-        let differs = |own: &Label| (own.velocity(2.0, unit) / plain.velocity(2.0, unit) - 1.0).abs() > 1e-9;
+        let differs =
+            |label: &Label| (label.velocity(2.0, unit) / plain.velocity(2.0, unit) - 1.0).abs() > 1e-9;
         let taken = match label.filter(differs) {
-            Some(own) if own.is_binding && self.quantity.is_some_and(|set| set != own.quantity) => {
+            Some(label) if label.is_binding && self.quantity.is_some_and(|set| set != label.quantity) => {
                 return Err((
                     values[0].1,
                     Error::input(
@@ -200,10 +201,11 @@ impl GridReading {
                     ),
                 ));
             }
-            Some(own)
-                if own.is_binding || !is_possible && self.quantity.is_none_or(|set| set == own.quantity) =>
+            Some(label)
+                if label.is_binding
+                    || !is_possible && self.quantity.is_none_or(|set| set == label.quantity) =>
             {
-                own
+                label
             }
             Some(_) if self.quantity.is_none() => {
                 notes.push(format!(
@@ -223,11 +225,11 @@ impl GridReading {
             }
             _ => plain,
         };
-        let (name, own_unit) = match taken.quantity {
+        let (name, expected_unit) = match taken.quantity {
             Quantity::Velocity => ("velocity", format!("m/{}", unit.name())),
             Quantity::Slowness => ("slowness", format!("{}/m", unit.name())),
         };
-        for (value, number) in values.iter_mut().filter(|own| is_value(own)) {
+        for (value, number) in values.iter_mut().filter(|entry| is_value(entry)) {
             let velocity = taken.velocity(*value, unit);
             if !(*value > 0.0 && value.is_finite()) {
                 let fault = format!(
@@ -237,7 +239,7 @@ impl GridReading {
             }
             if !unit.allows_velocity(velocity) {
                 let fault = format!(
-                    "the {name} {value} is one that no wave has; give it in {own_unit}, or set data.time_unit, or say in data.grid_values what the values are"
+                    "the {name} {value} is one that no wave has; give it in {expected_unit}, or set data.time_unit, or say in data.grid_values what the values are"
                 );
                 return Err((*number, Error::input(fault)));
             }

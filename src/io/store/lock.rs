@@ -36,7 +36,7 @@ struct Heartbeat {
 }
 
 impl Heartbeat {
-    fn own() -> Self {
+    fn now() -> Self {
         let seconds = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
         Self { host: host_name(), process: std::process::id(), seconds }
     }
@@ -67,7 +67,7 @@ impl Heartbeat {
         format!("{} {} {}\n", self.host, self.process, self.seconds)
     }
 
-    fn is_own(&self) -> bool {
+    fn is_of_this_process(&self) -> bool {
         self.host == host_name() && self.process == std::process::id()
     }
 
@@ -77,7 +77,7 @@ impl Heartbeat {
     }
 
     fn is_recent(&self) -> bool {
-        Self::own().seconds.saturating_sub(self.seconds) < SILENCE.as_secs()
+        Self::now().seconds.saturating_sub(self.seconds) < SILENCE.as_secs()
     }
 }
 
@@ -87,18 +87,18 @@ fn beat(folder: &Path) -> io::Result<bool> {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(false),
         file => file?,
     };
-    let is_own = Heartbeat::read(&file)?.is_own();
-    if is_own {
-        file.write_all_at(Heartbeat::own().line().as_bytes(), 0)?;
+    let is_held = Heartbeat::read(&file)?.is_of_this_process();
+    if is_held {
+        file.write_all_at(Heartbeat::now().line().as_bytes(), 0)?;
     }
-    Ok(is_own)
+    Ok(is_held)
 }
 
 /// Whether a job is at work in the folder.
 pub fn is_held(folder: &Path) -> bool {
     match Heartbeat::of_folder(folder) {
         // A process that closes the locked file, by any handle, loses its lock.
-        Some(owner) if owner.is_own() => true,
+        Some(owner) if owner.is_of_this_process() => true,
         Some(owner) if owner.is_remote() => {
             // The file's time is by the file server's clock, which may be right where the owner's is not.
             let signed = folder.join(HEARTBEAT).metadata().and_then(|found| found.modified());
@@ -211,16 +211,18 @@ impl Lock {
         let mut lock = Self { folder: folder.to_owned(), beating: None, _file: file };
         match File::create_new(folder.join(HEARTBEAT)) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => return Err(in_use(folder)),
-            file => file.and_then(|mut file| file.write_all(Heartbeat::own().line().as_bytes())).map_err(
+            file => file.and_then(|mut file| file.write_all(Heartbeat::now().line().as_bytes())).map_err(
                 |error| {
                     let _ = fs::remove_file(folder.join(HEARTBEAT));
                     cannot_write(folder, error)
                 },
             )?,
         }
-        let ((open, closed), own) = (channel(), folder.to_owned());
+        let ((open, closed), locked_folder) = (channel(), folder.to_owned());
         let thread = std::thread::Builder::new().spawn(move || {
-            while closed.recv_timeout(BEAT) == Err(RecvTimeoutError::Timeout) && beat(&own).unwrap_or(true) {}
+            while closed.recv_timeout(BEAT) == Err(RecvTimeoutError::Timeout)
+                && beat(&locked_folder).unwrap_or(true)
+            {}
         });
         lock.beating =
             Some((thread.map_err(|error| Error::failure(format!("cannot start a thread: {error}")))?, open));
@@ -247,7 +249,7 @@ impl Drop for Lock {
             drop(open);
             let _ = thread.join();
         }
-        if Heartbeat::of_folder(&self.folder).is_some_and(|owner| owner.is_own()) {
+        if Heartbeat::of_folder(&self.folder).is_some_and(|owner| owner.is_of_this_process()) {
             let _ = fs::remove_file(self.folder.join(HEARTBEAT));
         }
     }

@@ -207,13 +207,13 @@ fn comparing_by_bits_agrees_with_comparing_floats_where_it_says_so() {
             let (sizes, mut lanes) = ([0.0, 1e-40, 0.5, 3.0, 1e30, f32::INFINITY], [0.0; MAX_LANES]);
             for (size, other) in sizes.into_iter().flat_map(|size| sizes.map(|other| (size, other))) {
                 // The root of a negative number has its sign set on x86.
-                for own in [size, f32::NAN, -f32::NAN] {
-                    V::splat(own).min_by_bits(V::splat(other)).store(&mut lanes);
-                    assert_eq!(lanes[0], own.min(other));
+                for value in [size, f32::NAN, -f32::NAN] {
+                    V::splat(value).min_by_bits(V::splat(other)).store(&mut lanes);
+                    assert_eq!(lanes[0], value.min(other));
                 }
-                for own in [size, -size] {
-                    V::splat(own).max_by_bits(V::splat(other)).store(&mut lanes);
-                    assert_eq!(lanes[0], own.max(other));
+                for value in [size, -size] {
+                    V::splat(value).max_by_bits(V::splat(other)).store(&mut lanes);
+                    assert_eq!(lanes[0], value.max(other));
                 }
             }
         }

@@ -167,9 +167,11 @@ impl Report {
                 forward: forward.settings,
                 solver_error: inputs.data.solver_error,
                 about_forward: forward.describe(unit),
-                variability: model.settings.variability.clone().map(|own| variability::VariabilitySpec {
-                    eigenvectors: Some(inputs.data.spectrum.eigenvalues.len()),
-                    ..own
+                variability: model.settings.variability.clone().map(|settings| {
+                    variability::VariabilitySpec {
+                        eigenvectors: Some(inputs.data.spectrum.eigenvalues.len()),
+                        ..settings
+                    }
                 }),
                 log_rows: model.settings.logs_error.map(|_| inputs.data.logs.len()),
                 logs: Vec::from_iter(inputs.data.logs.iter().map(
@@ -232,17 +234,18 @@ impl Report {
                 cost.estimated_evaluations,
                 rough_duration(cost.estimated_core_seconds)
             ));
-            if let Some(own) = scaling {
-                let limit = if own.efficiency < 0.95 {
-                    format!("; the largest loss is {}", own.limit)
+            if let Some(scaling) = scaling {
+                let limit = if scaling.efficiency < 0.95 {
+                    format!("; the largest loss is {}", scaling.limit)
                 } else {
                     String::new()
                 };
-                lines.push(format!("{:<15} {own}{limit}", format!("on {} ranks", own.ranks)));
+                lines.push(format!("{:<15} {scaling}{limit}", format!("on {} ranks", scaling.ranks)));
             }
             lines.extend(
-                more.iter()
-                    .map(|own| format!("to use them     sampler.particles = {}: {own}", own.particles)),
+                more.iter().map(|larger| {
+                    format!("to use them     sampler.particles = {}: {larger}", larger.particles)
+                }),
             );
         }
         lines.join("\n") + "\n"
@@ -259,8 +262,8 @@ impl TomographyFacts {
                     100.0 * self.variance_kept.unwrap_or_default()
                 )
             }
-            prior::PriorSpec::Homogeneous(own) => {
-                format!("homogeneous, velocity {} m/{}", own.velocity, unit.name())
+            prior::PriorSpec::Homogeneous(homogeneous) => {
+                format!("homogeneous, velocity {} m/{}", homogeneous.velocity, unit.name())
             }
             prior::PriorSpec::Sgan(sgan) => {
                 let levels: Vec<_> = sgan.levels().iter().map(Scalar::to_string).collect();
@@ -273,9 +276,10 @@ impl TomographyFacts {
                 let sides = sgan
                     .pixel
                     .as_ref()
-                    .map(|own| own.iter().map(f64::to_string).collect::<Vec<_>>().join(" x "));
+                    .map(|sides| sides.iter().map(f64::to_string).collect::<Vec<_>>().join(" x "));
                 let pixel = sides.map(|sides| format!(", pixels of {sides} m")).unwrap_or_default();
-                let output = sgan.output.map(|own| format!(", {} output", own.name())).unwrap_or_default();
+                let output =
+                    sgan.output.map(|output| format!(", {} output", output.name())).unwrap_or_default();
                 format!("latent {latent:?}, offset {offset:?}{pixel}{output}, {levels}")
             }
         }

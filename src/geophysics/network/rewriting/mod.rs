@@ -30,7 +30,7 @@ fn rewrite_graph(graph: &mut GraphProto, writer: &mut Writer) -> Result<()> {
     for mut node in std::mem::take(&mut graph.node) {
         node.attribute
             .iter_mut()
-            .flat_map(|own| &mut own.g)
+            .flat_map(|attribute| &mut attribute.g)
             .try_for_each(|inner| rewrite_graph(inner, writer))?;
         let operator = node.op_type.clone().unwrap_or_default();
         if !is_standard(node.domain.as_deref())
@@ -65,7 +65,7 @@ fn rewrite_graph(graph: &mut GraphProto, writer: &mut Writer) -> Result<()> {
 fn rewrite(mut node: NodeProto, operator: &str, writer: &mut Writer) -> Result<()> {
     const IN_TRAINING: &str =
         "was exported in training mode; export it again after model.eval(), or with training=False";
-    let whole = |name, default| attribute(&node, name).map_or(default, |own| own.i.unwrap_or(0));
+    let whole = |name, default| attribute(&node, name).map_or(default, |given| given.i.unwrap_or(0));
     let (x, has_several_outputs) = (
         node.input.first().cloned().unwrap_or_default(),
         node.output.iter().filter(|name| !name.is_empty()).count() > 1,
@@ -81,7 +81,7 @@ fn rewrite(mut node: NodeProto, operator: &str, writer: &mut Writer) -> Result<(
             refuse!("its {operator} {IN_TRAINING}")
         }
         "Dropout" => x,
-        "Resize" if attribute(&node, "mode").is_some_and(|own| own.s.as_deref() == Some("cubic")) => {
+        "Resize" if attribute(&node, "mode").is_some_and(|mode| mode.s.as_deref() == Some("cubic")) => {
             refuse!(
                 "its Resize is cubic, which asmc cannot compute; export a network whose resizing is linear or nearest"
             )
@@ -110,8 +110,9 @@ fn rewrite(mut node: NodeProto, operator: &str, writer: &mut Writer) -> Result<(
         }
         "GroupNormalization" => group_norm(&node, whole("num_groups", 0), writer)?,
         "Selu" => {
-            let [alpha, gain] = [("alpha", 1.673_263_2), ("gamma", 1.050_701)]
-                .map(|(name, default)| attribute(&node, name).map_or(default, |own| own.f.unwrap_or(0.0)));
+            let [alpha, gain] = [("alpha", 1.673_263_2), ("gamma", 1.050_701)].map(|(name, default)| {
+                attribute(&node, name).map_or(default, |given| given.f.unwrap_or(0.0))
+            });
             let (bent, gain) = (writer.add("Elu", &[&x], [float("alpha", alpha)]), writer.floats(&[gain]));
             writer.add("Mul", &[&bent, &gain], [])
         }
@@ -145,7 +146,7 @@ fn group_norm(node: &NodeProto, groups: i64, writer: &mut Writer) -> Result<Stri
     let ([x, scale, bias], 1..=65_536) = (&node.input[..], groups) else {
         refuse!("its GroupNormalization lacks an input or its number of groups; export it again");
     };
-    let epsilon = [float("epsilon", attribute(node, "epsilon").map_or(1e-5, |own| own.f.unwrap_or(0.0)))];
+    let epsilon = [float("epsilon", attribute(node, "epsilon").map_or(1e-5, |given| given.f.unwrap_or(0.0)))];
     let (by_group, shape) = (writer.integers(&[0, groups, -1]), writer.add("Shape", &[x], []));
     let grouped = writer.add("Reshape", &[x, &by_group], []);
     if writer.opset < 21 {

@@ -34,7 +34,7 @@ pub fn text(name: &str, value: &str) -> AttributeProto {
 }
 
 pub fn set(node: &mut NodeProto, attribute: AttributeProto) {
-    node.attribute.retain(|own| own.name != attribute.name);
+    node.attribute.retain(|other| other.name != attribute.name);
     node.attribute.push(attribute);
 }
 
@@ -53,12 +53,14 @@ impl Writer {
             graph.initializer.iter().filter_map(|tensor| Some((tensor.name.clone()?, facts(tensor)))),
         );
         for node in &graph.node {
-            let own = match node.op_type.as_deref() {
-                Some("Constant") => node.attribute.first().and_then(|own| own.t.as_ref()).map(facts),
+            let constant = match node.op_type.as_deref() {
+                Some("Constant") => {
+                    node.attribute.first().and_then(|attribute| attribute.t.as_ref()).map(facts)
+                }
                 Some("Identity") => node.input.first().and_then(|name| self.constants.get(name)).cloned(),
                 _ => None,
             };
-            self.constants.extend(node.output.first().cloned().zip(own));
+            self.constants.extend(node.output.first().cloned().zip(constant));
         }
     }
 

@@ -2,7 +2,7 @@ mod builder;
 
 use super::*;
 use crate::support::random::Stream;
-use crate::support::testing::{own, read_rows, reference_data};
+use crate::support::testing::{in_repository, read_rows, reference_data};
 use builder::{Builder, integers};
 
 fn load(onnx: &[u8], latent: Option<&[usize]>, cover: impl AsRef<[usize]>) -> Result<Network> {
@@ -158,7 +158,7 @@ fn selu_has_its_published_constants() {
 }
 
 fn floats(name: &str) -> Vec<f32> {
-    let bytes = std::fs::read(own("tests/data/onnx").join(name)).unwrap();
+    let bytes = std::fs::read(in_repository("tests/data/onnx").join(name)).unwrap();
     bytes.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect()
 }
 
@@ -171,7 +171,7 @@ fn both_of_pytorchs_exporters_give_pytorchs_image() {
         let expected = floats(&format!("{model}_image.f32"));
         for export in ["torchscript_fixed", "torchscript_dynamic", "dynamo_fixed", "dynamo_dynamic"] {
             let name = format!("{model}_{export}.onnx");
-            let onnx = read_self_contained(&own("tests/data/onnx").join(&name)).unwrap();
+            let onnx = read_self_contained(&in_repository("tests/data/onnx").join(&name)).unwrap();
             let network = load(&onnx, None, cover).unwrap();
             assert_eq!(network.latent_shape(), [channels, 5, 3], "{name}");
             if model == "upsampling" {
@@ -209,8 +209,11 @@ fn a_cropped_image_keeps_its_bits_for_less_work() {
             let (mut part, mut workspace) = (load(onnx, None, cover).unwrap(), Workspace::default());
             part.crop(&window);
             let cropped = part.generate(&latent, &mut workspace).unwrap();
-            let extend = |starts: Vec<usize>, (own, length): (&std::ops::Range<usize>, &usize)| {
-                starts.iter().flat_map(|start| own.clone().map(move |place| start * length + place)).collect()
+            let extend = |starts: Vec<usize>, (range, length): (&std::ops::Range<usize>, &usize)| {
+                starts
+                    .iter()
+                    .flat_map(|start| range.clone().map(move |place| start * length + place))
+                    .collect()
             };
             let mut pixels = window.iter().zip(shape).fold(vec![0], extend).into_iter();
             assert!(pixels.all(|pixel| cropped[pixel] == image[pixel]), "{name} {window:?}");
@@ -256,13 +259,13 @@ fn unusable_generators_are_refused() {
 
     let folder = tempfile::tempdir().unwrap();
     let alone = folder.path().join("alone.onnx");
-    std::fs::copy(own("tests/data/onnx/cm1_dynamo_fixed.onnx"), &alone).unwrap();
+    std::fs::copy(in_repository("tests/data/onnx/cm1_dynamo_fixed.onnx"), &alone).unwrap();
     assert!(read_self_contained(&alone).unwrap_err().to_string().contains("cm1_dynamo_fixed.onnx.data"));
 }
 
 #[test]
 fn damaged_files_never_panic() {
-    let whole = std::fs::read(own("tests/data/onnx/cm2_torchscript_dynamic.onnx")).unwrap();
+    let whole = std::fs::read(in_repository("tests/data/onnx/cm2_torchscript_dynamic.onnx")).unwrap();
     let (mut stream, mut refused) = (Stream::for_test(1), 0);
     for _ in 0..1500 {
         let mut onnx = whole.clone();

@@ -64,7 +64,7 @@ impl SganSpec {
     pub fn levels(&self) -> &[Scalar] {
         match (&self.velocity_range, &self.porosities) {
             (Some(range), _) => range,
-            (_, Some(own)) => &own.porosities,
+            (_, Some(petrophysics)) => &petrophysics.porosities,
             _ => &self.velocities,
         }
     }
@@ -78,7 +78,7 @@ impl SganSpec {
     fn pixel_sides(&self, grid: Grid) -> Vec<f64> {
         self.pixel
             .as_ref()
-            .map_or(vec![grid.cell; grid.dimensions()], |own| own.iter().rev().copied().collect())
+            .map_or(vec![grid.cell; grid.dimensions()], |sides| sides.iter().rev().copied().collect())
     }
 
     /// The shape of the pixels that the grid covers.
@@ -147,7 +147,7 @@ impl Sgan {
         let (window, shape, axes) = (settings.window(grid), grid.shape(), 0..grid.dimensions());
         let cover: Vec<_> = axes
             .clone()
-            .map(|axis| window[axis] + settings.offset.as_ref().map_or(0, |own| own[axis]))
+            .map(|axis| window[axis] + settings.offset.as_ref().map_or(0, |offset| offset[axis]))
             .collect();
         let output = settings.output.unwrap_or_default();
         let mut network =
@@ -183,7 +183,7 @@ impl Sgan {
         let offset: Vec<usize> = settings.offset.clone().unwrap_or_else(centred);
         let distribution = settings.latent_distribution.or(Metadata::read(onnx)?.distribution);
         let settings = SganSpec {
-            output: settings.output.filter(|&own| own != network::Output::Tanh),
+            output: settings.output.filter(|&output| output != network::Output::Tanh),
             latent: Some(latent.to_vec()),
             latent_distribution: distribution.filter(|&distribution| distribution != Distribution::Uniform),
             offset: Some(offset.clone()),
@@ -197,10 +197,10 @@ impl Sgan {
         };
         let (mut row_starts, last) = (vec![0], axes.end - 1);
         for axis in 0..last {
-            let (own, step) = (centres(axis), image[axis + 1..].iter().product::<usize>());
+            let (pixels, step) = (centres(axis), image[axis + 1..].iter().product::<usize>());
             row_starts = row_starts
                 .iter()
-                .flat_map(|start| own.iter().map(move |pixel| start + pixel * step))
+                .flat_map(|start| pixels.iter().map(move |pixel| start + pixel * step))
                 .collect();
         }
         let columns = centres(last);
@@ -261,7 +261,7 @@ impl Prior for Sgan {
         let Some(levels) = self.settings.velocities_at(&values[self.latents..]) else { return Ok(false) };
         if self.settings.facies() == 0 {
             let cells = slowness.iter_mut().zip(self.continuous(values, levels, workspace)?);
-            cells.for_each(|(own, velocity)| *own = traveltime::slowness(velocity));
+            cells.for_each(|(cell, velocity)| *cell = traveltime::slowness(velocity));
         } else {
             let levels = &levels.map(traveltime::slowness)[..self.settings.facies()];
             self.path.run(Assign { facies: self.facies(values, workspace)?, levels, cells: slowness });

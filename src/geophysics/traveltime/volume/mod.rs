@@ -134,7 +134,7 @@ impl<const ACCURATE: bool> Sweeps<'_, ACCURATE> {
     fn behind(&self, column: usize, quadrant: Quadrant) -> [usize; 3] {
         let along_x = if quadrant & 1 == 0 { column + 1 } else { column - 1 };
         let along_y =
-            |own: usize| if quadrant & 2 == 0 { own + self.mesh.nx + 3 } else { own - self.mesh.nx - 3 };
+            |from: usize| if quadrant & 2 == 0 { from + self.mesh.nx + 3 } else { from - self.mesh.nx - 3 };
         [along_x, along_y(column), along_y(along_x)]
     }
 
@@ -166,12 +166,12 @@ impl<const ACCURATE: bool> Sweeps<'_, ACCURATE> {
         while wanted != 0 {
             // The lowest run of set bits.
             let run = wanted & !wanted.wrapping_add(wanted & wanted.wrapping_neg());
-            let (own, is_turning) = self.update::<V>(column, quadrant, self.span(run));
+            let (gained_in_run, is_turning) = self.update::<V>(column, quadrant, self.span(run));
             // A wave that gains at an end of the run may go on along the column.
-            let beyond = widened(own) & !run;
+            let beyond = widened(gained_in_run) & !run;
             wanted = wanted & !run | widened(widened(beyond)) & !run | if is_turning { run } else { 0 };
             wanted &= Depths::MAX >> (63 - (self.mesh.nz >> self.shift()));
-            gained |= own;
+            gained |= gained_in_run;
         }
         if gained != 0 {
             for other in 0..4 {
@@ -240,10 +240,10 @@ impl<const ACCURATE: bool> Sweeps<'_, ACCURATE> {
         };
         let (along_x, along_y, opposite) =
             (nodes(offsets[0]), nodes(offsets[1]), nodes(offsets[0] + offsets[1]));
-        let cells = |own: Quadrant| {
-            &self.costs[(column - (own & 1) - (own >> 1) * row) * pitch + first..][..count + 1]
+        let cells = |towards: Quadrant| {
+            &self.costs[(column - (towards & 1) - (towards >> 1) * row) * pitch + first..][..count + 1]
         };
-        let (own, behind_x_face, behind_y_face, ahead) =
+        let (crossed, behind_x_face, behind_y_face, ahead) =
             (cells(quadrant), cells(quadrant ^ 2), cells(quadrant ^ 1), cells(quadrant ^ 3));
 
         let (tolerance, mut gained, mut turning) = (V::splat(self.tolerance), 0, 0);
@@ -253,7 +253,7 @@ impl<const ACCURATE: bool> Sweeps<'_, ACCURATE> {
                 ($way:literal, $node:expr, $from:expr) => {
                     let (node, from) = ($node, $from);
                     let cell = node.min(from);
-                    let (cost, face_costs) = (own[cell], [behind_x_face[cell], behind_y_face[cell]]);
+                    let (cost, face_costs) = (crossed[cell], [behind_x_face[cell], behind_y_face[cell]]);
                     let edge_cost = lesser(lesser(cost, ahead[cell]), lesser(face_costs[0], face_costs[1]));
                     let cube = Cube {
                         beside: [edge(along_x, node, from), edge(along_y, node, from)],

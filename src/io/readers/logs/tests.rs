@@ -26,23 +26,23 @@ fn in_3d_a_hole_needs_its_y_from_a_column_a_header_or_the_config() {
             ..section
         }
     };
-    let (own, set) = (in_3d([None; 2]), in_3d([Some(0.5), Some(1.2)]));
+    let (unset, set) = (in_3d([None; 2]), in_3d([Some(0.5), Some(1.2)]));
     let samples = "1.25 7 0\n1.75 7 1\n";
     for (reading, text) in [
-        (&own, "x,y,z,facies\n0.5,1.2,1.25,0\n0.5,1.2,1.75,1".to_owned()),
-        (&own, "y (cm),x,top,bottom,facies\n120,0.5,1,1.5,0\n120,0.5,1.5,2,1".to_owned()),
+        (&unset, "x,y,z,facies\n0.5,1.2,1.25,0\n0.5,1.2,1.75,1".to_owned()),
+        (&unset, "y (cm),x,top,bottom,facies\n120,0.5,1,1.5,0\n120,0.5,1.5,2,1".to_owned()),
         (&set, "depth,facies\n1.25,0\n1.75,1".to_owned()),
         (&set, LAS.to_owned() + samples),
-        (&own, LAS.replace("NULL.", "XCOORD.M 0.5 :\nYCOORD.M 1.2 :\nNULL.") + samples),
+        (&unset, LAS.replace("NULL.", "XCOORD.M 0.5 :\nYCOORD.M 1.2 :\nNULL.") + samples),
     ] {
         assert_eq!(read(reading, &text).unwrap().0, [(9, 0), (21, 1)], "{text}");
     }
     // Two holes at one x do not overlap.
-    assert_eq!(read(&own, "x,y,top,bottom,facies\n0,0,1,1.5,0\n0,1,1,1.5,1").unwrap().0, [(0, 0), (8, 1)]);
+    assert_eq!(read(&unset, "x,y,top,bottom,facies\n0,0,1,1.5,0\n0,1,1,1.5,1").unwrap().0, [(0, 0), (8, 1)]);
     for (reading, text, cause) in [
-        (&own, POINTS.to_owned(), "l:1: it does not say where its hole is; add a column y"),
+        (&unset, POINTS.to_owned(), "l:1: it does not say where its hole is; add a column y"),
         (
-            &own,
+            &unset,
             "x,y,z,facies\n0.5,1.6,1.25,0".to_owned(),
             "l:2: the log at x = 0.5, y = 1.6, depth 1.25 lies outside",
         ),
@@ -55,7 +55,7 @@ fn in_3d_a_hole_needs_its_y_from_a_column_a_header_or_the_config() {
 
 #[test]
 fn every_form_gives_the_same_rows() {
-    let (own_x, hole) = (reading(None), reading(Some(0.5)));
+    let (x_in_file, hole) = (reading(None), reading(Some(0.5)));
     let named = LogReading { codes: vec!["Clay".into(), "30000".into()], ..reading(None) };
     let upwards = LogReading { z: Some(Vertical::Elevation), has_elevations: true, ..reading(None) };
     let sample = |cm: u32| {
@@ -75,15 +75,15 @@ fn every_form_gives_the_same_rows() {
     let wrapped =
         LAS.replace("NO", "YES").replace("DEPT.M", "DEPT.F").replace("NULL.", "XCOORD.M 0.5 :\nNULL.");
     for (reading, text, note) in [
-        (&own_x, POINTS, ""),
-        (&own_x, "Hole 1\nFacies;Depth (cm);X\n0,0;125;0,5\n\n# sand\n1;175;0,5\n1;225;0,5", ""),
+        (&x_in_file, POINTS, ""),
+        (&x_in_file, "Hole 1\nFacies;Depth (cm);X\n0,0;125;0,5\n\n# sand\n1;175;0,5\n1;225;0,5", ""),
         (&hole, "elevation facies\n-1.25 0\n-1.75 1\n-2.25 1", ""),
         (&named, "x,z,facies\n0.5,1.25,clay\n0.5,1.75,30000.0\n0.5,2.25,30000\n", ""),
-        (&own_x, "hole,x,top,bottom,facies\nB,0.5,1.75,2.75,1\nB,0.5,1,1.75,0\n", ""),
+        (&x_in_file, "hole,x,top,bottom,facies\nB,0.5,1.75,2.75,1\nB,0.5,1,1.75,0\n", ""),
         (&upwards, "x,top,bottom,facies\n0.5,0,-1.5,0\n0.5,-1.5,-2.5,1", "reach past the grid (line 2)"),
         (&hole, "from,to,facies\n1,1.4,0\n1.4,1.6,0\n1.6,2.5,1", "no cell's centre (line 3)"),
         (&hole, &format!("{LAS}{dense}"), "left out 100 samples"),
-        (&own_x, &format!("{wrapped}4.1\n7 0\n5.74\n-999.25\n1\n7.4\n7 1"), "x is taken from line 6"),
+        (&x_in_file, &format!("{wrapped}4.1\n7 0\n5.74\n-999.25\n1\n7.4\n7 1"), "x is taken from line 6"),
     ] {
         let (rows, notes) = read(reading, text).unwrap();
         assert_eq!(rows, [(1, 0), (5, 1), (9, 1)], "{text}");

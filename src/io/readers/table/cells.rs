@@ -152,7 +152,7 @@ fn closing_quote(text: &str, end: usize) -> Option<usize> {
         let quoted = &piece[..close.unwrap_or(piece.len())];
         if Delimiter::ALL
             .iter()
-            .any(|own| own.numbers_in(quoted) >= own.split(quoted).len().div_ceil(2).max(2))
+            .any(|delimiter| delimiter.numbers_in(quoted) >= delimiter.split(quoted).len().div_ceil(2).max(2))
         {
             return None;
         } else if let Some(close) = close {

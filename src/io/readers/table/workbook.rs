@@ -109,7 +109,7 @@ fn require_small(bytes: &[u8]) -> Result<()> {
 fn to_text(book: &mut Book, name: &str, rows: u32) -> Result<String> {
     let mut cells = book.worksheet_cells_reader(name).map_err(unreadable)?;
     let is_percent = |style: &calamine::Style| {
-        style.number_format.as_ref().is_some_and(|own| own.format_code.ends_with("0%"))
+        style.number_format.as_ref().is_some_and(|format| format.format_code.ends_with("0%"))
     };
     let percent_styles: Vec<bool> = cells.styles().iter().map(is_percent).collect();
     let (mut text, mut at, mut last) = (String::new(), (0, 0), None);

@@ -227,7 +227,7 @@ fn a_geotom_file_has_elevations_below_any_title() {
             .survey;
         assert_eq!(
             (in_section(&survey.rays[0]), survey.times),
-            ([0.0, -98.0, 5.0, -96.0].map(|own| own * metres), vec![2.5e6]),
+            ([0.0, -98.0, 5.0, -96.0].map(|coordinate| coordinate * metres), vec![2.5e6]),
             "{title}"
         );
     }

@@ -3,7 +3,7 @@
 use super::*;
 
 fn sample(name: &str) -> String {
-    std::fs::read_to_string(own("tests/data/picks").join(name)).unwrap()
+    std::fs::read_to_string(in_repository("tests/data/picks").join(name)).unwrap()
 }
 
 fn reading_for(name: &str) -> Reading {

@@ -6,7 +6,7 @@ use super::*;
 use crate::geophysics::{Grid, Point, Ray, Survey, TimeUnit};
 use crate::support::Result;
 use crate::support::random::Stream;
-use crate::support::testing::{own, rms_difference};
+use crate::support::testing::{in_repository, rms_difference};
 use ndarray_npy::WriteNpyExt;
 use std::path::Path;
 
@@ -133,7 +133,7 @@ fn numpy_arrays_are_read_in_either_order_or_refused() {
     let rows = ndarray::arr2(&[[0.125, 0.25, 0.0625], [0.03125, 0.1875, 0.09375]]);
     // The second holds big-endian floats of 32 bits, column by column.
     let [plain, odd] = ["rows", "columns"]
-        .map(|name| std::fs::read(own(&format!("tests/data/velocities/{name}.npy"))).unwrap());
+        .map(|name| std::fs::read(in_repository(&format!("tests/data/velocities/{name}.npy"))).unwrap());
     let by_column = rows.t().as_standard_layout().into_owned();
     for bytes in [plain, odd, npy(rows.view().insert_axis(ndarray::Axis(0)))] {
         assert_eq!(velocities(bytes).unwrap(), rows.as_slice().unwrap());

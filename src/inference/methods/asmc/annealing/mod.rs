@@ -90,7 +90,7 @@ impl Annealing<'_> {
             &transitions[..1 + transitions[1..].iter().take(most - 1).take_while(goes_on).count()];
         let mut begin = |particles: &mut [Particle], log_factors: &[f64]| {
             self.groups.iter().try_for_each(|group| {
-                let own = group.own.clone();
+                let own = group.local.clone();
                 notes.begin(group, &mut particles[own.clone()], &log_factors[own], first, self.genealogy)
             })
         };
@@ -128,8 +128,8 @@ impl Annealing<'_> {
         for group in self.groups {
             notes.follow(
                 group,
-                &mut self.particles[group.own.clone()],
-                &moved.histories[group.own.clone()],
+                &mut self.particles[group.local.clone()],
+                &moved.histories[group.local.clone()],
             )?;
         }
 

@@ -111,7 +111,7 @@ impl Notes {
 
     /// Takes the weights through the stages that the particles have been through.
     pub fn follow(&mut self, group: &Group, particles: &mut [Particle], histories: &[History]) -> Result<()> {
-        let first = self.first_slot + group.own.start;
+        let first = self.first_slot + group.local.start;
         let traced: Vec<_> =
             traced_slots(self.slots).filter(|slot| (first..first + particles.len()).contains(slot)).collect();
         for stage in 0..histories[0].log_likelihoods.len() {

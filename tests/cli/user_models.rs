@@ -1,7 +1,7 @@
 //! Users' own physics: the two examples, and external programs that go wrong.
 
 use crate::harness::{ASMC, Outcome, Scratch, number, signal, wait_until};
-use crate::support::{mean_and_sd, mpirun, own, with_timeout};
+use crate::support::{in_repository, mean_and_sd, mpirun, with_timeout};
 use std::path::Path;
 
 /// The log density of the five points under N(0, 4 + 4 x x' + 0.25 I), from SciPy.
@@ -10,7 +10,7 @@ pub const LINE_EVIDENCE: f64 = -6.8937;
 pub fn with_examples() -> Scratch {
     let scratch = Scratch::new();
     for name in ["line.py", "line.csv", "line-python.toml", "line-rust.toml"] {
-        std::fs::copy(own("examples").join(name), scratch.path(name)).unwrap();
+        std::fs::copy(in_repository("examples").join(name), scratch.path(name)).unwrap();
     }
     scratch
 }
@@ -68,7 +68,7 @@ fn an_estimate_asks_a_program_for_one_point_at_a_time() {
 
 fn with_faulty_model() -> Scratch {
     let scratch = Scratch::new();
-    std::fs::copy(own("tests/python/faulty_model.py"), scratch.path("model.py")).unwrap();
+    std::fs::copy(in_repository("tests/python/faulty_model.py"), scratch.path("model.py")).unwrap();
     std::fs::create_dir(scratch.path("pids")).unwrap();
     let parameters = "[parameters]\nx = { uniform = [0, 1] }\ny = { uniform = [0, 1] }";
     scratch.write("c.toml", format!("[model]\ncommand = [\"python3\", \"model.py\"]\n{parameters}\n[sampler]\nsteps = 2\ncess = 0.99\n[checkpoint]\nevery = \"0s\""));

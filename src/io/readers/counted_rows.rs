@@ -8,7 +8,7 @@ use super::table::cells::{
 use super::table::places;
 use crate::support::{Result, refuse, refuse_at};
 
-pub struct Block<'a> {
+pub struct CountedRows<'a> {
     /// Of the count.
     pub line: usize,
     /// Of the columns; empty if the file gives none.
@@ -38,7 +38,7 @@ pub fn first_width(text: &str, count: fn(&str) -> Option<usize>) -> Option<usize
     lines.next().and_then(Delimiter::of_row).map(|(_, width)| width)
 }
 
-impl<'a> Block<'a> {
+impl<'a> CountedRows<'a> {
     /// A comment names the columns if it holds one of the `keys`.
     pub fn read(
         lines: &mut impl Iterator<Item = Line<'a>>,
@@ -60,31 +60,31 @@ impl<'a> Block<'a> {
                 "the number of {what} should stand here alone; correct it, or any count above it"
             ),
         };
-        let mut block = Self { line, headings: Vec::new(), rows: Vec::new(), is_open_ended: false };
-        while block.rows.len() < count {
+        let mut list = Self { line, headings: Vec::new(), rows: Vec::new(), is_open_ended: false };
+        while list.rows.len() < count {
             let Some((row, text)) =
                 lines.next().filter(|(_, text)| count_in(without_comment(text)).is_none())
             else {
                 refuse_at!(
                     line,
                     "it states {count} {what}, but only {} follow; correct the count, or copy the file again",
-                    block.rows.len()
+                    list.rows.len()
                 );
             };
             if !without_comment(text).is_empty() {
-                block.rows.push((row, without_comment(text)));
-            } else if block.rows.is_empty() {
+                list.rows.push((row, without_comment(text)));
+            } else if list.rows.is_empty() {
                 let names = Delimiter::Blanks.split_headings(&text.replace(['#', ',', ';', '"'], " "));
                 let headings: Vec<_> = names.iter().map(|name| Heading::parse(name)).collect();
                 if places(&headings, [keys])[0].is_some() {
-                    block.headings = headings;
+                    list.headings = headings;
                 }
             }
         }
-        Ok(block)
+        Ok(list)
     }
 
-    /// Only another block may follow.
+    /// Only another count may follow.
     pub fn require_end(
         &self,
         lines: impl Iterator<Item = Line<'a>>,
@@ -132,7 +132,7 @@ pub type Sensors = Vec<(f64, [f64; 3])>;
 pub struct Indexed<'a> {
     /// For the sources, and for the receivers.
     pub sensors: [Sensors; 2],
-    pub picks: Block<'a>,
+    pub picks: CountedRows<'a>,
     /// The columns of the source, of the receiver, and of any time and error.
     pub ends: [usize; 2],
     pub measured: [Option<usize>; 2],
