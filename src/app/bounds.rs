@@ -1,6 +1,6 @@
 //! A lower and an upper bound on the log Z of simulated picks.
 
-use crate::inference::methods::asmc::{Bound, Plan};
+use crate::inference::methods::asmc::{Bound, State};
 use crate::io::store::{Contents, Folder};
 use crate::support::text::{error_in_hundredths, hundredths};
 use serde::{Deserialize, Serialize};
@@ -17,9 +17,9 @@ pub struct Bounds {
     pub evaluations: u64,
 }
 
-/// That of the last round, if it was frozen.
-pub fn frozen_plan(contents: &Contents) -> Option<&Plan> {
-    contents.state.asmc()?.plan.as_ref().filter(|plan| !plan.alphas.is_empty())
+/// The run's state, if its last round was frozen.
+pub fn frozen_state(contents: &Contents) -> Option<&State> {
+    contents.state.asmc().filter(|state| !state.plan.schedule.alphas.is_empty())
 }
 
 impl Bounds {

@@ -48,7 +48,7 @@ impl Export {
         let contents = reader.contents()?;
         Ok(Self {
             parameters: contents.inputs.spec.model.parameters(),
-            count: contents.inputs.spec.method.draws(),
+            count: reader.draw_count()?,
             reader,
             contents,
         })

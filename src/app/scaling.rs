@@ -1,11 +1,8 @@
-//! A model of a run's time on many ranks. `docs/cluster.md` gives its assumptions.
+//! A model of a run's time on many ranks.
 
 use crate::inference::methods::MethodSpec;
-use crate::inference::moves::guided::Limits;
-use crate::inference::surrogate::{
-    self,
-    training::{self, Scheme},
-};
+use crate::inference::surrogate::Replication;
+use crate::inference::tuning::Tuning;
 use crate::io::config::MAX_PARTICLES;
 use crate::support::text::{rough_duration, significant};
 use serde::Serialize;
@@ -25,9 +22,9 @@ const LATENCY: f64 = 5e-6;
 const BANDWIDTH: f64 = 1e9;
 const DISK: f64 = 2e8;
 /// As counted in runs: collectives and bytes in a stage, without and with a surrogate, and the stages between resamplings.
-const COLLECTIVES: [f64; 2] = [12.0, 20.0];
+const COLLECTIVES: [f64; 2] = [14.0, 20.0];
 const BYTES: [f64; 2] = [4e4, 1e5];
-const STRETCH: f64 = 12.0;
+const SERIES: f64 = 12.0;
 /// A surrogate's weights and examples, in a checkpoint.
 const SURROGATE_BYTES: f64 = 1e7;
 /// Particles are said to use their ranks from this efficiency on.
@@ -79,11 +76,11 @@ impl Workload {
     pub fn new(settings: &MethodSpec, dimensions: usize, stages: f64, seconds: f64, peak_rate: f64) -> Self {
         let (slots, asmc) = (settings.slots(), settings.asmc());
         let (is_guided, has_pilot) = asmc.map_or((false, false), |asmc| (asmc.surrogate, asmc.has_pilot()));
-        let (stages, limits) =
-            (stages.max(1.0), if has_pilot { Limits::OF_A_PILOT } else { Limits::OF_A_ROUND });
+        let (stages, tuning) = (stages.max(1.0), Tuning::default());
+        let most_effort = if has_pilot { tuning.most_effort_of_a_pilot } else { tuning.most_effort };
         let steps = settings.evaluations(stages) / (slots as f64 * stages);
         // How many more steps a surrogate will need shows only in the run.
-        let effort = if is_guided { limits.effort.min(3.0) } else { 1.0 };
+        let effort = if is_guided { most_effort.min(3.0) } else { 1.0 };
         // The least that a check takes is two rounds, each with twice the steps of the one before, after any pilot.
         let rounds = match asmc {
             _ if has_pilot => [1.0, 6.0],
@@ -97,7 +94,7 @@ impl Workload {
             step_seconds: seconds + if is_guided { TRAJECTORIES / peak_rate } else { 0.0 },
             slot_bytes: (settings.draws_per_slot() * (8 * dimensions + 32)) as f64,
             populations: asmc.map_or(1, |asmc| asmc.populations),
-            examples: is_guided.then_some(limits.examples as f64),
+            examples: is_guided.then_some(tuning.stage_examples as f64),
             peak_rate,
         }
     }
@@ -114,10 +111,11 @@ impl Workload {
     fn training_seconds(&self) -> f64 {
         let Some(most) = self.examples else { return 0.0 };
         let in_stages = self.stages[0] * most.min(self.slots as f64 * self.steps[0]);
+        let tuning = Tuning::default();
         let between_rounds =
-            if self.stages[1] > 0.0 { in_stages + surrogate::EXAMPLES_OF_A_ROUND as f64 } else { 0.0 };
-        let examples = training::PASSES as f64 * in_stages + training::PATH_PASSES as f64 * between_rounds;
-        Scheme::for_particles(self.slots).work as f64 * examples * EXAMPLE / self.peak_rate
+            if self.stages[1] > 0.0 { in_stages + tuning.round_examples as f64 } else { 0.0 };
+        let examples = tuning.passes as f64 * (in_stages + between_rounds);
+        f64::from(Replication::new(self.slots, &tuning).growth) * examples * EXAMPLE / self.peak_rate
     }
 
     fn parts(&self, ranks: usize, checkpoint_every: Duration) -> Parts {
@@ -130,8 +128,9 @@ impl Workload {
             let excess = UNEVENNESS[guided] * (2.0 * count.ln() / (steps * stages_between_meetings)).sqrt();
             self.stages[kind] * steps * (1.0 + excess) * self.step_seconds
         };
-        let busiest: f64 = [(0, 1.0), (1, STRETCH)].map(busiest).iter().sum();
-        let training = self.training_seconds() / ranks.min(Scheme::for_particles(self.slots).replicas) as f64;
+        let busiest: f64 = [(0, 1.0), (1, SERIES)].map(busiest).iter().sum();
+        let training = self.training_seconds()
+            / ranks.min(Replication::new(self.slots, &Tuning::default()).replicas) as f64;
         let repeated_work =
             (REPEATED_ONCE + guided as f64 * REPEATED_IN_A_STAGE * self.stages[0]) / self.peak_rate;
 
@@ -140,7 +139,7 @@ impl Workload {
         let resampling =
             |ranks: f64| 2.0 * ranks * LATENCY + (160.0 * ranks + most * self.slot_bytes) / BANDWIDTH;
         let spans = [count, count / self.populations as f64];
-        let messages = |kind: usize| self.stages[kind] * (each_stage + resampling(spans[kind]) / STRETCH);
+        let messages = |kind: usize| self.stages[kind] * (each_stage + resampling(spans[kind]) / SERIES);
         let messages = if ranks > 1 { messages(0) + messages(1) } else { 0.0 };
 
         // The root takes each rank's particles in turn. It stores the first state, the last and the result.

@@ -5,7 +5,7 @@ use crate::geophysics::prior;
 use crate::geophysics::tomography::Tomography;
 use crate::geophysics::traveltime;
 use crate::inference::methods::MethodSpec;
-use crate::inference::tempering::stages_left;
+use crate::inference::schedule::stages_left;
 use crate::inference::{self, BatchModel, RejectionBound, Role};
 use crate::support::Result;
 use crate::support::linear::{mean, variance};

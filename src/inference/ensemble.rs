@@ -111,11 +111,15 @@ impl<'a> Ensemble<'a> {
             }
         })?;
         let score = |index: usize| Score::total(self.workers.iter().map(|worker| &worker.scores[index]));
-        let mut words = vec![is_interrupted.into(), self.workers.iter().map(|worker| worker.evaluations).sum()];
+        let mut words =
+            vec![is_interrupted.into(), self.workers.iter().map(|worker| worker.evaluations).sum()];
         words.extend((0..scores).flat_map(|index| score(index).to_words()));
         self.balance.wait_and_sum(self.comm, &mut words);
         let [0, evaluations, ref scores @ ..] = words[..] else { return Err(Halt::Interrupted) };
-        Ok(Tally { evaluations, scores: scores.as_chunks().0.iter().copied().map(Score::from_words).collect() })
+        Ok(Tally {
+            evaluations,
+            scores: scores.as_chunks().0.iter().copied().map(Score::from_words).collect(),
+        })
     }
 }
 

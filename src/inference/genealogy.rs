@@ -104,14 +104,14 @@ pub fn lineage(
     populations: usize,
     resamplings: u64,
 ) -> Lineage {
-    let singles = particles.iter().zip(&weights.own).map(|(particle, &weight)| Family {
+    let singles = particles.iter().zip(&weights.local).map(|(particle, &weight)| Family {
         eve: particle.eve,
         members: 1,
         weight,
     });
-    let own = merge(singles);
+    let local = merge(singles);
     // Only a rank's first and last family can reach into other ranks.
-    let (first, inner, last) = match own.as_slice() {
+    let (first, inner, last) = match local.as_slice() {
         [] => (Family::default(), &[][..], Family::default()),
         &[only] => (only, &[][..], Family::default()),
         &[first, ref inner @ .., last] => (first, inner, last),

@@ -20,7 +20,8 @@ pub struct Stage {
 
 pub trait Kernel {
     /// What a batch of particles does in this stage, on any rank and thread. All ranks call it together.
-    fn prepare<'k>(&'k self, ensemble: &Ensemble<'k>, particles: &[Particle], stage: Stage) -> Transition<'k>;
+    fn prepare<'k>(&'k self, ensemble: &Ensemble<'k>, particles: &[Particle], stage: Stage)
+    -> Transition<'k>;
 
     /// How many particles it would like at once.
     fn batch_size(&self) -> usize {

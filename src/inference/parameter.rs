@@ -29,7 +29,8 @@ pub enum Role {
 
 impl Role {
     pub fn range(self, parameters: &[Parameter]) -> Range<usize> {
-        parameters.partition_point(|own| own.role < self)..parameters.partition_point(|own| own.role <= self)
+        parameters.partition_point(|parameter| parameter.role < self)
+            ..parameters.partition_point(|parameter| parameter.role <= self)
     }
 }
 

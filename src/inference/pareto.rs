@@ -74,7 +74,8 @@ mod tests {
             let estimate = |seed| {
                 let mut stream = Stream::for_test(seed);
                 let weight = |_| (stream.uniform().powf(-shape) - 1.0) / shape;
-                let mut log_weights: Vec<_> = (0..20_000).map(weight).map(|weight: f64| weight.ln() - 700.0).collect();
+                let mut log_weights: Vec<_> =
+                    (0..20_000).map(weight).map(|weight: f64| weight.ln() - 700.0).collect();
                 let tail = tail_of(&log_weights, 5_000);
                 log_weights.reverse();
                 assert_eq!(tail_of(&log_weights, 777), tail);
@@ -82,7 +83,10 @@ mod tests {
             };
             // The tail has 424 weights, and the prior counts as ten more of a half.
             let (mean, sd) = mean_and_sd(&(0..36).map(estimate).collect::<Vec<_>>());
-            assert!((mean - (424.0 * shape + 5.0) / 434.0).abs() < 4.0 * sd / 6.0 && sd < 0.2, "{shape}: {mean}, {sd}");
+            assert!(
+                (mean - (424.0 * shape + 5.0) / 434.0).abs() < 4.0 * sd / 6.0 && sd < 0.2,
+                "{shape}: {mean}, {sd}"
+            );
         }
     }
 

@@ -59,7 +59,10 @@ pub struct Moments {
 impl Moments {
     pub fn of_parameter(comm: &Comm, particles: &[Particle], index: usize) -> Self {
         let mean_of = |value: &dyn Fn(f64) -> f64| {
-            exact::total(comm, particles.iter().map(|own| own.weight() * value(own.point[index])))
+            exact::total(
+                comm,
+                particles.iter().map(|particle| particle.weight() * value(particle.point[index])),
+            )
         };
         let mean = mean_of(&|value| value);
         Self { mean, sd: mean_of(&|value| (value - mean) * (value - mean)).sqrt() }

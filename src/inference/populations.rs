@@ -33,7 +33,12 @@ pub fn groups(ensemble: &Ensemble, count: usize) -> Rc<[Group]> {
 
 impl Populations {
     /// One, with no past resampling.
-    pub fn single(ensemble: &Ensemble, groups: Rc<[Group]>, particles: Vec<Particle>, progress: Progress) -> Self {
+    pub fn single(
+        ensemble: &Ensemble,
+        groups: Rc<[Group]>,
+        particles: Vec<Particle>,
+        progress: Progress,
+    ) -> Self {
         let genealogy = Genealogy::new(ensemble.size());
         Self { groups, particles, genealogy, log_evidences: vec![progress.log_evidence], progress }
     }
@@ -96,7 +101,8 @@ impl Populations {
                 let last = slots.partition_point(|slot| found + living_below(&draws, slot + 1) < wanted);
                 share = Some((wanted - 1) as f64 / (batches * size + last) as f64);
             }
-            let dead = self.particles.iter_mut().zip(draws).filter(|(old, _)| !old.log_likelihood.is_finite());
+            let dead =
+                self.particles.iter_mut().zip(draws).filter(|(old, _)| !old.log_likelihood.is_finite());
             dead.for_each(|(particle, draw)| *particle = draw);
             (batches, found) = (batches + 1, found + more);
         }

@@ -5,7 +5,7 @@ use crate::cluster::{Comm, Partition, exact};
 
 pub struct IntegerWeights {
     /// This rank's particles.
-    pub own: Vec<i128>,
+    pub local: Vec<i128>,
     /// The sum over the lower ranks.
     before: i128,
     pub total: i128,
@@ -16,13 +16,13 @@ impl IntegerWeights {
         let mut peak =
             [particles.iter().map(|particle| particle.log_weight).fold(f64::NEG_INFINITY, f64::max)];
         comm.max(&mut peak);
-        let own: Vec<_> = particles
+        let local: Vec<_> = particles
             .iter()
             .map(|particle| exact::to_fixed(libm::exp(particle.log_weight - peak[0])))
             .collect();
         let sums: Vec<_> =
-            comm.gather(exact::to_words(own.iter().sum())).into_iter().map(exact::from_words).collect();
-        Self { own, before: sums[..comm.rank()].iter().sum(), total: sums.iter().sum() }
+            comm.gather(exact::to_words(local.iter().sum())).into_iter().map(exact::from_words).collect();
+        Self { local, before: sums[..comm.rank()].iter().sum(), total: sums.iter().sum() }
     }
 }
 
@@ -42,7 +42,7 @@ pub fn resample(
     let mut parcels: Vec<Vec<(Particle, usize)>> = vec![Vec::new(); comm.size()];
     let mut cumulative = weights.before;
     let mut slot = slots_below(cumulative);
-    for (particle, weight) in particles.into_iter().zip(&weights.own) {
+    for (particle, weight) in particles.into_iter().zip(&weights.local) {
         cumulative += weight;
         let end = slots_below(cumulative);
         while slot < end {

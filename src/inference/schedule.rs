@@ -1,10 +1,10 @@
 //! Schedules: where the next stages end, and whether they resample.
 
+use super::Ensemble;
 use super::kernel::Stage;
 use super::path::Path;
 use super::populations::Populations;
 use super::weights::{advanced, cess_loss, steepest};
-use super::Ensemble;
 use crate::cluster::exact;
 use crate::support::Result;
 use serde::{Deserialize, Serialize};
@@ -39,7 +39,11 @@ impl FixedSchedule {
     /// Even increments up to one, with no resampling.
     pub fn even(from: f64, stages: u64, steps: u64) -> Self {
         let alpha = |left: u64| 1.0 - left as f64 / stages as f64 * (1.0 - from);
-        Self { alphas: (0..stages).rev().map(alpha).collect(), resamples: vec![false; stages as usize], steps }
+        Self {
+            alphas: (0..stages).rev().map(alpha).collect(),
+            resamples: vec![false; stages as usize],
+            steps,
+        }
     }
 
     /// With the `first` one's number, and the alpha that it starts `from`.
@@ -87,43 +91,46 @@ impl Schedule for AdaptiveStage {
             let powers = steps.iter().flat_map(|&step| [(step, 1.0), (step, 2.0)]);
             let columns: Vec<_> = [(0.0, 1.0)].into_iter().chain(powers).collect();
             let sums = exact::log_sums(ensemble.comm, &counted, &columns, |&at, &(step, power)| {
-                let slope = if is_geometric { at.0.log_likelihood } else { path.slope([from, from + step], at) };
+                let slope =
+                    if is_geometric { at.0.log_likelihood } else { path.slope([from, from + step], at) };
                 advanced(at.0.log_weight, slope - best, power * step)
             });
             sums[1..].chunks(2).map(|pair| cess_loss(sums[0], pair[0], pair[1])).collect()
         };
-        let (AdaptiveSchedule { cess, min_increment, max_increment }, remaining) = (self.schedule, 1.0 - from);
+        let (AdaptiveSchedule { cess, min_increment, max_increment }, remaining) =
+            (self.schedule, 1.0 - from);
         let increment = search(losses, remaining.min(max_increment), -libm::log(cess)).max(min_increment);
         // The margin keeps rounding from leaving a last sliver of a stage.
-        let alpha = if increment >= remaining * (1.0 - 1e-9) { 1.0 } else { (from + increment).max(from.next_up()) };
+        let alpha =
+            if increment >= remaining * (1.0 - 1e-9) { 1.0 } else { (from + increment).max(from.next_up()) };
         let least_ess = if self.least_ess == 1.0 { f64::INFINITY } else { self.least_ess };
         Ok(vec![Stage { number: progress.stage + 1, from, alpha, steps: self.steps, least_ess }])
     }
 }
 
-    /// The loss grows with the increment, so the first candidate that meets the target closes a bracket.
-    fn search(losses: impl Fn(&[f64]) -> Vec<f64>, largest: f64, target: f64) -> f64 {
-        let candidates = |top: f64, ratio: f64| -> Vec<f64> {
-            std::iter::successors(Some(top), |step| Some(step / ratio)).take(CANDIDATES + 1).collect()
-        };
-        let mut top = largest;
-        let too_large = loop {
-            let steps = candidates(top, COARSE_RATIO);
-            match losses(&steps).iter().position(|&loss| loss <= target) {
-                Some(0) => return top,
-                Some(index) => break steps[index - 1],
-                None if top == 0.0 => return top,
-                None => top = steps[CANDIDATES],
-            }
-        };
-        let steps = candidates(too_large, libm::pow(COARSE_RATIO, 1.0 / CANDIDATES as f64));
-        let losses = losses(&steps);
-        let index = losses.iter().position(|&loss| loss <= target).unwrap_or(CANDIDATES).max(1);
-        // For small increments the root of the loss is linear.
-        let [low, high] = [losses[index], losses[index - 1]].map(|loss| loss.max(0.0).sqrt());
-        let share = if high > low { ((target.sqrt() - low) / (high - low)).clamp(0.0, 1.0) } else { 0.0 };
-        steps[index] + share * (steps[index - 1] - steps[index])
-    }
+/// The loss grows with the increment, so the first candidate that meets the target closes a bracket.
+fn search(losses: impl Fn(&[f64]) -> Vec<f64>, largest: f64, target: f64) -> f64 {
+    let candidates = |top: f64, ratio: f64| -> Vec<f64> {
+        std::iter::successors(Some(top), |step| Some(step / ratio)).take(CANDIDATES + 1).collect()
+    };
+    let mut top = largest;
+    let too_large = loop {
+        let steps = candidates(top, COARSE_RATIO);
+        match losses(&steps).iter().position(|&loss| loss <= target) {
+            Some(0) => return top,
+            Some(index) => break steps[index - 1],
+            None if top == 0.0 => return top,
+            None => top = steps[CANDIDATES],
+        }
+    };
+    let steps = candidates(too_large, libm::pow(COARSE_RATIO, 1.0 / CANDIDATES as f64));
+    let losses = losses(&steps);
+    let index = losses.iter().position(|&loss| loss <= target).unwrap_or(CANDIDATES).max(1);
+    // For small increments the root of the loss is linear.
+    let [low, high] = [losses[index], losses[index - 1]].map(|loss| loss.max(0.0).sqrt());
+    let share = if high > low { ((target.sqrt() - low) / (high - low)).clamp(0.0, 1.0) } else { 0.0 };
+    steps[index] + share * (steps[index - 1] - steps[index])
+}
 
 /// A rough count of the stages from `alpha` to 1. Once the data outweigh the prior, the log-likelihood's
 /// spread is `sqrt(d / 2) / alpha`, so increments grow in step with alpha.

@@ -91,7 +91,8 @@ impl Reweighting {
     /// Populations count by the square of their gain, as they do in the CESS of all.
     pub fn barrier(populations: &[(f64, Self)]) -> f64 {
         let log_mean_of = |term: fn(&Self) -> f64| {
-            let squared_gain = |part: &Self| 2.0 * (part.log_evidence_gain - populations[0].1.log_evidence_gain);
+            let squared_gain =
+                |part: &Self| 2.0 * (part.log_evidence_gain - populations[0].1.log_evidence_gain);
             log_mean(&Vec::from_iter(populations.iter().map(|(_, part)| squared_gain(part) + term(part))))
         };
         (log_mean_of(|part| -libm::log(part.cess)) - log_mean_of(|_| 0.0)).max(0.0).sqrt()

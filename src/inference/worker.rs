@@ -1,6 +1,8 @@
 //! One thread's way to the likelihood.
 
-use super::{BatchModel, Evaluator, Interrupt, Outcomes, Particle, RejectionBound, Score, as_taken, require_legal};
+use super::{
+    BatchModel, Evaluator, Interrupt, Outcomes, Particle, RejectionBound, Score, as_taken, require_legal,
+};
 use crate::support::Error;
 use std::time::{Duration, Instant};
 

@@ -37,7 +37,8 @@ pub fn symmetric_eigen(size: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<
 
 /// Up to `count` orthonormal rows, along which `draws` differ most. Those are rows of `length` values, and may be far fewer.
 pub fn principal_directions(draws: &[f32], length: usize, count: usize) -> Vec<f32> {
-    let mut draws: Vec<Vec<f64>> = draws.chunks(length.max(1)).map(|draw| draw.iter().copied().map(f64::from).collect()).collect();
+    let mut draws: Vec<Vec<f64>> =
+        draws.chunks(length.max(1)).map(|draw| draw.iter().copied().map(f64::from).collect()).collect();
     let combine = |draws: &[Vec<f64>], factors: &[f64]| {
         let mut sum = vec![0.0; length];
         draws.iter().zip(factors).for_each(|(draw, &factor)| add_scaled(&mut sum, factor, draw));

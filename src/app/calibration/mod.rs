@@ -74,7 +74,7 @@ impl Calibration {
             refuse!("{}: asmc calibrate did not make this run; choose another --out", folder.display())
         };
         let (draws, mut outcomes) =
-            (reader.particles(Table::Draws, 0..contents.inputs.spec.method.draws())?, Outcomes::default());
+            (reader.particles(Table::Draws, 0..reader.draw_count()?)?, Outcomes::default());
         model.evaluator()(std::slice::from_ref(truth), &[RejectionBound::NONE], &mut outcomes, &|| false)?;
         self.log_likelihood_ranks.push(rank(&draws, outcomes.log_likelihoods[0], |draw| draw.log_likelihood));
         for (index, prior) in

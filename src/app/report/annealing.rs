@@ -39,8 +39,7 @@ pub fn add(
         lines.extend(true_log_likelihood.map(truth));
         lines
     };
-    let plan = contents.state.asmc().and_then(|asmc| asmc.plan.as_ref());
-    let is_importance_round = plan.is_some_and(|plan| plan.importance.is_some());
+    let is_importance_round = contents.state.asmc().is_some_and(|asmc| asmc.plan.importance.is_some());
     let mut acceptance = vec![history.bold(|record| record.acceptance)];
     if !is_importance_round {
         acceptance.push(history.level(mutation.min_acceptance, "min_acceptance"));

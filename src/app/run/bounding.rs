@@ -1,10 +1,10 @@
 //! Anneals a finished run's true model back to the prior, for an upper bound on its log Z.
 
 use super::Runner;
-use crate::app::bounds::{Bounds, frozen_plan};
+use crate::app::bounds::{Bounds, frozen_state};
 use crate::geophysics::tomography::replay;
 use crate::inference::Ensemble;
-use crate::inference::methods::asmc::{Bound, Effort, Plan};
+use crate::inference::methods::asmc::{Bound, Effort, State};
 use crate::io::store::{Contents, Folder};
 use crate::io::{Inputs, Problem};
 use crate::support::simd::VectorPath;
@@ -49,7 +49,7 @@ enum Opened {
 #[derive(Serialize, Deserialize)]
 struct Task {
     inputs: Inputs,
-    plan: Plan,
+    state: State,
     truth: Vec<f64>,
 }
 
@@ -63,14 +63,14 @@ impl Runner<'_> {
             if let Some(bounds) = Bounds::stored(&folder, &contents).filter(|_| longer.is_none()) {
                 return Ok(Opened::Stored(bounds));
             }
-            let Some(plan) = frozen_plan(&contents).cloned() else { return Ok(Opened::NoFrozenRound) };
-            let task = Task { inputs: contents.inputs.clone(), plan, truth: truth(&contents, seed, path)? };
+            let Some(state) = frozen_state(&contents).cloned() else { return Ok(Opened::NoFrozenRound) };
+            let task = Task { inputs: contents.inputs.clone(), state, truth: truth(&contents, seed, path)? };
             longer.map_or_else(|| folder.require_room_for_bounds(), |_| Ok(()))?;
             super::limits::check(&task.inputs.spec, self.comm.size())?;
             log!(
                 "annealing back from the true model of {}, in {} stages",
                 path.display(),
-                task.plan.alphas.len()
+                task.state.plan.schedule.alphas.len()
             );
             root = Some((longer.is_none().then(|| folder.claim()).transpose()?, contents));
             Ok(Opened::ToAnneal(Box::new(task)))
@@ -93,7 +93,7 @@ impl Runner<'_> {
     /// Returns any new lower bound and the upper one, unless it is stopped.
     fn anneal(
         self,
-        Task { inputs, plan, truth }: &Task,
+        Task { inputs, state, truth }: &Task,
         longer: Option<u64>,
     ) -> Result<Option<(Option<Bound>, Bound)>> {
         let effort = longer.map_or(Effort::USUAL, Effort::longer);
@@ -103,7 +103,7 @@ impl Runner<'_> {
             (problem.model(), inputs.spec.seed, self.usable_threads(), VectorPath::choose()?);
         let mut ensemble =
             Ensemble::new(self.comm, model, settings.particles, seed, threads, path, &interrupt);
-        let Some(upper) = effort.anneal(&settings, plan, &mut ensemble, Some(truth))? else {
+        let Some(upper) = effort.anneal(&settings, state, &mut ensemble, Some(truth))? else {
             return Ok(None);
         };
         if longer.is_none() {
@@ -112,6 +112,6 @@ impl Runner<'_> {
         if self.comm.is_root() {
             log!("the upper bound is {}; now annealing from the prior", hundredths(upper.log_evidence));
         }
-        Ok(effort.anneal(&settings, plan, &mut ensemble, None)?.map(|lower| (Some(lower), upper)))
+        Ok(effort.anneal(&settings, state, &mut ensemble, None)?.map(|lower| (Some(lower), upper)))
     }
 }

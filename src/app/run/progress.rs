@@ -1,7 +1,7 @@
 //! Progress on standard error: a bar on a terminal, timed lines in a log, or lines for the Python module's bar.
 
 use crate::inference::methods::{MethodSpec, WorkLeft};
-use crate::inference::tempering::stages_left;
+use crate::inference::schedule::stages_left;
 use crate::inference::{Progress, Record, last_round};
 use crate::support::linear::mean;
 use crate::support::log;

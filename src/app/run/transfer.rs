@@ -53,12 +53,15 @@ impl<'a> Transfer<'a> {
     pub fn load(&self, table: Table, reader: Option<&Reader>) -> Result<Vec<Particle>> {
         let (comm, mut local) = (self.ensemble.comm, Vec::new());
         for rows in self.slices(table, comm.rank()) {
-            local.extend(reader.map_or_else(|| Ok(comm.receive(0)), |reader| reader.particles(table, rows))?);
+            local.extend(reader.map_or_else(
+                || Ok(comm.receive(0)),
+                |reader| reader.particles_to_resume(self.method, table, rows),
+            )?);
         }
         let Some(reader) = reader else { return Ok(local) };
         for rank in 1..comm.size() {
             for rows in self.slices(table, rank) {
-                comm.send(rank, &reader.particles(table, rows)?);
+                comm.send(rank, &reader.particles_to_resume(self.method, table, rows)?);
             }
         }
         Ok(local)

@@ -1,7 +1,7 @@
 //! Signs that a run should not be trusted, each with the setting to change.
 
 use super::convergence;
-use crate::inference::methods::asmc::{self, Gap, widest_gap};
+use crate::inference::methods::asmc::{self, Gap, RoundKind, widest_gap};
 use crate::inference::methods::mcmc::{self, CONVERGED};
 use crate::inference::methods::{MethodSpec, MethodState};
 use crate::inference::{Record, last_round};
@@ -36,13 +36,10 @@ pub fn doubt_about_error(contents: &Contents) -> Option<String> {
         // The first draws of an importance round leave the weights uneven, and the later ones even them out.
         let rounds = contents.records.split_inclusive(|record| record.alpha == 1.0);
         let finished = contents.state.asmc().map_or(&[][..], |asmc| &asmc.rounds.all);
-        let is_under_way = contents
-            .state
-            .asmc()
-            .and_then(|asmc| asmc.plan.as_ref())
-            .is_some_and(|plan| plan.importance.is_some());
+        let is_under_way = contents.state.asmc().is_some_and(|asmc| asmc.plan.importance.is_some());
         let lasting = rounds.enumerate().flat_map(|(index, records)| {
-            let has_draws = finished.get(index).map_or(is_under_way, |round| round.is_importance_round);
+            let has_draws =
+                finished.get(index).map_or(is_under_way, |round| round.kind == RoundKind::Importance);
             records.iter().filter(move |record| !has_draws || record.resampled || record.alpha == 1.0)
         });
         let least_ess = lasting.map(|record| record.ess).fold(1.0, f64::min);

@@ -2,7 +2,7 @@
 
 use super::fit;
 use crate::geophysics::prior;
-use crate::inference::methods::asmc::Rounds;
+use crate::inference::methods::asmc::{RoundKind, Rounds, State, Verdict, verdict};
 use crate::io::store::Contents;
 use serde::Serialize;
 
@@ -24,9 +24,9 @@ pub fn figures(contents: &Contents) -> Vec<RoundFigures> {
             steps: round.steps,
             evaluations: round.evaluations,
             log_evidence: round.log_evidence(),
-            log_evidence_sd: round.log_evidence_sd(),
-            pilot: round.is_pilot,
-            importance_sampling: round.is_importance_round,
+            log_evidence_sd: round.log_evidence_sd,
+            pilot: round.kind == RoundKind::Pilot,
+            importance_sampling: round.kind == RoundKind::Importance,
         })
         .collect()
 }
@@ -63,31 +63,30 @@ pub fn has_converged(contents: &Contents) -> Option<bool> {
 /// A round number of evaluations that leaves room for the two next rounds, if they are needed.
 pub fn budget_to_go_on(contents: &Contents) -> Option<u64> {
     let rounds = checked_rounds(contents).filter(|rounds| !rounds.converged)?;
-    let needed = rounds.evaluations() + 4 * rounds.wanted(contents.inputs.spec.method.rule()?)?.evaluations;
+    let needed = rounds.evaluations()
+        + 4 * contents.state.asmc()?.wanted_round(contents.inputs.spec.method.asmc()?)?.evaluations;
     Some(needed.next_multiple_of(10u64.pow(needed.max(10).ilog10() - 1)))
 }
 
-fn why_unconverged(rounds: &Rounds) -> String {
-    match (&rounds.all[..], rounds.drift()) {
-        ([.., before, last], _) if before.has_heavy_tail || last.has_heavy_tail => {
-            "a few importance draws had far larger weights than the rest, so the draws may have missed much of the posterior".into()
-        }
-        ([.., before, last], drift) if !before.is_pilot => format!(
-            "its last doubling of the steps changed log Z by {:+.1}, with an error of {:.1} in the last round{}",
-            last.log_evidence() - before.log_evidence(),
-            last.log_evidence_sd(),
-            drift.map_or_else(String::new, |rise| format!(
-                ", and its rounds still find better models: their mean log-likelihood has risen by {rise:.1}"
-            ))
+fn why_unconverged(state: &State) -> String {
+    match verdict(&state.rounds.all, &state.tuning) {
+        Verdict::UnreliableWeights => "its importance draws may have missed much of the posterior".into(),
+        Verdict::Disagreement { change, error } => format!(
+            "its last doubling of the steps changed log Z by {change:+.1}, with an error of {error:.1} in the last round"
         ),
-        _ => "its budget left no room for two rounds that check each other".into(),
+        Verdict::Drift(rise) => {
+            format!("its rounds still find better models: their mean log-likelihood has risen by {rise:.1}")
+        }
+        Verdict::Unchecked | Verdict::Converged => {
+            "its budget left no room for two rounds that check each other".into()
+        }
     }
 }
 
 /// For a finished run.
 pub fn advise(contents: &Contents) -> impl Iterator<Item = String> + use<> {
     let of_picks = budget_to_go_on(contents).map(|budget| {
-        let reason = checked_rounds(contents).map_or_else(String::new, why_unconverged);
+        let reason = contents.state.asmc().map_or_else(String::new, why_unconverged);
         format!(
             "the run has not converged: {reason}. So log Z is only a lower bound, and the posterior may miss the best models; go on with \
              asmc resume DIR --max-evaluations {budget}"

@@ -2,12 +2,14 @@
 
 pub mod gaussian;
 pub mod homogeneous;
+mod lattice;
 mod metadata;
 mod modes;
 pub mod sgan;
 #[cfg(test)]
 mod tests;
 
+pub use lattice::Lattice;
 pub use metadata::Metadata;
 
 use super::{Grid, Scalar, network};

@@ -17,12 +17,13 @@ pub use simulation::{replay, simulate};
 
 use super::logs::LogLikelihood;
 use super::noise::{self, GaussianNoise};
-use super::prior::{self, Prior};
+use super::prior::{self, Lattice, Prior};
 use super::traveltime::{self, Solver};
 use super::variability::{self, MarginalLikelihood};
 use super::{Grid, Survey, TimeUnit};
 use crate::inference::{BatchModel, Evaluator, NoiseTerms, Parameter, Role};
 use crate::support::Result;
+use crate::support::random::Stream;
 use crate::support::simd::VectorPath;
 use crate::support::text::significant;
 
@@ -65,6 +66,7 @@ pub struct Tomography {
     /// known, the logs are the only data.
     log_evidence_of_logs: Option<f64>,
     parameters: Vec<Parameter>,
+    lattice: Lattice,
 }
 
 pub enum PickLikelihood {
@@ -119,6 +121,7 @@ impl Tomography {
                 .map(|error| LogLikelihood::new(&data.logs, error, settings.prior.facies(), grid)),
             log_evidence_of_logs: data.evidence_of_logs.map(|own| own.log_evidence),
             parameters: settings.parameters(),
+            lattice: Lattice::new(&settings.prior.latent_shape(), grid),
             settings,
             prior,
             picks,
@@ -206,12 +209,8 @@ impl BatchModel for Tomography {
         }
     }
 
-    fn lattice(&self) -> [usize; 4] {
-        match self.settings.prior.latent_shape()[..] {
-            [channels, nz, nx] => [channels, nz, 1, nx],
-            [channels, nz, ny, nx] if self.settings.grid.is_3d() => [channels, nz, ny, nx],
-            ref other => [1, other.iter().product(), 1, 1],
-        }
+    fn block(&self, share: f64, stream: &mut Stream) -> Vec<usize> {
+        self.lattice.block(share, self.parameters.len(), stream)
     }
 
     fn noise_terms(&self, noise: &[f64]) -> NoiseTerms {

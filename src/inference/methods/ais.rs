@@ -8,8 +8,8 @@ use crate::inference::moves::mutation::{self, Metropolis, Mutation};
 use crate::inference::populations::{Populations, groups};
 use crate::inference::stage;
 use crate::inference::worker::Halt;
-use std::rc::Rc;
 use crate::inference::{Ensemble, Particle, Progress, Record};
+use std::rc::Rc;
 
 #[derive(Clone, Debug)]
 pub struct AisSpec {
@@ -66,15 +66,22 @@ impl Method for Ais<'_> {
         _: usize,
     ) -> Result<Vec<Record>, Halt> {
         let (settings, number) = (&self.settings.mutation, progress.stage + 1);
-        let mut population = Populations::single(ensemble, self.groups.clone(), self.particles.clone(), *progress);
+        let mut population =
+            Populations::single(ensemble, self.groups.clone(), self.particles.clone(), *progress);
         if progress.stage == 0 {
             population.evaluate(ensemble)?;
             population.refill(ensemble)?;
         }
         let (from, alpha) = (progress.alpha, self.settings.schedule.alpha(number));
-        let (stage, path) = (Stage { number, from, alpha, steps: settings.steps, least_ess: 0.0 }, ensemble.model.path());
-        let mut outcomes =
-            stage::advance(ensemble, &mut population, path, &Metropolis::plain(settings, &self.mutation), &vec![stage])?;
+        let (stage, path) =
+            (Stage { number, from, alpha, steps: settings.steps, least_ess: 0.0 }, ensemble.model.path());
+        let mut outcomes = stage::advance(
+            ensemble,
+            &mut population,
+            path,
+            &Metropolis::plain(settings, &self.mutation),
+            &vec![stage],
+        )?;
 
         let record = Record { scale: self.mutation.scale, ..outcomes.swap_remove(0).record };
         (self.particles, *progress) = (population.particles, population.progress);

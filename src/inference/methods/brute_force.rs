@@ -73,15 +73,15 @@ impl Method for BruteForce<'_> {
         }
         let mut draws = draws.into_iter();
         for (slot, kept) in ensemble.local_slots().zip(&mut self.kept) {
-            let (mut own_sum, log_weight) = (kept.log_weight + old_sum, kept.log_weight);
+            let (mut slot_sum, log_weight) = (kept.log_weight + old_sum, kept.log_weight);
             if let Some(draw) = draws.next() {
                 let uniform = Stream::new(ensemble.seed, Purpose::Resample, progress.stage, slot).uniform();
-                own_sum = log_add(own_sum, draw.log_likelihood);
-                if own_sum == LOG_ZERO || libm::log(uniform) < draw.log_likelihood - own_sum {
+                slot_sum = log_add(slot_sum, draw.log_likelihood);
+                if slot_sum == LOG_ZERO || libm::log(uniform) < draw.log_likelihood - slot_sum {
                     *kept = draw;
                 }
             }
-            kept.log_weight = if sum > LOG_ZERO { own_sum - sum } else { log_weight };
+            kept.log_weight = if sum > LOG_ZERO { slot_sum - sum } else { log_weight };
         }
         let log_evidence = sum - libm::log(after);
         *progress = Progress { stage: progress.stage + 1, alpha: 1.0, log_evidence, evaluations };

@@ -165,7 +165,7 @@ impl MethodSpec {
     /// The evaluations of a run that can be given more: one with rounds, or chains.
     pub fn budget(&self) -> Option<usize> {
         match self {
-            Self::Mcmc(own) => Some(own.chains.saturating_mul(own.iterations)),
+            Self::Mcmc(settings) => Some(settings.chains.saturating_mul(settings.iterations)),
             _ => Some(self.rule()?.max_evaluations),
         }
     }
@@ -176,13 +176,13 @@ impl MethodSpec {
             Self::Asmc(asmc::AsmcSpec { rule: Some(rule), .. }) => {
                 rule.max_evaluations = rule.max_evaluations.max(count)
             }
-            Self::Mcmc(own) => own.iterations = own.iterations.max(count / own.chains),
+            Self::Mcmc(settings) => settings.iterations = settings.iterations.max(count / settings.chains),
             _ => {}
         }
     }
 
     pub fn draws_per_slot(&self) -> usize {
-if let Self::Mcmc(settings) = self { settings.stored_draws() } else { 1 }
+        if let Self::Mcmc(settings) = self { settings.stored_draws() } else { 1 }
     }
 
     pub fn draws(&self) -> usize {

@@ -24,7 +24,9 @@ pub struct Archive {
 impl Archive {
     pub fn from_prior(prior: &[Parameter], seed: u64) -> Self {
         let mut stream = Stream::new(seed, Purpose::ArchiveStart, 0, 0);
-        Self::of_points((0..PRIOR_DRAWS_PER_DIMENSION * prior.len()).map(|_| draw(prior, &mut stream)).collect())
+        Self::of_points(
+            (0..PRIOR_DRAWS_PER_DIMENSION * prior.len()).map(|_| draw(prior, &mut stream)).collect(),
+        )
     }
 
     /// Two different states.
@@ -87,7 +89,8 @@ impl Archive {
 
     /// Up to `count` of all ranks' particles, evenly spread.
     pub fn of_particles(ensemble: &Ensemble, particles: &[Particle], count: usize) -> Self {
-        let (slots, dimensions) = (Vec::from_iter(spread_slots(ensemble.size(), count)), ensemble.model.priors().len());
+        let (slots, dimensions) =
+            (Vec::from_iter(spread_slots(ensemble.size(), count)), ensemble.model.priors().len());
         Self::of_points(points_of(ensemble.comm, particles, ensemble.local_slots(), &slots, dimensions))
     }
 }
@@ -101,7 +104,9 @@ fn points_of(
     dimensions: usize,
 ) -> Vec<Vec<f64>> {
     let mut values = vec![0.0; slots.len() * dimensions];
-    for (point, slot) in values.chunks_mut(dimensions).zip(slots).filter(|(_, slot)| local_slots.contains(slot)) {
+    for (point, slot) in
+        values.chunks_mut(dimensions).zip(slots).filter(|(_, slot)| local_slots.contains(slot))
+    {
         point.copy_from_slice(&particles[slot - local_slots.start].point);
     }
     comm.merge(&mut values);

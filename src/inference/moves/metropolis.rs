@@ -34,7 +34,8 @@ fn take_steps(proposer: &dyn Move, residuals: usize, batch: &mut Batch) -> Resul
     let mut proposals = Proposal::of_batch(batch);
     let Batch { worker, path, stage: Stage { alpha, steps, .. }, particles, predicted, scores, .. } = batch;
     let may_give_up = path.is_geometric() && !proposer.needs_residuals();
-    let (mut points, mut bounds, mut tests, mut proposed) = (Vec::new(), Vec::new(), Vec::new(), predicted.to_vec());
+    let (mut points, mut bounds, mut tests, mut proposed) =
+        (Vec::new(), Vec::new(), Vec::new(), predicted.to_vec());
     for step in 0..*steps {
         proposer.propose(&mut proposals);
         bounds.clear();
@@ -56,8 +57,10 @@ fn take_steps(proposer: &dyn Move, residuals: usize, batch: &mut Batch) -> Resul
             let candidate = Particle { point, log_likelihood, ..Particle::default() };
             let ends = [(&*particle, predicted[test.index]), (&candidate, proposed[place])];
             let is_accepted = test.log_uniform < test.log_ratio + path.log_ratio(*alpha, ends);
-            let (residuals, score) = (worker.outcomes.residuals_of(place, residuals), &mut scores[proposal.variant]);
-            (score.evaluations, score.accepted) = (score.evaluations + 1, score.accepted + u64::from(is_accepted));
+            let (residuals, score) =
+                (worker.outcomes.residuals_of(place, residuals), &mut scores[proposal.variant]);
+            (score.evaluations, score.accepted) =
+                (score.evaluations + 1, score.accepted + u64::from(is_accepted));
             proposal.point = candidate.point;
             let outcome = Outcome { step, origin: &particle.point, log_likelihood, residuals, is_accepted };
             proposer.observe(proposal, &outcome, score);

@@ -55,7 +55,9 @@ impl Proposal {
 
     /// One for each particle, at its point.
     pub fn of_batch(batch: &Batch) -> Vec<Self> {
-        let start = |(&slot, particle): (&usize, &Particle)| Self::new(slot, batch.stream(slot), particle.point.clone());
+        let start = |(&slot, particle): (&usize, &Particle)| {
+            Self::new(slot, batch.stream(slot), particle.point.clone())
+        };
         batch.slots.iter().zip(&*batch.particles).map(start).collect()
     }
 }

@@ -69,7 +69,13 @@ impl Mutation {
     }
 
     /// At the end of a stage.
-    pub fn update_archive(&mut self, settings: &MutationSpec, ensemble: &Ensemble, particles: &[Particle], stage: Stage) {
+    pub fn update_archive(
+        &mut self,
+        settings: &MutationSpec,
+        ensemble: &Ensemble,
+        particles: &[Particle],
+        stage: Stage,
+    ) {
         let is_due = (stage.number * stage.steps as u64) % STEPS_BETWEEN_ARCHIVING < stage.steps as u64;
         if is_due && settings.kind.learns_from == Source::Archive {
             let stream = Stream::new(ensemble.seed, Purpose::ArchiveUpdate, stage.number, 0);
@@ -105,17 +111,30 @@ impl<'a> Metropolis<'a> {
         static NONE: GuidedMoves = GuidedMoves::NONE;
         Self { settings, guide: None, moves_at: Box::new(move |_| (mutation, &NONE)) }
     }
+
+    pub(super) fn proposer<'k>(
+        &'k self,
+        ensemble: &Ensemble<'k>,
+        particles: &[Particle],
+        stage: Stage,
+    ) -> Box<dyn Move + 'k> {
+        let (mutation, guided) = (self.moves_at)(stage.alpha);
+        let plain = mutation.prepare(self.settings, ensemble, particles);
+        match self.guide {
+            Some(guide) => guide.mix(plain, guided, stage),
+            None => plain,
+        }
+    }
 }
 
 impl Kernel for Metropolis<'_> {
-    fn prepare<'k>(&'k self, ensemble: &Ensemble<'k>, particles: &[Particle], stage: Stage) -> Transition<'k> {
-        let (mutation, guided) = (self.moves_at)(stage.alpha);
-        let plain = mutation.prepare(self.settings, ensemble, particles);
-        let proposer = match self.guide {
-            Some(guide) => guide.mix(plain, guided, stage),
-            None => plain,
-        };
-        metropolis::transition(proposer, ensemble)
+    fn prepare<'k>(
+        &'k self,
+        ensemble: &Ensemble<'k>,
+        particles: &[Particle],
+        stage: Stage,
+    ) -> Transition<'k> {
+        metropolis::transition(self.proposer(ensemble, particles, stage), ensemble)
     }
 
     fn batch_size(&self) -> usize {

@@ -1,11 +1,14 @@
 //! Invariance: exact draws of a target are still draws of it after any number of steps.
 
-use super::guided::{Guidance, GuidedKernel};
-use super::metropolis::take_steps;
-use super::mutation::{Mutation, MutationSpec};
+use super::guided::{Guide, GuidedMoves};
+use super::mutation::{Metropolis, Mutation, MutationSpec};
 use super::*;
-use crate::inference::surrogate::SurrogateTarget;
-use crate::inference::{Ensemble, Model, ModelError, Role};
+use crate::inference::kernel::{Kernel, Stage, Transition};
+use crate::inference::path::Tempering;
+use crate::inference::populations::{Populations, groups};
+use crate::inference::surrogate::Surrogate;
+use crate::inference::tuning::Tuning;
+use crate::inference::{Ensemble, Model, ModelError, Progress, Role, stage};
 use crate::support::simd::VectorPath;
 
 const PARTICLES: usize = 4000;
@@ -65,15 +68,31 @@ fn departure(particles: &[Particle]) -> f64 {
 }
 
 /// Forgets the prior and the proposal in the acceptance ratio of the variants from this one on.
-struct Broken<'a>(&'a dyn Move, usize);
+struct Broken<T>(T, usize);
 
-impl Move for Broken<'_> {
+impl Move for Broken<Box<dyn Move + '_>> {
     fn propose(&self, batch: &mut [Proposal]) {
         self.0.propose(batch);
-        batch
-            .iter_mut()
-            .filter(|own| own.variant >= self.1)
-            .for_each(|own| own.log_ratio = own.log_ratio.and(Some(0.0)));
+        let broken = batch.iter_mut().filter(|proposal| proposal.variant >= self.1);
+        broken.for_each(|proposal| proposal.log_ratio = proposal.log_ratio.and(Some(0.0)));
+    }
+}
+
+impl Kernel for Broken<&Metropolis<'_>> {
+    fn prepare<'k>(
+        &'k self,
+        ensemble: &Ensemble<'k>,
+        particles: &[Particle],
+        stage: Stage,
+    ) -> Transition<'k> {
+        metropolis::transition(
+            Box::new(Broken(self.0.proposer(ensemble, particles, stage), self.1)),
+            ensemble,
+        )
+    }
+
+    fn variants(&self) -> usize {
+        self.0.variants()
     }
 }
 
@@ -81,16 +100,16 @@ fn ensemble<'a>(comm: &'a Comm, model: &'a Skewed) -> Ensemble<'a> {
     Ensemble::new(comm, model, PARTICLES, 1, 1, VectorPath::choose().unwrap(), &|| false)
 }
 
-fn stage(model: &Skewed) -> Stage {
-    Stage { number: 1, alpha: model.1, steps: 4 }
-}
-
-fn assert_invariant(name: &str, model: &Skewed, kernel: &dyn Move, first_broken: usize) {
+fn assert_invariant(name: &str, model: &Skewed, kernel: &Metropolis, first_broken: usize) {
     let (comm, start) = (Comm::alone(), exact_draws(model, 1));
-    let (mut moved, mut broken) = (start.clone(), start.clone());
-    take_steps(kernel, &mut ensemble(&comm, model), &mut moved, stage(model)).unwrap();
-    take_steps(&Broken(kernel, first_broken), &mut ensemble(&comm, model), &mut broken, stage(model))
-        .unwrap();
+    let stages = vec![Stage { number: 1, from: model.1, alpha: model.1, steps: 4, least_ess: 0.0 }];
+    let [moved, broken] = [kernel as &dyn Kernel, &Broken(kernel, first_broken)].map(|kernel| {
+        let mut ensemble = ensemble(&comm, model);
+        let mut population =
+            Populations::single(&ensemble, groups(&ensemble, 1), start.clone(), Progress::default());
+        stage::advance(&mut ensemble, &mut population, &Tempering, kernel, &stages).unwrap();
+        population.particles
+    });
     println!("{name}: {:.2} of the limit, and {:.2} when broken", departure(&moved), departure(&broken));
     // Standing still would leave any target unchanged.
     assert!(
@@ -110,44 +129,39 @@ fn every_move_leaves_the_target_unchanged_unless_its_ratio_is_broken() {
     for &kind in KINDS {
         let (settings, ensemble) = (settings(kind), ensemble(&comm, &model));
         let mutation = Mutation::new(&settings, &ensemble, 0);
-        assert_invariant(
-            kind.name,
-            &model,
-            &*mutation.prepare(&settings, &ensemble, &exact_draws(&model, 1)),
-            0,
-        );
+        assert_invariant(kind.name, &model, &Metropolis::plain(&settings, &mutation), 0);
     }
 }
 
 #[test]
 fn every_move_that_a_right_or_wrong_surrogate_guides_does_so_too() {
-    // A frozen round's path is known only at its end.
-    for (is_frozen, model) in [(false, Skewed::new(0.5)), (true, Skewed::new(1.0))] {
-        let (comm, settings, start) = (Comm::alone(), settings(&gauss::KIND), exact_draws(&model, 1));
-        let mut ensemble = ensemble(&comm, &model);
-        // The surrogate learns from other draws. The second time, its output is twice too large.
-        let mut others = exact_draws(&model, 2);
-        let mut guidance = Guidance::start(&mut ensemble, &mut others, 1).unwrap();
-        guidance.surrogate.train_if_due(&ensemble, &start, 1, model.1).unwrap();
-        let mutation = Mutation::new(&settings, &ensemble, 0);
-        let plain = mutation.prepare(&settings, &ensemble, &start);
-        let points: Vec<_> = others.into_iter().take(64).map(|draw| draw.point).collect();
-        for name in ["guided", "misguided"] {
-            let kernel = if is_frozen {
-                let target = SurrogateTarget::new(&guidance.surrogate, &model, model.1, ensemble.simd);
-                let kernel = GuidedKernel::fit(&target, &points, &[], |index| Stream::for_test(index as u64));
-                kernel.frozen(target, &*plain, [PARTICLES, 4, 1])
-            } else {
-                guidance.kernel(&*plain, &ensemble, stage(&model), 1)
-            };
-            assert_invariant(
-                &format!("{name}{}", if is_frozen { " blocks" } else { "" }),
-                &model,
-                &kernel,
-                1,
-            );
-            drop(kernel);
-            guidance.surrogate.scales[3] *= 2.0;
-        }
+    let (comm, model, settings, tuning) =
+        (Comm::alone(), Skewed::new(0.5), settings(&gauss::KIND), Tuning::default());
+    let (ensemble, others) = (ensemble(&comm, &model), exact_draws(&model, 2));
+    // The surrogate learns from other draws. The second time, its output is twice too large.
+    let mut surrogate = Surrogate::new(&model, &[], &tuning);
+    surrogate.add_examples(
+        others
+            .iter()
+            .flat_map(|draw| surrogate.example(&model, &draw.point, draw.log_likelihood, &[]))
+            .collect(),
+    );
+    surrogate.forget(&model, ensemble.simd, &mut Stream::for_test(1));
+    surrogate.train_for_path(&ensemble, &tuning, f64::MIN, 1).unwrap();
+    let mutation = Mutation::new(&settings, &ensemble, 0);
+    for name in ["guided", "misguided"] {
+        let guide = Guide::new(&surrogate, &ensemble, &tuning, 4, 0);
+        let positions = others[..64].iter().map(|draw| guide.target.position(&draw.point)).collect();
+        let target = guide.target.at_alpha(model.1);
+        let moves =
+            GuidedMoves::fit(&target, (positions, vec![0.5, 1.0, 0.5]), (0.5, &Default::default()), &tuning);
+        let kernel = Metropolis {
+            settings: &settings,
+            guide: Some(&guide),
+            moves_at: Box::new(|_| (&mutation, &moves)),
+        };
+        assert_invariant(name, &model, &kernel, 1);
+        drop(kernel);
+        surrogate.scales[3] *= 2.0;
     }
 }

@@ -79,7 +79,8 @@ pub fn advance(
         for (log_evidence, (_, reweighting)) in populations.log_evidences.iter_mut().zip(&reweightings) {
             *log_evidence += reweighting.log_evidence_gain;
         }
-        let (Reweighting { cess, ess, .. }, total) = (Reweighting::pooled(&reweightings), Score::total(scores));
+        let (Reweighting { cess, ess, .. }, total) =
+            (Reweighting::pooled(&reweightings), Score::total(scores));
         let (alpha, log_evidence) = (stage.alpha, log_mean(&populations.log_evidences));
         populations.progress = Progress { stage: stage.number, alpha, log_evidence, ..populations.progress };
         let record = Record {
@@ -97,4 +98,3 @@ pub fn advance(
     };
     Ok(stages.iter().zip(scores.chunks(kernel.variants())).enumerate().map(outcome).collect())
 }
-

@@ -33,8 +33,14 @@ impl Notes {
         [0, count, 2 * count].map(|offset| stage * (2 * count + self.traced.len()) + offset)
     }
 
-    pub fn reweight(&mut self, populations: &mut Populations, stage: usize, slopes: &[f64], increment: f64) -> Result<()> {
-        for &Group { population, ref comm, own: ref local, .. } in populations.groups.iter() {
+    pub fn reweight(
+        &mut self,
+        populations: &mut Populations,
+        stage: usize,
+        slopes: &[f64],
+        increment: f64,
+    ) -> Result<()> {
+        for &Group { population, ref comm, ref local, .. } in populations.groups.iter() {
             let (particles, share) = (&mut populations.particles[local.clone()], self.shares[population]);
             let Reweighting { log_evidence_gain, cess, ess } =
                 Reweighting::apply(comm, particles, share, &slopes[local.clone()], increment)?;
@@ -56,7 +62,8 @@ impl Notes {
     }
 
     fn reweightings_in(&self, rows: &[[f64; 3]], stage: usize) -> Vec<(f64, Reweighting)> {
-        let reweighting = |&[log_evidence_gain, cess, ess]: &[f64; 3]| Reweighting { log_evidence_gain, cess, ess };
+        let reweighting =
+            |&[log_evidence_gain, cess, ess]: &[f64; 3]| Reweighting { log_evidence_gain, cess, ess };
         self.shares.iter().copied().zip(rows[self.starts(stage)[0]..].iter().map(reweighting)).collect()
     }
 
@@ -69,7 +76,7 @@ impl Notes {
 
     pub fn resample(&mut self, ensemble: &Ensemble, populations: &mut Populations, number: u64) {
         let log_weight = -libm::log(ensemble.size() as f64);
-        for &Group { population, ref comm, ref partition, own: ref local } in populations.groups.iter() {
+        for &Group { population, ref comm, ref partition, ref local } in populations.groups.iter() {
             let offset = Stream::new(ensemble.seed, Purpose::Resample, number, population).uniform();
             let particles = &mut populations.particles[local.clone()];
             let parents = particles.iter_mut().map(take).collect();
@@ -93,10 +100,15 @@ impl Notes {
     }
 
     /// Notes the particles at the end of a stage.
-    pub fn observe(&mut self, ensemble: &Ensemble, Populations { groups, particles, .. }: &Populations, stage: usize) {
+    pub fn observe(
+        &mut self,
+        ensemble: &Ensemble,
+        Populations { groups, particles, .. }: &Populations,
+        stage: usize,
+    ) {
         let ([_, sums, traces], local_slots) = (self.starts(stage), ensemble.local_slots());
         for group in groups.iter() {
-            let term = mean_log_likelihood(&group.comm, &particles[group.own.clone()]);
+            let term = mean_log_likelihood(&group.comm, &particles[group.local.clone()]);
             self.rows[sums + group.population][0] = if group.comm.is_root() { term } else { 0.0 };
         }
         for (row, slot) in (traces..).zip(&self.traced).filter(|(_, slot)| local_slots.contains(slot)) {
@@ -105,7 +117,8 @@ impl Notes {
     }
 
     pub fn observed(&self, stage: usize) -> Record {
-        let traces = self.rows[self.starts(stage)[2]..][..self.traced.len()].iter().map(Trace::from_row).collect();
+        let traces =
+            self.rows[self.starts(stage)[2]..][..self.traced.len()].iter().map(Trace::from_row).collect();
         Record { mean_log_likelihood: self.sum(stage, 0), traces, ..Record::default() }
     }
 }

@@ -6,7 +6,7 @@ fn random(count: usize, stream: &mut Stream) -> Vec<f32> {
 
 /// The outputs' dot product with `slopes`, and its gradients by the inputs and by the weights.
 fn probe(path: VectorPath, weights: &[f32], inputs: &[f32], slopes: &[f32]) -> (f64, Vec<f32>, Vec<f32>) {
-    let mut perceptron = Perceptron::new(48, 32, path);
+    let mut perceptron = Perceptron::new([48, 128, 32], path);
     perceptron.set_weights(weights);
     let (mut pass, last, mut by_weights) =
         (perceptron.pass(8), perceptron.layers.len(), vec![0.0; weights.len()]);
@@ -21,7 +21,7 @@ fn probe(path: VectorPath, weights: &[f32], inputs: &[f32], slopes: &[f32]) -> (
 #[test]
 fn gradients_match_finite_differences_with_the_same_bits_on_every_path() {
     let (mut stream, paths) = (Stream::for_test(1), VectorPath::available());
-    let size = Perceptron::new(48, 32, paths[0]).weights.len();
+    let size = Perceptron::new([48, 128, 32], paths[0]).weights.len();
     let [weights, inputs, slopes] = [size, 8 * 48, 8 * 32].map(|count| random(count, &mut stream));
     let found = probe(paths[0], &weights, &inputs, &slopes);
     assert!(paths.iter().all(|&path| probe(path, &weights, &inputs, &slopes) == found));
@@ -53,7 +53,7 @@ fn the_basis_spans_what_varies_and_no_more() {
         let [a, b] = [stream.normal() as f32, stream.normal() as f32];
         [7.0, a + b, a - b, 2.0 * a]
     };
-    let basis = basis::leading((0..50).flat_map(draw).collect::<Vec<_>>().as_slice(), 4, 3);
+    let basis = principal_directions((0..50).flat_map(draw).collect::<Vec<_>>().as_slice(), 4, 3);
     let length = |vector: [f32; 4]| {
         basis.chunks(4).map(|row| crate::support::linear::dot(row, &vector).powi(2)).sum::<f64>()
     };

@@ -55,33 +55,64 @@ struct Replica {
 
 impl Surrogate {
     /// For the particles as they stand, if enough examples are new.
-    pub fn train_if_due(&mut self, ensemble: &Ensemble, tuning: &Tuning, particles: &[Particle], progress: Progress) -> Result<()> {
+    pub fn train_if_due(
+        &mut self,
+        ensemble: &Ensemble,
+        tuning: &Tuning,
+        particles: &[Particle],
+        progress: Progress,
+    ) -> Result<()> {
         let columns = self.columns(ensemble.model);
         let known = self.examples.len() / columns.len();
-        if progress.alpha == 0.0 || known == 0 || (self.new_examples as usize) < (known / 2).min(tuning.training_interval) {
+        if progress.alpha == 0.0
+            || known == 0
+            || (self.new_examples as usize) < (known / 2).min(tuning.training_interval)
+        {
             return Ok(());
         }
         let typical = mean_log_likelihood(ensemble.comm, particles);
         let importance = self.typical_alphas(columns, tuning, progress.alpha, typical);
         let mut importance: Vec<_> = importance.map(|share| share * share).collect();
-        self.standardise(columns, &self.perceptron(columns, ensemble.simd), &importance, tuning.output_variance);
+        self.standardise(
+            columns,
+            &self.perceptron(columns, ensemble.simd),
+            &importance,
+            tuning.output_variance,
+        );
         self.examples_at(ensemble, particles).for_each(|index| importance[index] = 0.0);
         train(self, ensemble, tuning, &importance, progress.stage)
     }
 
     /// For all alphas at once, given the posterior's `typical` log-likelihood.
-    pub fn train_for_path(&mut self, ensemble: &Ensemble, tuning: &Tuning, typical: f64, stage: u64) -> Result<()> {
+    pub fn train_for_path(
+        &mut self,
+        ensemble: &Ensemble,
+        tuning: &Tuning,
+        typical: f64,
+        stage: u64,
+    ) -> Result<()> {
         let columns = self.columns(ensemble.model);
         let rests = self.examples.chunks(columns.len()).map(|example| example[columns.rest()]);
         let Some(least_rest) = rests.reduce(f32::min) else { return Ok(()) };
         let importance: Vec<_> = self.typical_alphas(columns, tuning, 1.0, typical).collect();
-        self.standardise(columns, &self.perceptron(columns, ensemble.simd), &importance, tuning.output_variance);
+        self.standardise(
+            columns,
+            &self.perceptron(columns, ensemble.simd),
+            &importance,
+            tuning.output_variance,
+        );
         self.least_rest = least_rest.into();
         train(self, ensemble, tuning, &importance, stage)
     }
 
     /// For each example, about the share of `alpha` at which it would be as `typical` as the particles are now.
-    fn typical_alphas(&self, columns: Columns, tuning: &Tuning, alpha: f64, typical: f64) -> impl Iterator<Item = f32> {
+    fn typical_alphas(
+        &self,
+        columns: Columns,
+        tuning: &Tuning,
+        alpha: f64,
+        typical: f64,
+    ) -> impl Iterator<Item = f32> {
         self.examples.chunks(columns.len()).map(move |example| {
             let shortfall = (alpha * (typical - f64::from(example[columns.len() - 1]))).max(0.0);
             let share = (1.0 + shortfall / (tuning.tolerance * columns.parameters as f64)).recip();
@@ -108,7 +139,13 @@ impl Surrogate {
     }
 }
 
-fn train(surrogate: &mut Surrogate, ensemble: &Ensemble, tuning: &Tuning, importance: &[f32], stage: u64) -> Result<()> {
+fn train(
+    surrogate: &mut Surrogate,
+    ensemble: &Ensemble,
+    tuning: &Tuning,
+    importance: &[f32],
+    stage: u64,
+) -> Result<()> {
     let (&Ensemble { comm, seed, simd, model, .. }, steps) = (ensemble, tuning.local_steps);
     let columns = surrogate.columns(model);
     let replica = |index| {
@@ -128,7 +165,8 @@ fn train(surrogate: &mut Surrogate, ensemble: &Ensemble, tuning: &Tuning, import
     let mut replicas: Vec<_> = shares.part(comm.rank()).map(replica).collect();
     let trainers = comm.split((!replicas.is_empty()).then_some(0));
     let new_examples = importance.len().min(std::mem::take(&mut surrogate.new_examples) as usize);
-    let draws = if replicas.is_empty() { 0 } else { (growth * (tuning.passes * new_examples) as f32) as usize };
+    let draws =
+        if replicas.is_empty() { 0 } else { (growth * (tuning.passes * new_examples) as f32) as usize };
     let (rounds, mut total) = (draws.div_ceil(count * BATCH * steps), 0.0);
     let running_total = |&importance: &f32| {
         total += f64::from(importance).sqrt();
@@ -175,8 +213,12 @@ fn average(comm: &Comm, replicas: &[Replica], count: usize, weights: &mut [f32])
 
 impl Replica {
     /// The loss is the squared error along each direction, and that of the whole sum of squares, which is what counts.
-    fn find_gradient(&mut self, &TrainingSet { surrogate, tuning, columns, importance, cumulative }: &TrainingSet) {
-        let (Self { perceptron, pass, stream, gradient, .. }, &Tuning { emphasis, output_variance, .. }) = (self, tuning);
+    fn find_gradient(
+        &mut self,
+        &TrainingSet { surrogate, tuning, columns, importance, cumulative }: &TrainingSet,
+    ) {
+        let (Self { perceptron, pass, stream, gradient, .. }, &Tuning { emphasis, output_variance, .. }) =
+            (self, tuning);
         let (Surrogate { centres, scales, .. }, [inputs, outputs]) = (surrogate, perceptron.widths());
         let example = |index: usize| &surrogate.examples[index * columns.len()..][..columns.len()];
         let drawn = [(); BATCH].map(|()| {
@@ -203,8 +245,9 @@ impl Replica {
             }
             let (excess, squares) = (excess / scales[rest], squares / (scale * scale));
             // An error that is larger than the examples' spread pulls no harder.
-            let weight =
-                (importance[index] / (1.0 + (squares + emphasis * excess * excess) / output_variance as f32)).sqrt();
+            let weight = (importance[index]
+                / (1.0 + (squares + emphasis * excess * excess) / output_variance as f32))
+                .sqrt();
             let pull = 2.0 * emphasis * excess * scale / scales[rest];
             for (error, (found, wanted)) in errors.iter_mut().zip(pairs) {
                 *error = weight * ((found - wanted) / scale + pull * found);

@@ -21,6 +21,17 @@ pub fn assert_mean(values: &[f64], expected: f64, largest_error: f64, what: &str
     );
 }
 
+/// Checks that the errors of these runs are small, and honest. Each miss over its error is about Student's t with seven
+/// degrees of freedom, whose mean square is 1.4. A bias of two errors fails this.
+pub fn assert_within_errors(runs: &[Run], log_evidence: f64, largest_error: f64) {
+    let scores = each(runs, |run| (run.log_evidence() - log_evidence) / run.state.log_evidence_sd);
+    let (count, errors) = (runs.len() as f64, each(runs, |run| run.state.log_evidence_sd));
+    let mean = scores.iter().sum::<f64>() / count;
+    println!("misses of {scores:.1?} errors, of {errors:.2?}");
+    assert!(count >= 6.0 && errors.iter().all(|&error| error <= largest_error), "{errors:?}");
+    assert!(mean.abs() < 3.5 * (1.4 / count).sqrt(), "{scores:?}");
+}
+
 /// Z is unbiased, so log Z is low by half its variance.
 pub fn assert_evidence(runs: &[Run], log_evidence: f64, what: &str) {
     let values: Vec<_> = runs.iter().map(|run| run.log_evidence()).collect();

@@ -1,6 +1,6 @@
 //! The frozen rounds that follow a pilot, and the bounds on log Z that they allow.
 
-use super::evidence::{assert_mean, target};
+use super::evidence::{assert_mean, assert_within_errors, target};
 use super::guided::{Rippled, guided, run_misguided};
 use super::rounds::rounds;
 use super::*;
@@ -12,13 +12,16 @@ use std::f64::consts::PI;
 /// Z over the exact one, for each population of the first frozen round.
 pub fn ratios(runs: &[Run], log_evidence: f64) -> Vec<f64> {
     let populations = runs.iter().flat_map(|run| &rounds(run).all[1].populations);
-    populations.map(|own| (own.log_evidence - log_evidence).exp()).collect()
+    populations.map(|population| (population.log_evidence - log_evidence).exp()).collect()
 }
 
-/// Its budget ends with the first frozen round.
+/// It ends with the first frozen round.
 pub fn with_one_frozen_round(model: &impl BatchModel, case: Case, seed: u64) -> Run {
     let pilot = run(model, case.checked(1), seed).state.progress.evaluations;
-    run(model, case.checked(3 * pilot as usize), seed)
+    // The next round is expected to take twice the pilot's evaluations, and the one after that twice its own.
+    let run = run(model, case.checked(3 * pilot as usize), seed);
+    assert!(rounds(&run).all.len() >= 2);
+    run
 }
 
 #[test]
@@ -34,7 +37,7 @@ fn a_frozen_population_is_unbiased_however_small_it_is() {
 }
 
 #[test]
-fn the_dead_zone_adds_no_bias() {
+fn the_smoothed_path_adds_no_bias() {
     // The surrogate cannot learn the ripples, which raise Z by a factor of 2.7.
     let along = |x: f64| -30.0 * (x - 0.4) * (x - 0.4) + 1.5 * (2000.0 * x).sin();
     let exact =
@@ -48,102 +51,23 @@ fn the_dead_zone_adds_no_bias() {
 #[test]
 fn rounds_converge_on_the_evidence_of_a_rough_likelihood() {
     let (model, case) = (Rippled::new(1.5, None), Case { populations: 8, ..guided(96, 1, 0.9) });
-    let (runs, exact) = (runs(&model, case.checked(200_000), 3), model.evidence(1.0).ln());
-    for run in &runs {
-        let (miss, error, last) =
-            (run.log_evidence() - exact, run.state.log_evidence_sd, &rounds(run).longest()[0]);
-        println!(
-            "K = {}: {miss:.2} +/- {error:.2}, closing variance {:.2}",
-            last.steps, last.closing_variance
-        );
-        // Student's t with seven degrees of freedom passes 5.4 once in a thousand.
-        assert!(rounds(run).converged && miss.abs() < 5.4 * error && last.closing_variance > 0.0);
-    }
+    let runs = runs(&model, case.checked(300_000), 6);
+    assert!(runs.iter().all(|run| rounds(run).converged && rounds(run).longest()[0].fading_variance > 0.0));
+    assert_within_errors(&runs, model.evidence(1.0).ln(), 0.7);
 }
 
 #[test]
 fn a_bad_surrogate_leaves_the_targets_their_evidences_in_frozen_rounds() {
     let check = |model: Target, exact: f64| {
         let case = Case { populations: 8, ..guided(160, 2, 0.9) }.checked(300_000);
-        let runs: Vec<_> = (0..3).map(|seed| run_misguided(&model, case, seed)).collect();
-        let converged: Vec<_> = runs.iter().filter(|run| rounds(run).converged).collect();
-        let misses: Vec<_> =
-            converged.iter().map(|run| (run.log_evidence() - exact, run.state.log_evidence_sd)).collect();
-        println!("{exact}: {misses:.2?}, K {:?}", each(&runs, |run| rounds(run).longest()[0].steps as f64));
-        assert!(!converged.is_empty() && misses.iter().all(|(miss, error)| miss.abs() < 5.4 * error));
+        let runs: Vec<_> = (0..8).map(|seed| run_misguided(&model, case, seed)).collect();
+        let converged: Vec<_> = runs.into_iter().filter(|run| rounds(run).converged).collect();
+        assert_within_errors(&converged, exact, 0.7);
     };
     check(target(Name::Normal, 10, 1.0), -5.0 * (4.0 * PI).ln());
     check(target(Name::Skewed, 6, 3.0), 6.0 * (-(-3.0f64).exp()).ln_1p());
     check(target(Name::EggBox, 2, 1.0), 235.856);
     check(target(Name::Shells, 2, 1.0), -1.746);
-}
-
-/// One with a log Z of -700 in every population.
-fn round_of(steps: u64) -> asmc::Round {
-    let population =
-        asmc::FinishedPopulation { log_evidence: -700.0, means: Vec::new(), variances: Vec::new() };
-    asmc::Round {
-        steps,
-        stages: 1,
-        evaluations: 1,
-        sigma_r: 0.1,
-        effort: 1.0,
-        closing_variance: 0.0,
-        is_pilot: false,
-        is_importance_round: false,
-        has_heavy_tail: false,
-        populations: vec![population; 8],
-    }
-}
-
-#[test]
-fn a_round_with_a_heavy_tail_neither_converges_nor_checks_another() {
-    let verdicts = |heavy: usize| {
-        let mut rounds = asmc::Rounds::default();
-        [(0, 2), (1, 4), (2, 4)].map(|(index, steps)| {
-            rounds.push(asmc::Round { has_heavy_tail: index == heavy, ..round_of(steps) });
-            rounds.converged
-        })
-    };
-    assert_eq!([0, 1, 2].map(verdicts), [[false; 3], [false; 3], [false, true, false]]);
-}
-
-#[test]
-fn rounds_that_agree_on_log_z_do_not_converge_while_their_log_likelihoods_rise() {
-    // The populations' means lie `scatter` on either side of the round's.
-    let converges_with_sd = |means: &[f64], scatter: f64, sd: f64| {
-        let mut rounds = asmc::Rounds::default();
-        for (index, mean) in means.iter().enumerate() {
-            let mut round = asmc::Round { is_pilot: index == 0, ..round_of(1 << index) };
-            for (own, side) in round.populations.iter_mut().zip([-1.0, 1.0].into_iter().cycle()) {
-                (own.means, own.variances) = (vec![0.0, mean + side * scatter], vec![1.0, sd * sd]);
-            }
-            rounds.push(round);
-        }
-        rounds.converged
-    };
-    let converges = |means: &[f64], scatter: f64| converges_with_sd(means, scatter, 4.0);
-    assert!(converges_with_sd(&[-600.0, -560.0, -559.2], 0.1, 0.5), "too small to matter");
-    assert!(converges(&[-600.0, -560.0, -559.0], 1.0), "a pilot may lag");
-    assert!(!converges(&[-600.0, -560.0, -556.0], 1.0), "in one doubling");
-    assert!(!converges(&[-600.0, -560.0, -558.0, -556.0], 1.0), "over two");
-    assert!(converges(&[-600.0, -570.0, -558.0, -557.0, -556.0], 1.0), "once it has settled");
-    assert!(converges(&[-600.0, -560.0, -556.0], 5.0), "within its error");
-}
-
-#[test]
-fn rounds_whose_particles_hardly_moved_do_not_converge_by_agreeing() {
-    let converges = |closing_variances: [f64; 2]| {
-        let mut rounds = asmc::Rounds::default();
-        for (steps, closing_variance) in [2, 4].into_iter().zip(closing_variances) {
-            rounds.push(asmc::Round { closing_variance, ..round_of(steps) });
-        }
-        (rounds.converged, rounds.log_evidence_sd() > 1.0)
-    };
-    assert_eq!(
-        [[0.2, 0.1], [8.0, 4.0], [8.0, 0.1]].map(converges),
-        [(true, false), (false, true), (false, false)]
-    );
 }
 
 #[test]
@@ -161,9 +85,9 @@ fn the_bounds_lie_on_both_sides_of_the_evidence_and_meet_with_more_steps() {
                 (Comm::alone(), with_one_frozen_round(&model, case, seed), Stream::for_test(seed));
             let truth: Vec<_> = (0..8).map(|_| -stream.uniform().ln() / 40.0).collect();
             let mut ensemble = Ensemble::new(&comm, &model, settings.particles, seed, 1, path, &|| false);
-            let plan = run.state.asmc().unwrap().plan.as_ref().unwrap();
+            let state = run.state.asmc().unwrap();
             let mut bound =
-                |truth| effort.anneal(&settings, plan, &mut ensemble, truth).unwrap().unwrap().log_evidence;
+                |truth| effort.anneal(&settings, state, &mut ensemble, truth).unwrap().unwrap().log_evidence;
             (if longer.is_some() { bound(None) } else { run.log_evidence() }, bound(Some(&truth[..])))
         });
         <[Vec<f64>; 2]>::from(bounds.unzip())

@@ -2,7 +2,6 @@
 
 use super::evidence::{assert_evidence, assert_mean, target};
 use super::*;
-use crate::inference::methods::MethodState;
 use crate::inference::targets::{Name, Target};
 use crate::support::testing::mean_and_sd;
 use std::f64::consts::PI;
@@ -82,17 +81,16 @@ impl BatchModel for Rippled {
     }
 }
 
-/// By how many standard errors the last stage's guided share exceeds the three quarters that it starts with.
-fn rise_in_guided_share(runs: &[Run]) -> f64 {
-    let (mean, sd) = mean_and_sd(&each(runs, |run| run.records.last().unwrap().guided_share.unwrap()));
-    (mean - 0.75) / sd * (runs.len() as f64).sqrt()
+/// The last stage's, over the runs. It starts at six in seven, and the plain moves always keep one in 49.
+fn guided_share(runs: &[Run]) -> f64 {
+    mean_and_sd(&each(runs, |run| run.records.last().unwrap().guided_share.unwrap())).0
 }
 
 /// The runs must be precise enough for a bias of 1 in log Z, the least that matters to a ranking, to fail.
 fn assert_rippled(runs: &[Run], evidence: f64) {
     let values = each(runs, Run::log_evidence);
     assert_mean(&values, evidence.ln() - 0.5 * mean_and_sd(&values).1.powi(2), 1.0 / 4.5, "ripples");
-    assert!(rise_in_guided_share(runs) > 4.5);
+    assert!(guided_share(runs) > 0.9);
 }
 
 #[test]
@@ -101,9 +99,9 @@ fn training_learns_nothing_from_the_points_that_hold_particles() {
     let (model, case, mut has_learnt) =
         (Rippled::new(0.6, None), Case { ess: 0.0, ..guided(20, 1, 0.5) }, Vec::new());
     let watch = |sampler: &mut Sampler| {
-        let guidance = sampler.estimate().state.asmc().unwrap().guidance.clone();
+        let surrogate = sampler.estimate().state.asmc().unwrap().plan.surrogate.clone();
         has_learnt.extend(
-            guidance.map(|own| own.surrogate.weights.iter().rev().take(1000).any(|&weight| weight != 0.0)),
+            surrogate.map(|surrogate| surrogate.weights.iter().rev().take(1000).any(|&weight| weight != 0.0)),
         );
     };
     run_with((&Comm::alone(), 1), &model, case, 1, &|| false, watch).unwrap();
@@ -126,18 +124,14 @@ fn a_surrogate_moves_an_inferred_noise_level_too() {
 
 /// Before each stage the surrogate gets the same random weights, and loses the examples that would mend them.
 pub fn run_misguided(model: &impl Model, case: Case, seed: u64) -> Run {
-    let meddle = |sampler: &mut Sampler| {
-        let mut snapshot = sampler.estimate();
-        let MethodState::Asmc(state) = &mut snapshot.state.method else { panic!() };
-        let frozen = state.plan.iter_mut().flat_map(|plan| &mut plan.surrogate);
-        for surrogate in state.guidance.iter_mut().map(|own| &mut own.surrogate).chain(frozen) {
+    let misguide = |state: &mut asmc::State, _| {
+        if let Some(surrogate) = &mut state.plan.surrogate {
             let mut stream = Stream::for_test(seed);
             surrogate.weights.fill_with(|| 0.25 * stream.normal() as f32);
             surrogate.examples.clear();
         }
-        sampler.restore(snapshot).unwrap();
     };
-    run_with((&Comm::alone(), 1), model, case, seed, &|| false, meddle).unwrap()
+    run_with((&Comm::alone(), 1), model, case, seed, &|| false, |sampler| meddle(sampler, misguide)).unwrap()
 }
 
 #[test]
@@ -145,13 +139,14 @@ fn a_bad_surrogate_is_left_out_and_the_targets_keep_their_evidences() {
     let check = |model: Target, log_evidence: f64| {
         let runs: Vec<_> = (0..12).map(|seed| run_misguided(&model, guided(200, 2, 0.97), seed)).collect();
         assert_evidence(&runs, log_evidence, "a bad surrogate");
-        rise_in_guided_share(&runs)
+        println!("{}", guided_share(&runs));
+        guided_share(&runs)
     };
     // On these broad targets even a blind trajectory is of use.
     check(target(Name::Normal, 10, 1.0), -5.0 * (4.0 * PI).ln());
     check(target(Name::Skewed, 6, 3.0), 6.0 * (-(-3.0f64).exp()).ln_1p());
-    assert!(check(target(Name::EggBox, 2, 1.0), 235.856) < -4.5);
-    assert!(check(target(Name::Shells, 2, 1.0), -1.746) < -4.5);
+    assert!(check(target(Name::EggBox, 2, 1.0), 235.856) < 0.7);
+    assert!(check(target(Name::Shells, 2, 1.0), -1.746) < 0.7);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Importance rounds, and when a run takes them.
 
-use super::evidence::assert_mean;
+use super::evidence::{assert_mean, assert_within_errors};
 use super::frozen::{ratios, with_one_frozen_round};
 use super::guided::{Rippled, guided};
 use super::rounds::rounds;
@@ -11,7 +11,7 @@ pub fn sampled(particles: usize, populations: usize, cess: f64) -> Case {
 }
 
 fn kinds(run: &Run) -> Vec<bool> {
-    rounds(run).all.iter().map(|round| round.is_importance_round).collect()
+    rounds(run).all.iter().map(|round| round.kind == asmc::RoundKind::Importance).collect()
 }
 
 #[test]
@@ -43,17 +43,10 @@ fn an_importance_round_and_its_run_find_a_known_evidence_with_an_inferred_noise_
     let sigmas = (0..40).map(|step| 3f64.powf((f64::from(step) + 0.5) / 40.0));
     let exact = (sigmas.map(|sigma| model.evidence(sigma)).sum::<f64>() / 40.0).ln();
     // The level scales the surrogate's errors, so the weights' tail is near its limit, and later rounds may anneal.
-    for run in runs(&model, sampled(96, 8, 0.9).checked(200_000), 2) {
-        let first = &rounds(&run).all[1];
-        assert!(first.is_importance_round && rounds(&run).converged);
-        for (found, error) in
-            [(first.log_evidence(), first.log_evidence_sd()), (run.log_evidence(), run.state.log_evidence_sd)]
-        {
-            // Student's t with seven degrees of freedom passes 5.4 once in a thousand.
-            assert!((found - exact).abs() < 5.4 * error && error < 0.6, "{found} +/- {error}");
-        }
-        assert!(run.draws.iter().all(|draw| draw.chain.is_none()));
-    }
+    let runs = runs(&model, sampled(96, 8, 0.9).checked(200_000), 6);
+    assert!(runs.iter().all(|run| kinds(run)[1] && rounds(run).converged));
+    assert!(runs.iter().flat_map(|run| &run.draws).all(|draw| draw.chain.is_none()));
+    assert_within_errors(&runs, exact, 0.7);
 }
 
 #[test]
@@ -61,73 +54,69 @@ fn a_loose_target_error_shortens_importance_rounds_and_is_met() {
     let model = Rippled::new(0.3, None);
     let [strict, loose] = [0.1, 0.2].map(|target| {
         let rule = Some(Rule { check: true, target_error: Some(target), max_evaluations: 200_000 });
-        runs(&model, Case { rule, ..sampled(64, 8, 0.95) }, 2)
+        runs(&model, Case { rule, ..sampled(64, 8, 0.95) }, 6)
     });
     for (strict, loose) in strict.iter().zip(&loose) {
-        let [full, short] = [strict, loose].map(|run| rounds(run).all[2].evaluations);
-        assert!(kinds(loose)[1..3] == [true; 2] && 3 * short < full, "{short} of {full}");
-        let (miss, error) = (loose.log_evidence() - model.evidence(1.0).ln(), loose.state.log_evidence_sd);
-        assert!(rounds(loose).converged && error <= 0.2 && miss.abs() < 5.4 * error, "{miss} +/- {error}");
+        let [full, short] = [strict, loose].map(|run| rounds(run).all[1].evaluations);
+        assert!(kinds(loose)[1] && 3 * short < full && rounds(loose).converged, "{short} of {full}");
     }
+    assert_within_errors(&loose, model.evidence(1.0).ln(), 0.2);
 }
 
 #[test]
-fn a_likelihood_that_is_too_rough_gets_the_rounds_that_anneal() {
-    let (model, case) = (Rippled::new(3.0, None), sampled(64, 8, 0.8));
-    let [tried, untried] = [true, false]
-        .map(|importance_sampling| with_one_frozen_round(&model, Case { importance_sampling, ..case }, 1));
-    assert_eq!(kinds(&tried), [false; 2]);
-    assert_eq!((tried.log_evidence(), tried.draws), (untried.log_evidence(), untried.draws));
+fn a_likelihood_that_is_too_rough_falls_back_on_frozen_rounds() {
+    let run = run(&Rippled::new(3.0, None), sampled(64, 8, 0.8).checked(40_000), 1);
+    assert!(rounds(&run).all[1].pareto_k > 1.0 && kinds(&run)[..4] == [false, true, false, false]);
 }
 
 #[test]
 fn a_round_that_ends_far_below_the_pilot_is_followed_by_ones_that_anneal() {
-    let raise_the_pilot = |sampler: &mut Sampler| {
-        let mut snapshot = sampler.estimate();
-        let methods::MethodState::Asmc(state) = &mut snapshot.state.method else { panic!() };
+    let raise_the_pilot = |state: &mut asmc::State, _| {
         let pilot = state.rounds.all.iter_mut().take(1).flat_map(|round| &mut round.populations);
         pilot.for_each(|population| population.log_evidence = 10.0);
-        sampler.restore(snapshot).unwrap();
     };
-    let (model, case) = (on_square(slope), sampled(64, 8, 0.8).checked(20_000));
-    let run = run_with((&Comm::alone(), 1), &model, case, 1, &|| false, raise_the_pilot).unwrap();
-    assert_eq!(kinds(&run)[..3], [false, true, false]);
-    assert!(
-        rounds(&run).converged && (run.log_evidence() + 1000f64.ln()).abs() < 5.4 * run.state.log_evidence_sd
-    );
+    let (model, case) = (on_square(slope), sampled(64, 8, 0.8).checked(40_000));
+    let run = |seed| {
+        run_with((&Comm::alone(), 1), &model, case, seed, &|| false, |sampler| {
+            meddle(sampler, raise_the_pilot)
+        })
+    };
+    let runs: Vec<_> = (0..6).flat_map(run).collect();
+    assert!(runs.iter().all(|run| kinds(run)[..3] == [false, true, false] && rounds(run).converged));
+    assert_within_errors(&runs, -1000f64.ln(), 0.6);
 }
 
 /// Changes the surrogate once, after the first stage of the importance round that follows so many `rounds`.
-fn with_faulty_surrogate(model: &Rippled, rounds: usize, fault: impl Fn(&mut [f32])) -> Run {
+fn with_faulty_surrogate(model: &Rippled, rounds: usize, seed: u64, fault: impl Fn(&mut [f32])) -> Run {
     let mut is_due = true;
-    let meddle = |sampler: &mut Sampler| {
-        let mut snapshot = sampler.estimate();
-        let methods::MethodState::Asmc(state) = &mut snapshot.state.method else { panic!() };
-        if is_due && state.rounds.all.len() == rounds && snapshot.state.progress.alpha > 0.0 {
-            fault(&mut state.plan.as_mut().unwrap().surrogate.as_mut().unwrap().centres);
+    let mut damage = |state: &mut asmc::State, progress: Progress| {
+        if is_due && state.rounds.all.len() == rounds && progress.alpha > 0.0 {
+            fault(&mut state.plan.surrogate.as_mut().unwrap().centres);
             is_due = false;
-            sampler.restore(snapshot).unwrap();
         }
     };
-    run_with((&Comm::alone(), 1), model, sampled(64, 8, 0.9).checked(200_000), 1, &|| false, meddle).unwrap()
+    let case = sampled(64, 8, 0.9).checked(200_000);
+    run_with((&Comm::alone(), 1), model, case, seed, &|| false, |sampler| meddle(sampler, &mut damage))
+        .unwrap()
 }
 
 #[test]
-fn a_spoilt_importance_round_is_passed_over() {
+fn a_round_that_falls_into_a_false_mode_of_the_surrogate_is_not_the_answer() {
     let model = Rippled::new(0.3, None);
-    // The surrogate's posterior moves by several of its own widths.
-    let run = with_faulty_surrogate(&model, 2, |centres| centres[..4].iter_mut().for_each(|own| *own += 0.4));
-    let spoilt: Vec<_> = rounds(&run).all.iter().map(|round| round.is_spoilt()).collect();
-    assert_eq!((kinds(&run), spoilt), (vec![false, true, true, true], vec![false, false, true, false]));
-    let (miss, error) = (run.log_evidence() - model.evidence(1.0).ln(), run.state.log_evidence_sd);
-    assert!(rounds(&run).converged && error < 0.3 && miss.abs() < 5.4 * error, "{miss} +/- {error}");
+    // The surrogate's posterior moves by several of its widths.
+    let shift = |centres: &mut [f32]| centres[..4].iter_mut().for_each(|centre| *centre += 0.4);
+    let runs: Vec<_> =
+        (0..6).map(|seed| with_faulty_surrogate(&model, 1 + seed as usize % 2, seed, shift)).collect();
+    assert!(runs.iter().all(|run| rounds(run).converged && rounds(run).all.len() > 3));
+    assert_within_errors(&runs, model.evidence(1.0).ln(), 0.7);
 }
 
 #[test]
 fn no_prediction_in_an_importance_round_beats_the_least_rest() {
     // With ten data the directions hold all the squares, so the rest is zero, and no log-likelihood is positive.
-    let run =
-        with_faulty_surrogate(&Rippled::new(0.3, None), 1, |centres| *centres.last_mut().unwrap() -= 100.0);
+    let run = with_faulty_surrogate(&Rippled::new(0.3, None), 1, 1, |centres| {
+        *centres.last_mut().unwrap() -= 100.0
+    });
     assert!(kinds(&run)[1] && run.records.iter().all(|record| record.mean_log_likelihood < 0.0));
 }
 
@@ -137,13 +126,13 @@ fn the_surrogate_is_left_alone_once_importance_rounds_have_converged() {
     let mut weights = Vec::new();
     let watch = |sampler: &mut Sampler| {
         let state = sampler.estimate().state;
-        let own = state.asmc().filter(|own| own.rounds.converged).and_then(|own| own.plan.as_ref());
-        weights.extend(own.map(|plan| plan.surrogate.as_ref().unwrap().weights.clone()));
+        let converged = state.asmc().filter(|asmc| asmc.rounds.converged);
+        weights.extend(converged.map(|asmc| asmc.plan.surrogate.as_ref().unwrap().weights.clone()));
     };
     let case = Case { rule, ..sampled(64, 8, 0.8) };
     let run = run_with((&Comm::alone(), 1), &on_square(slope), case, 1, &|| false, watch).unwrap();
     assert!(rounds(&run).longest().len() > 1 && kinds(&run)[1..].iter().all(|&kind| kind));
-    assert!(weights.iter().all(|own| *own == weights[0]));
+    assert!(weights.iter().all(|later| *later == weights[0]));
 }
 
 /// The first parameter is a contrast, and scales the ripples in the others, as that of two velocities scales an image's
@@ -161,7 +150,9 @@ fn funnel() -> (Toy<impl Fn(&[f64]) -> f64>, f64) {
     let exact =
         mean(&|contrast| (-cost(contrast)).exp() * mean(&|x| ripple(contrast, x).exp()).powi(RIPPLED as i32));
     (
-        Toy(priors, move |x: &[f64]| x[1..].iter().map(|&own| ripple(x[0], own)).sum::<f64>() - cost(x[0])),
+        Toy(priors, move |x: &[f64]| {
+            x[1..].iter().map(|&other| ripple(x[0], other)).sum::<f64>() - cost(x[0])
+        }),
         exact.ln(),
     )
 }
@@ -169,10 +160,23 @@ fn funnel() -> (Toy<impl Fn(&[f64]) -> f64>, f64) {
 #[test]
 fn importance_weights_with_a_heavy_tail_are_not_trusted() {
     let (model, exact) = funnel();
-    for run in runs(&model, sampled(128, 8, 0.98).checked(400_000), 2) {
-        let (miss, error) = (run.log_evidence() - exact, run.state.log_evidence_sd);
-        // The third round cannot be checked against the second.
-        assert!(rounds(&run).all[1].has_heavy_tail && kinds(&run)[..4] == [false, true, false, false]);
-        assert!(rounds(&run).converged && miss.abs() < 5.4 * error, "{miss} +/- {error}");
+    let runs = runs(
+        &model,
+        sampled(128, 8, 0.98).checked(400_000),
+        std::env::var("SEEDS").map_or(6, |n| n.parse().unwrap()),
+    );
+    for run in &runs {
+        println!(
+            "{:.2?}",
+            rounds(run)
+                .all
+                .iter()
+                .map(|r| (r.pareto_k, r.log_evidence() - exact, r.log_evidence_sd))
+                .collect::<Vec<_>>()
+        );
     }
+    assert!(
+        runs.iter().all(|run| kinds(run)[1] && kinds(run).last() == Some(&false) && rounds(run).converged)
+    );
+    assert_within_errors(&runs, exact, 0.7);
 }

@@ -4,15 +4,17 @@ mod faults;
 mod frozen;
 mod guided;
 mod importance;
+mod paths;
 mod populations;
 mod ranks;
 mod rounds;
 mod stages;
+mod verdicts;
 
 use super::methods::asmc::{self, Rule};
 use super::methods::{MethodSpec, Snapshot, State, ais, brute_force, mcmc};
 use super::moves::{Kind, dream, gauss, mutation, pcn};
-use super::tempering::AdaptiveSchedule;
+use super::schedule::AdaptiveSchedule;
 use super::*;
 use crate::cluster::{Comm, Partition};
 use crate::support::Result;
@@ -168,6 +170,14 @@ fn runs(model: &impl BatchModel, case: Case, seeds: u64) -> Vec<Run> {
 
 fn each(runs: &[Run], value: impl Fn(&Run) -> f64) -> Vec<f64> {
     runs.iter().map(value).collect()
+}
+
+/// Changes a sampler's state between two stages.
+fn meddle(sampler: &mut Sampler, change: impl FnOnce(&mut asmc::State, Progress)) {
+    let mut snapshot = sampler.estimate();
+    let methods::MethodState::Asmc(state) = &mut snapshot.state.method else { panic!() };
+    change(state, snapshot.state.progress);
+    sampler.restore(snapshot).unwrap();
 }
 
 /// A log-likelihood with these priors.

@@ -11,13 +11,13 @@ fn in_eight(particles: usize, steps: usize, cess: f64) -> Case {
 
 #[test]
 fn populations_keep_their_own_particles_and_end_with_their_share_of_the_evidence() {
-    let (run, blocks) =
+    let (run, slots) =
         (run(&on_square(slope), Case { ess: 1.0, ..in_eight(83, 3, 0.9) }, 1), Partition::even(83, 8));
     for index in 0..8 {
-        let own = &run.draws[blocks.part(index)];
-        assert!(own.iter().all(|particle| blocks.owner(particle.eve as usize) == index));
+        let members = &run.draws[slots.part(index)];
+        assert!(members.iter().all(|particle| slots.owner(particle.eve as usize) == index));
         let share = (run.state.population_log_evidences()[index] - run.log_evidence()).exp() / 8.0;
-        assert!((own.iter().map(Particle::weight).sum::<f64>() - share).abs() < 1e-12);
+        assert!((members.iter().map(Particle::weight).sum::<f64>() - share).abs() < 1e-12);
     }
 }
 

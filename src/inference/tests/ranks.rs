@@ -6,7 +6,7 @@ use crate::inference::resampling::IntegerWeights;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-/// Random weights, families and blocks, some of them empty. Every fourth has one survivor.
+/// Random weights, families and parts, some of them empty. Every fourth has one survivor.
 fn population(comm: &Comm, stream: &mut Stream) -> (Vec<Particle>, Partition) {
     let count = 2 + stream.below(40);
     let (survivor, spread) = ((stream.below(4) == 0).then(|| stream.below(count)), stream.between(0.0, 8.0));
@@ -34,7 +34,7 @@ fn distributed_resampling_equals_serial_resampling() {
         for seed in 0..300 {
             let mut stream = Stream::for_test(seed);
             let (all, partition) = population(comm, &mut stream);
-            let (offset, weights, block) = (stream.uniform(), normalised(&all), partition.part(comm.rank()));
+            let (offset, weights, slots) = (stream.uniform(), normalised(&all), partition.part(comm.rank()));
             let parent = |slot: usize| {
                 let mut rest = (slot as f64 + offset) / all.len() as f64;
                 let parent = weights.iter().position(|weight| {
@@ -43,10 +43,10 @@ fn distributed_resampling_equals_serial_resampling() {
                 });
                 Particle { log_weight: -libm::log(all.len() as f64), ..all[parent.unwrap()].clone() }
             };
-            let own = all[block.clone()].to_vec();
-            let integers = IntegerWeights::new(comm, &own);
-            let offspring = resampling::resample(comm, &partition, own, &integers, offset);
-            assert_eq!(offspring, block.map(parent).collect::<Vec<_>>(), "seed {seed}");
+            let local = all[slots.clone()].to_vec();
+            let integers = IntegerWeights::new(comm, &local);
+            let offspring = resampling::resample(comm, &partition, local, &integers, offset);
+            assert_eq!(offspring, slots.map(parent).collect::<Vec<_>>(), "seed {seed}");
         }
     });
 }
@@ -62,9 +62,9 @@ fn a_lone_survivor_travels_once_to_each_rank() {
             eve: slot as u64,
             chain: None,
         };
-        let own: Vec<_> = partition.part(comm.rank()).map(particle).collect();
-        let (count, weights) = (own.len(), IntegerWeights::new(comm, &own));
-        let offspring = resampling::resample(comm, &partition, own, &weights, 0.3);
+        let local: Vec<_> = partition.part(comm.rank()).map(particle).collect();
+        let (count, weights) = (local.len(), IntegerWeights::new(comm, &local));
+        let offspring = resampling::resample(comm, &partition, local, &weights, 0.3);
         assert!(
             offspring.len() == count
                 && offspring.iter().all(|child| child.eve == 4321 && child.point == [4321.0; 45])
@@ -87,9 +87,9 @@ fn the_variance_estimate_is_the_papers() {
             let squares: f64 = families.values().map(|sum| sum * sum).sum();
             let expected =
                 (count / (count - 1.0)).powi(resamplings as i32) / (count * (count - 1.0)) * squares;
-            let own = &all[partition.part(comm.rank())];
+            let local = &all[partition.part(comm.rank())];
             let lineage =
-                genealogy::lineage(comm, own, &IntegerWeights::new(comm, own), all.len(), 1, resamplings);
+                genealogy::lineage(comm, local, &IntegerWeights::new(comm, local), all.len(), 1, resamplings);
             assert!(
                 (lineage.variance - expected).abs() < 1e-12 && lineage.survivors == families.len() as u64
             );

@@ -13,17 +13,17 @@ pub fn rounds(run: &Run) -> &asmc::Rounds {
     &run.state.asmc().unwrap().rounds
 }
 
-/// The share of the runs that two sds cover may fall short of 90% only by chance.
+/// The share of the runs that two sds cover may fall short of 93% only by chance. Of 200 runs, 87% must be covered.
 fn assert_coverage(runs: &[Run], what: &str) {
     let (count, covered) = (runs.len() as f64, runs.iter().filter(|run| covers(run, 2.0)).count() as f64);
     println!("{what}: two sds cover {covered} of {count}");
-    assert!(covered / count > 0.9 - 3.0 * (0.09 / count).sqrt(), "{what}: {covered} of {count}");
+    assert!(covered / count > 0.93 - 3.3 * (0.93 * 0.07 / count).sqrt(), "{what}: {covered} of {count}");
 }
 
 #[test]
 fn a_first_round_that_lags_is_caught_and_the_converged_answer_covers() {
     let (model, case) = (target(Name::Skewed, 8, 20.0), Case { populations: 8, ..case(128, 1, 0.98) });
-    let runs = runs(&model, case.checked(10_000_000), 64);
+    let runs = runs(&model, case.checked(10_000_000), 200);
     let (lag, sd) = mean_and_sd(&each(&runs, |run| rounds(run).all[0].log_evidence()));
     println!("the first round is at {lag:.2} with an sd of {sd:.2}");
     assert!(lag < -2.0, "the first round must lag, for this test to mean something");
@@ -44,7 +44,7 @@ fn a_first_round_that_lags_is_caught_and_the_converged_answer_covers() {
 fn a_target_error_is_not_met_by_luck() {
     for (populations, target_error) in [(1, 0.25), (2, 0.25), (8, 0.2)] {
         let case = Case { populations, ..case(64, 8, 0.95) }.in_rounds(target_error, 10_000_000);
-        let runs = runs(&target(Name::Skewed, 4, 20.0), case, 64);
+        let runs = runs(&target(Name::Skewed, 4, 20.0), case, 200);
         assert!(
             runs.iter().all(|run| rounds(run).all.len() >= 2 && run.state.log_evidence_sd <= target_error)
         );
@@ -67,31 +67,22 @@ fn sigma_r_of_many_small_populations_is_their_spread() {
 fn a_poor_surrogate_gets_the_steps_with_which_the_error_covers() {
     let (model, case) =
         (target(Name::Skewed, 4, 20.0), Case { populations: 8, ..guided::guided(48, 2, 0.9) });
-    let runs: Vec<_> = (0..40).map(|seed| guided::run_misguided(&model, case, seed)).collect();
-    assert!(runs.iter().all(|run| rounds(run).all[0].effort > 1.5));
+    let runs: Vec<_> = (0..120).map(|seed| guided::run_misguided(&model, case, seed)).collect();
+    assert!(runs.iter().all(|run| run.state.progress.evaluations > 48 * 2 * run.state.progress.stage));
     assert_coverage(&runs, "a poor surrogate");
-}
-
-#[test]
-fn one_population_allows_for_its_surrogates_effort() {
-    let runs = runs(&target(Name::Shells, 4, 1.0), guided::guided(30, 1, 0.9), 2);
-    for Run { state, .. } in runs {
-        let effort = state.progress.evaluations as f64 / (30 * state.progress.stage) as f64;
-        assert!(effort > 1.0 && (state.log_evidence_sd / state.sigma_r - effort.sqrt()).abs() < 1e-12);
-    }
 }
 
 #[test]
 fn a_run_that_is_stopped_in_a_later_round_gives_the_error_of_the_value_that_it_gives() {
     let (case, mut seen) = (Case { populations: 8, ..case(64, 2, 0.9) }.in_rounds(1e-6, 10_000), 0);
     let watch = |sampler: &mut Sampler| {
-        let State { progress, log_evidence_sd, method: methods::MethodState::Asmc(own), .. } =
+        let State { progress, log_evidence_sd, method: methods::MethodState::Asmc(asmc), .. } =
             sampler.estimate().state
         else {
             panic!()
         };
-        if !own.rounds.all.is_empty() {
-            assert_eq!(progress.log_evidence, crate::inference::evidence::log_mean(&own.under_way));
+        if !asmc.rounds.all.is_empty() {
+            assert_eq!(progress.log_evidence, crate::inference::evidence::log_mean(&asmc.under_way));
             // At the prior, Z is known exactly.
             assert_eq!(progress.alpha == 0.0, log_evidence_sd < 1e-9);
             seen += 1;

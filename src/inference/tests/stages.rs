@@ -72,7 +72,7 @@ fn every_proposal_moves_and_stays_in_bounds() {
         assert!(
             batch
                 .iter()
-                .all(|own| own.point != [0.9, -0.9] && own.point.iter().all(|value| value.abs() <= 1.0))
+                .all(|moved| moved.point != [0.9, -0.9] && moved.point.iter().all(|value| value.abs() <= 1.0))
         );
     }
 }

@@ -5,7 +5,7 @@ use super::{Document, keys};
 use crate::inference::methods::asmc::{MAX_POPULATIONS, Rule};
 use crate::inference::methods::{MethodSpec, ais, asmc, brute_force, mcmc};
 use crate::inference::moves::{KINDS, Source, dream, mutation, pcn};
-use crate::inference::tempering::AdaptiveSchedule;
+use crate::inference::schedule::AdaptiveSchedule;
 use crate::support::Result;
 use toml::{Table, toml};
 

@@ -43,7 +43,7 @@ pub struct Contents {
 
 impl Contents {
     pub fn scalar(&self, name: &str) -> Option<Moments> {
-        self.scalars.iter().find(|(own, _)| own == name).map(|&(_, moments)| moments)
+        self.scalars.iter().find(|(stored, _)| stored == name).map(|&(_, moments)| moments)
     }
 }
 

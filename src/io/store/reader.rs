@@ -3,7 +3,10 @@
 use super::datasets::{cause, optional_scalar, optional_values, scalar, values, without_locks};
 use super::{Contents, FORMAT_VERSION, Table, Usage, checksum, state, stored_numbers};
 use crate::geophysics::tomography::{Fit, Posterior};
+use crate::inference::methods::MethodSpec;
+use crate::inference::methods::asmc::merge_draws;
 use crate::inference::{Moments, Particle, ProposalChain, Record, Role, Trace};
+use crate::support::random::{Purpose, Stream};
 use crate::support::{Error, Result, refuse};
 use hdf5::types::VarLenUnicode;
 use hdf5::{File, Group};
@@ -67,10 +70,12 @@ impl Reader {
         let read = || {
             let (inputs, group, mut scalars) =
                 (super::inputs::read(&self.file.group("inputs")?)?, self.file.group("state")?, Vec::new());
-            for own in inputs.spec.model.parameters().into_iter().filter(|own| own.role != Role::Latent) {
+            for parameter in
+                inputs.spec.model.parameters().into_iter().filter(|parameter| parameter.role != Role::Latent)
+            {
                 let [mean, sd] =
-                    ["mean", "sd"].map(|moment| scalar(&group, &format!("{}_{moment}", own.name)));
-                scalars.push((own.name, Moments { mean: mean?, sd: sd? }));
+                    ["mean", "sd"].map(|moment| scalar(&group, &format!("{}_{moment}", parameter.name)));
+                scalars.push((parameter.name, Moments { mean: mean?, sd: sd? }));
             }
             Ok(Contents {
                 state: state::read(&self.file, &inputs.spec.method)?,
@@ -120,21 +125,39 @@ impl Reader {
         Ok(draws)
     }
 
-    /// Before format 3, the finished populations' draws stood only in the odd rows of the particles. While a round was
-    /// under way, their log weights were 1000 too low.
-    fn migrate_finished_draws(&self, slots: Range<usize>) -> Result<Vec<Particle>> {
+    pub fn draw_count(&self) -> Result<usize> {
+        Ok(self.explained(self.file.dataset("particles/eve"))?.size())
+    }
+
+    /// As the sampler takes them up. Before format 4, a run that kept the draws of earlier rounds followed each particle by
+    /// its slot's draw, in one table. In format 2 those stood nowhere else, and their log weights were 1000 too low while a
+    /// round was under way.
+    pub fn particles_to_resume(
+        &self,
+        method: &MethodSpec,
+        table: Table,
+        slots: Range<usize>,
+    ) -> Result<Vec<Particle>> {
+        if !method.keeps_earlier_draws() || self.draw_count()? == method.slots() {
+            return self.particles(table, slots);
+        }
         let alpha: f64 =
             self.explained(self.file.group("state").and_then(|state| scalar(&state, "alpha")))?;
-        let offset = if alpha < 1.0 { 1000.0 } else { 0.0 };
-        let odd =
-            self.particles(Table::Draws, 2 * slots.start..2 * slots.end)?.into_iter().skip(1).step_by(2);
-        Ok(odd.map(|draw| Particle { log_weight: draw.log_weight + offset, ..draw }).collect())
+        if table == Table::FinishedDraws && alpha < 1.0 && self.version >= 3 {
+            return self.particles(table, slots);
+        }
+        let rows = self.particles(Table::Draws, 2 * slots.start..2 * slots.end)?;
+        let migrate = |([latest, earlier], slot): (&[Particle; 2], usize)| match table {
+            _ if alpha == 1.0 => {
+                merge_draws(latest.clone(), earlier.clone(), Stream::new(0, Purpose::Reservoir, 0, slot))
+            }
+            Table::Draws => latest.clone(),
+            Table::FinishedDraws => Particle { log_weight: earlier.log_weight + 1000.0, ..earlier.clone() },
+        };
+        Ok(rows.as_chunks().0.iter().zip(slots).map(migrate).collect())
     }
 
     pub fn particles(&self, table: Table, slots: Range<usize>) -> Result<Vec<Particle>> {
-        if table == Table::FinishedDraws && self.version < 3 {
-            return self.migrate_finished_draws(slots);
-        }
         let read = || {
             let group = self.file.group(table.name())?;
             let rows = |name| group.dataset(name)?.read_slice_2d::<f64, _>((slots.clone(), ..));

@@ -1,38 +1,42 @@
 //! Populations and their rounds, in the groups `/populations` and `/rounds`.
 
-use super::datasets::{attribute, dataset, list, scalar, values};
-use crate::inference::methods::asmc::{AsmcSpec, FinishedPopulation, Round, Rounds, State};
-use hdf5::File;
+use super::datasets::{attribute, dataset, list, optional_scalar, optional_values, scalar, values};
+use crate::inference::methods::asmc::{AsmcSpec, FinishedPopulation, Round, RoundKind, Rounds, State, error};
+use hdf5::{File, Group};
 
-pub fn write(file: &File, State { steps, under_way, rounds, .. }: &State, sigma_r: f64) -> hdf5::Result<()> {
+pub fn write(
+    file: &File,
+    State { steps, under_way, rounds, tuning, .. }: &State,
+    sigma_r: f64,
+) -> hdf5::Result<()> {
     let (Rounds { all, converged }, finished) =
         (rounds, || rounds.all.iter().flat_map(|round| &round.populations));
     if all.is_empty() && under_way.is_empty() {
         return Ok(());
     }
     let group = file.create_group("populations")?;
-    list(&group, "log_evidence", finished().map(|own| &own.log_evidence).chain(under_way))?;
-    list(&group, "mean", finished().flat_map(|own| &own.means))?;
-    list(&group, "variance", finished().flat_map(|own| &own.variances))?;
-    attribute(
-        &group,
-        "finished_variance",
-        all.iter().map(|round| round.sigma_r * round.sigma_r).sum::<f64>(),
-    )?;
+    list(&group, "log_evidence", finished().map(|population| &population.log_evidence).chain(under_way))?;
+    list(&group, "mean", finished().flat_map(|population| &population.means))?;
+    list(&group, "variance", finished().flat_map(|population| &population.variances))?;
     attribute(&group, "sigma_r", sigma_r)?;
 
     let group = file.create_group("rounds")?;
     macro_rules! lists {
         ($($name:ident),*) => { $(list(&group, stringify!($name), all.iter().map(|round| &round.$name))?;)* };
     }
-    lists!(steps, stages, evaluations, sigma_r, effort, closing_variance);
+    lists!(steps, stages, evaluations, log_evidence_sd, sigma_r, pareto_k);
+    list(&group, "closing_variance", all.iter().map(|round| &round.fading_variance))?;
     dataset(&group, "log_evidence", &[all.len()], all.iter().map(Round::log_evidence))?;
-    dataset(&group, "log_evidence_sd", &[all.len()], all.iter().map(Round::log_evidence_sd))?;
-    let flags = |name, flag: fn(&Round) -> bool| {
+    let flags = |name, flag: &dyn Fn(&Round) -> bool| {
         dataset(&group, name, &[all.len()], all.iter().map(flag).map(u8::from))
     };
-    flags("importance_sampling", |own| own.is_importance_round)?;
-    flags("heavy_tail", |own| own.has_heavy_tail)?;
+    flags("importance_sampling", &|round| round.kind == RoundKind::Importance)?;
+    flags("heavy_tail", &|round| round.pareto_k > tuning.pareto_limit)?;
+    attribute(
+        &group,
+        "has_pilot",
+        u8::from(all.first().is_some_and(|first| first.kind == RoundKind::Pilot)),
+    )?;
     attribute(&group, "current_steps", *steps)?;
     attribute(&group, "converged", u8::from(*converged))
 }
@@ -51,40 +55,57 @@ pub fn read(file: &File, settings: &AsmcSpec, columns: usize, state: &mut State)
         })
         .collect();
     state.under_way = log_evidences.collect();
-    let populations = finished.chunks(settings.populations).map(<[_]>::to_vec);
+    let populations = finished.chunks(settings.populations).map(<[_]>::to_vec).collect();
     let Ok(group) = file.group("rounds") else {
-        state.rounds.all = migrate(file, settings, populations.collect())?;
+        state.rounds.all = migrate(file, settings, populations)?;
         return Ok(());
     };
-    let counts = values(&group, "steps")?
-        .into_iter()
-        .zip(values(&group, "stages")?)
-        .zip(values(&group, "evaluations")?);
-    let errors = values(&group, "sigma_r")?.into_iter().zip(values(&group, "effort")?);
-    let mut closing_variances = values(&group, "closing_variance").unwrap_or_default().into_iter();
-    let mut heavy_tails = values::<u8>(&group, "heavy_tail").unwrap_or_default().into_iter();
-    let mut kinds = values::<u8>(&group, "importance_sampling").unwrap_or_default().into_iter();
-    for ((((steps, stages), evaluations), (sigma_r, effort)), populations) in
-        counts.zip(errors).zip(populations)
-    {
-        let is_pilot = state.plan.is_some() && state.rounds.all.is_empty();
-        let closing_variance = closing_variances.next().unwrap_or(0.0);
-        state.rounds.all.push(Round {
-            steps,
-            stages,
-            evaluations,
-            sigma_r,
-            effort,
-            closing_variance,
-            is_pilot,
-            is_importance_round: kinds.next() == Some(1),
-            has_heavy_tail: heavy_tails.next() == Some(1),
-            populations,
-        });
-    }
+    // In format 3, only a run with a pilot had a plan.
+    let has_pilot =
+        optional_scalar::<u8>(&group, "has_pilot")?.map_or(file.link_exists("plan"), |flag| flag == 1);
+    state.rounds.all = read_rounds(&group, has_pilot, populations)?;
     (state.steps, state.rounds.converged) =
         (scalar(&group, "current_steps")?, scalar::<u8>(&group, "converged")? == 1);
     Ok(())
+}
+
+fn read_rounds(
+    group: &Group,
+    has_pilot: bool,
+    populations: Vec<Vec<FinishedPopulation>>,
+) -> hdf5::Result<Vec<Round>> {
+    let counts =
+        values(group, "steps")?.into_iter().zip(values(group, "stages")?).zip(values(group, "evaluations")?);
+    let errors = values(group, "log_evidence_sd")?.into_iter().zip(values(group, "sigma_r")?);
+    let [variances, shapes] =
+        ["closing_variance", "pareto_k"].map(|name| optional_values::<f64>(group, name));
+    let [sampled, heavy] =
+        ["importance_sampling", "heavy_tail"].map(|name| optional_values::<u8>(group, name));
+    let (variances, shapes, sampled, heavy) = (variances?, shapes?, sampled?, heavy?);
+    let round = |(index, ((((steps, stages), evaluations), (log_evidence_sd, sigma_r)), populations))| {
+        let kind = match index {
+            _ if !has_pilot => RoundKind::Adaptive,
+            0 => RoundKind::Pilot,
+            _ if sampled.get(index) == Some(&1) => RoundKind::Importance,
+            _ => RoundKind::Frozen,
+        };
+        // Format 3 says only whether the tail was heavy.
+        let known = if heavy.get(index) == Some(&1) { f64::INFINITY } else { 0.0 };
+        let pareto_k = shapes.get(index).copied().unwrap_or(known);
+        let fading_variance = variances.get(index).copied().unwrap_or(0.0);
+        Round {
+            kind,
+            steps,
+            stages,
+            evaluations,
+            log_evidence_sd,
+            sigma_r,
+            fading_variance,
+            pareto_k,
+            populations,
+        }
+    };
+    Ok(counts.zip(errors).zip(populations).enumerate().map(round).collect())
 }
 
 /// Format 2 has only the rounds' totals. Each gets an equal share of the variance, and evaluations by its stages.
@@ -98,25 +119,20 @@ fn migrate(
     let variance: f64 = scalar(&*file.group("populations")?, "finished_variance")?;
     let (steps, sigma_r) = (settings.mutation.steps as u64, (variance / populations.len() as f64).sqrt());
     let each_stage = total as f64 / alphas.len() as f64;
-    let effort = if settings.surrogate {
-        (each_stage / settings.particles as f64 / steps as f64).max(1.0)
-    } else {
-        1.0
-    };
-    let round = |(alphas, populations): (&[f64], _)| {
-        let stages = alphas.len() as u64;
-        Round {
-            steps,
-            stages,
-            evaluations: (each_stage * stages as f64 + 1e-6) as u64,
+    let round = |(alphas, populations): (&[f64], Vec<FinishedPopulation>)| Round {
+        kind: RoundKind::Adaptive,
+        steps,
+        stages: alphas.len() as u64,
+        evaluations: (each_stage * alphas.len() as f64 + 1e-6) as u64,
+        log_evidence_sd: error(
+            &Vec::from_iter(populations.iter().map(|part| part.log_evidence)),
             sigma_r,
-            effort,
-            closing_variance: 0.0,
-            is_pilot: false,
-            is_importance_round: false,
-            has_heavy_tail: false,
-            populations,
-        }
+            0.0,
+        ),
+        sigma_r,
+        fading_variance: 0.0,
+        pareto_k: 0.0,
+        populations,
     };
     Ok(alphas.split_inclusive(|&alpha| alpha == 1.0).zip(populations).map(round).collect())
 }

@@ -1,27 +1,33 @@
 //! Each method's state in a file. All share the attributes of `/state`, so that a script needs to know no method.
 
-use super::datasets::{attribute, dataset, list, optional_values, scalar, values};
-use super::{plan, rounds, surrogate};
+use super::datasets::{attribute, dataset, list, optional_scalar, optional_values, scalar, text, values};
+use super::{plan, rounds};
 use crate::inference::Progress;
 use crate::inference::genealogy::Genealogy;
 use crate::inference::methods::{MethodSpec, MethodState, State, asmc, brute_force, mcmc};
 use crate::inference::moves::archive::Archive;
-use crate::inference::moves::guided::{Guidance, Tuning};
 use crate::inference::moves::mutation::Mutation;
-use hdf5::{File, Group};
+use hdf5::File;
+use hdf5::types::VarLenUnicode;
 
 pub fn write(file: &File, state: &State, settings: &MethodSpec) -> hdf5::Result<()> {
     let (group, no_moves, mut genealogy) =
         (file.create_group("state")?, Mutation::default(), Genealogy::new(settings.slots()));
     let Mutation { scale, archive } = match &state.method {
-        MethodState::Asmc(own) => {
-            write_asmc(file, own, state.sigma_r)?;
-            genealogy = own.genealogy;
-            &own.mutation
+        MethodState::Asmc(asmc) => {
+            rounds::write(file, asmc, state.sigma_r)?;
+            plan::write(file, &asmc.plan)?;
+            attribute(
+                &group,
+                "tuning",
+                text(&serde_json::to_string(&asmc.tuning).expect("it is plain data"))?,
+            )?;
+            genealogy = asmc.genealogy;
+            &asmc.mutation
         }
         MethodState::Ais(mutation) | MethodState::Mcmc(mcmc::State { mutation, .. }) => mutation,
-        MethodState::BruteForce(own) => {
-            genealogy.settled_variance = own.relative_variance;
+        MethodState::BruteForce(brute_force::State { relative_variance }) => {
+            genealogy.settled_variance = *relative_variance;
             &no_moves
         }
     };
@@ -36,17 +42,6 @@ pub fn write(file: &File, state: &State, settings: &MethodSpec) -> hdf5::Result<
     let shape = [archive.states.len(), archive.states.first().map_or(0, Vec::len)];
     dataset(&group, "archive", &shape, archive.states.concat())?;
     list(&group, "r_hat", state.r_hat())
-}
-
-fn write_asmc(file: &File, state: &asmc::State, sigma_r: f64) -> hdf5::Result<()> {
-    rounds::write(file, state, sigma_r)?;
-    state.plan.iter().try_for_each(|own| plan::write(file, own))?;
-    let Some(Guidance { surrogate, tuning }) = &state.guidance else { return Ok(()) };
-    let group = file.create_group("surrogate")?;
-    surrogate::write(&group, surrogate)?;
-    list(&group, "jumps", &tuning.jumps)?;
-    list(&group, "costs", &tuning.costs)?;
-    attribute(&group, "stride", tuning.step_size)
 }
 
 pub fn read(file: &File, settings: &MethodSpec) -> hdf5::Result<State> {
@@ -75,10 +70,12 @@ pub fn read(file: &File, settings: &MethodSpec) -> hdf5::Result<State> {
         MethodSpec::Asmc(settings) => {
             let (resamplings, survivors) = (scalar(&group, "resamplings")?, scalar(&group, "eve_survivors")?);
             let genealogy = Genealogy { resamplings, settled_variance, survivors };
-            let guidance = file.group("surrogate").ok().map(read_guidance).transpose()?;
+            let stored = optional_scalar::<VarLenUnicode>(&group, "tuning")?;
+            let tuning =
+                serde_json::from_str(stored.as_deref().unwrap_or("{}")).map_err(|error| error.to_string())?;
             let (steps, under_way, rounds) = (settings.mutation.steps as u64, Vec::new(), Default::default());
-            let plan = file.group("plan").ok().map(|group| plan::read(group, dimensions)).transpose()?;
-            let mut state = asmc::State { mutation, guidance, genealogy, steps, under_way, rounds, plan };
+            let plan = plan::read(file, dimensions)?;
+            let mut state = asmc::State { tuning, mutation, genealogy, steps, under_way, rounds, plan };
             if let Ok(group) = file.group("populations") {
                 sigma_r = scalar(&group, "sigma_r")?;
                 rounds::read(file, settings, dimensions + 1, &mut state)?;
@@ -87,15 +84,4 @@ pub fn read(file: &File, settings: &MethodSpec) -> hdf5::Result<State> {
         }
     };
     Ok(State { progress, log_evidence_sd, sigma_r, method })
-}
-
-fn read_guidance(group: Group) -> hdf5::Result<Guidance> {
-    Ok(Guidance {
-        surrogate: surrogate::read(&group)?,
-        tuning: Tuning {
-            step_size: scalar(&group, "stride")?,
-            jumps: values(&group, "jumps")?,
-            costs: values(&group, "costs")?,
-        },
-    })
 }

@@ -74,7 +74,7 @@ impl Writer {
 
 /// A row is a chain's point, its number of draws, and the log of the sum of their weights. It is zero for a particle with none.
 fn write_chains(group: &Group, slots: Range<usize>, particles: &[Particle]) -> hdf5::Result<()> {
-    if particles.iter().all(|own| own.chain.is_none()) {
+    if particles.iter().all(|particle| particle.chain.is_none()) {
         return Ok(());
     }
     let columns = particles[0].point.len() + 2;

@@ -20,7 +20,8 @@ impl State {
         ensemble: &mut Ensemble,
         populations: &mut Populations,
     ) -> Result<Vec<Record>, Halt> {
-        let (tuning, is_pilot, mut plan) = (&self.tuning, self.kind(settings) == RoundKind::Pilot, self.plan.clone());
+        let (tuning, is_pilot, mut plan) =
+            (&self.tuning, self.kind(settings) == RoundKind::Pilot, self.plan.clone());
         if populations.progress.alpha == 0.0 {
             match settings.surrogate {
                 true => plan.surrogate = Some(start_surrogate(ensemble, populations, tuning)?),
@@ -44,8 +45,10 @@ impl State {
         let moves_at = Box::new(|_| (&self.mutation, &guided));
         let kernel = Metropolis { settings: &settings.mutation, guide: guide.as_ref(), moves_at };
         let (least_ess, negligible_lag) = (settings.ess, tuning.negligible_lag);
-        let schedule = AdaptiveStage { schedule: settings.schedule, steps: steps as usize, least_ess, negligible_lag };
-        let outcome = stage::advance(ensemble, populations, ensemble.model.path(), &kernel, &schedule)?.swap_remove(0);
+        let schedule =
+            AdaptiveStage { schedule: settings.schedule, steps: steps as usize, least_ess, negligible_lag };
+        let outcome =
+            stage::advance(ensemble, populations, ensemble.model.path(), &kernel, &schedule)?.swap_remove(0);
         drop(kernel);
 
         // From here on nothing can be interrupted.
@@ -66,13 +69,18 @@ impl State {
 }
 
 /// Evaluates the prior draws, and begins a surrogate from them.
-fn start_surrogate(ensemble: &mut Ensemble, populations: &mut Populations, tuning: &Tuning) -> Result<Surrogate, Halt> {
+fn start_surrogate(
+    ensemble: &mut Ensemble,
+    populations: &mut Populations,
+    tuning: &Tuning,
+) -> Result<Surrogate, Halt> {
     let (model, sample) = (ensemble.model, Sample::new(ensemble.size() as u64, tuning.stage_examples));
     let tally = ensemble.in_batches(&mut populations.particles, 1, |worker, slots, batch| {
         worker.evaluate_particles(batch, true)?;
         for (index, particle) in batch.iter().enumerate() {
             let residuals = worker.outcomes.residuals_of(index, model.residuals());
-            let is_usable = particle.log_likelihood.is_finite() && residuals.iter().all(|value| value.abs() < LARGEST);
+            let is_usable =
+                particle.log_likelihood.is_finite() && residuals.iter().all(|value| value.abs() < LARGEST);
             sample.offer((0, slots[index]), || is_usable.then(|| (particle.clone(), residuals.to_vec())));
         }
         Ok(())
@@ -81,7 +89,9 @@ fn start_surrogate(ensemble: &mut Ensemble, populations: &mut Populations, tunin
     let (draws, residuals): (Vec<_>, Vec<_>) = sample.gather(ensemble.comm).into_iter().unzip();
     let mut surrogate = Surrogate::new(model, &residuals.concat(), tuning);
     let examples = draws.iter().zip(&residuals);
-    let examples = examples.filter_map(|(draw, residuals)| surrogate.example(model, &draw.point, draw.log_likelihood, residuals));
+    let examples = examples.filter_map(|(draw, residuals)| {
+        surrogate.example(model, &draw.point, draw.log_likelihood, residuals)
+    });
     surrogate.add_examples(examples.collect());
     let mut stream = Stream::new(ensemble.seed, Purpose::SurrogateStart, populations.progress.stage, 0);
     surrogate.forget(model, ensemble.simd, &mut stream);
@@ -92,9 +102,15 @@ fn start_surrogate(ensemble: &mut Ensemble, populations: &mut Populations, tunin
 fn fit_moves(plan: &Plan, target: &SurrogateTarget, tuning: &Tuning) -> (GuidedMoves, f64) {
     let (surrogate, columns) = (target.surrogate, target.surrogate.columns(target.model));
     let parameters = |row: &[f32]| Vec::from_iter(row[..columns.parameters].iter().copied().map(f64::from));
-    let latest = surrogate.examples.rchunks(columns.len()).take(tuning.stage_examples).map(parameters).collect();
+    let latest =
+        surrogate.examples.rchunks(columns.len()).take(tuning.stage_examples).map(parameters).collect();
     let scores = plan.scores_near(plan.segments.len().saturating_sub(2));
-    let moves = GuidedMoves::fit(target, (latest, parameters(&surrogate.scales)), (plan.latest_step_size(), &scores), tuning);
+    let moves = GuidedMoves::fit(
+        target,
+        (latest, parameters(&surrogate.scales)),
+        (plan.latest_step_size(), &scores),
+        tuning,
+    );
     let efficiency = moves.efficiency(&scores, tuning);
     (moves, efficiency)
 }

@@ -48,8 +48,15 @@ impl Effort {
 
     /// Follows a finished `run`'s plan, with those `settings`: backwards from the `truth` for an upper bound, or with none
     /// forwards for a lower one. `None` means that it was interrupted.
-    pub fn anneal(self, settings: &AsmcSpec, run: &State, ensemble: &mut Ensemble, truth: Option<&[f64]>) -> Result<Option<Bound>> {
-        let (first, from, sign) = if truth.is_some() { (FIRST_STAGES[0], 1.0, -1.0) } else { (FIRST_STAGES[1], 0.0, 1.0) };
+    pub fn anneal(
+        self,
+        settings: &AsmcSpec,
+        run: &State,
+        ensemble: &mut Ensemble,
+        truth: Option<&[f64]>,
+    ) -> Result<Option<Bound>> {
+        let (first, from, sign) =
+            if truth.is_some() { (FIRST_STAGES[0], 1.0, -1.0) } else { (FIRST_STAGES[1], 0.0, 1.0) };
         let (mut particles, mut schedule) = (ensemble.prior_draws(first), run.plan.schedule.clone());
         schedule.steps *= self.times_the_steps;
         if let Some(truth) = truth {
@@ -69,7 +76,8 @@ impl Effort {
             populations.refill(ensemble)?;
             let mut stages: Vec<Stage> = schedule.stages(first, from).collect();
             while !stages.is_empty() {
-                let lessons = anneal(&run.plan, settings, &run.tuning, ensemble, &mut populations, stages.clone(), 0)?;
+                let lessons =
+                    anneal(&run.plan, settings, &run.tuning, ensemble, &mut populations, stages.clone(), 0)?;
                 stages.drain(..lessons.outcomes.len());
             }
             let Populations { particles, genealogy, log_evidences, progress, .. } = &populations;

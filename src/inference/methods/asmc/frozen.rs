@@ -38,10 +38,13 @@ impl State {
             }
         }
         let (plan, done) = (fitted.as_ref().unwrap_or(&self.plan), populations.progress.stage);
-        let stages = plan.stages(rounds.stages() + 1).skip_while(|stage| stage.number <= done).take(most).collect();
+        let stages =
+            plan.stages(rounds.stages() + 1).skip_while(|stage| stage.number <= done).take(most).collect();
         let examples = if rounds.converged { 0 } else { tuning.round_examples };
         let lessons = match &plan.importance {
-            Some(parts) => importance::advance((plan, parts), tuning, ensemble, populations, stages, examples)?,
+            Some(parts) => {
+                importance::advance((plan, parts), tuning, ensemble, populations, stages, examples)?
+            }
             None => anneal(plan, settings, tuning, ensemble, populations, stages, examples)?,
         };
 
@@ -64,7 +67,8 @@ pub(super) fn anneal(
     examples: usize,
 ) -> Result<Lessons, Halt> {
     let steps = plan.schedule.alphas.len() as u64 * plan.schedule.steps;
-    let guide = plan.surrogate.as_ref().map(|surrogate| Guide::new(surrogate, ensemble, tuning, steps, examples));
+    let guide =
+        plan.surrogate.as_ref().map(|surrogate| Guide::new(surrogate, ensemble, tuning, steps, examples));
     let smoothed = guide.as_ref().map(|guide| SmoothedPath { target: &guide.target, tuning });
     let path = smoothed.as_ref().map_or(ensemble.model.path(), |path| path as &dyn Path);
     let moves_at = Box::new(|alpha| (&plan.segment_of(alpha).plain, &plan.segment_of(alpha).guided));
@@ -86,14 +90,21 @@ struct Keeping<'a> {
 }
 
 impl Kernel for Keeping<'_> {
-    fn prepare<'k>(&'k self, ensemble: &Ensemble<'k>, particles: &[Particle], stage: Stage) -> Transition<'k> {
+    fn prepare<'k>(
+        &'k self,
+        ensemble: &Ensemble<'k>,
+        particles: &[Particle],
+        stage: Stage,
+    ) -> Transition<'k> {
         let (transition, Self { slots, points, .. }) = (self.moves.prepare(ensemble, particles, stage), self);
         if !self.plan.segments.iter().any(|segment| segment.ends_in(stage)) {
             return transition;
         }
         Box::new(move |batch| {
             transition(batch)?;
-            for (slot, particle) in batch.slots.iter().zip(&*batch.particles).filter(|(slot, _)| slots.contains(slot)) {
+            for (slot, particle) in
+                batch.slots.iter().zip(&*batch.particles).filter(|(slot, _)| slots.contains(slot))
+            {
                 points.offer((stage.number, *slot), || Some((stage.number, particle.point.clone())));
             }
             Ok(())

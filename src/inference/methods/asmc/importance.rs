@@ -5,6 +5,7 @@
 //! it is a properly weighted draw of the posterior, and its population's Z is unbiased. Where the surrogate is good, the
 //! error is far smaller for the evaluations. Where the likelihood is rough, log Z stalls too low, and the tail is heavy.
 
+use super::plan::{ImportancePlan, Lessons, Plan};
 use crate::inference::evidence::log_add;
 use crate::inference::kernel::{Batch, Kernel, Stage, Transition};
 use crate::inference::moves::guided::{Guide, trajectory};
@@ -16,7 +17,6 @@ use crate::inference::surrogate::BATCH;
 use crate::inference::tuning::{LONG, Tuning, VARIANTS, Variant};
 use crate::inference::worker::Halt;
 use crate::inference::{Ensemble, Particle, ProposalChain, RejectionBound, stage};
-use super::plan::{ImportancePlan, Lessons, Plan};
 use std::mem::take;
 use std::sync::{Mutex, PoisonError};
 
@@ -35,9 +35,11 @@ pub(super) fn advance(
     examples: usize,
 ) -> Result<Lessons, Halt> {
     let surrogate = plan.surrogate.as_ref().expect("an importance round has a surrogate");
-    let guide = Guide::new(surrogate, ensemble, tuning, sampling.alphas.len() as u64 * sampling.steps, examples);
+    let guide =
+        Guide::new(surrogate, ensemble, tuning, sampling.alphas.len() as u64 * sampling.steps, examples);
     if stages[0].from == 0.0 {
-        let predicted = guide.target.log_likelihoods(populations.particles.iter().map(|particle| &particle.point[..]));
+        let predicted =
+            guide.target.log_likelihoods(populations.particles.iter().map(|particle| &particle.point[..]));
         for (particle, predicted) in populations.particles.iter_mut().zip(predicted) {
             particle.log_likelihood = predicted.max(LEAST_PREDICTION);
         }
@@ -45,7 +47,12 @@ pub(super) fn advance(
     let proposal_alpha = annealing.alphas[annealing.alphas.len() - 1];
     let draws = stages[0].alpha > proposal_alpha;
     stages.retain(|stage| (stage.alpha > proposal_alpha) == draws);
-    let kernel = SurrogateKernel { plan, guide, proposal_alpha: draws.then_some(proposal_alpha), tail: Mutex::default() };
+    let kernel = SurrogateKernel {
+        plan,
+        guide,
+        proposal_alpha: draws.then_some(proposal_alpha),
+        tail: Mutex::default(),
+    };
     let outcomes = stage::advance(ensemble, populations, &Tempering, &kernel, &stages)?;
     let tail = kernel.tail.into_inner().unwrap_or_else(PoisonError::into_inner);
     Ok(Lessons { outcomes, examples: kernel.guide.examples.gather(ensemble.comm), tail, points: Vec::new() })
@@ -84,10 +91,18 @@ impl Kernel for SurrogateKernel<'_> {
 
 impl SurrogateKernel<'_> {
     /// Returns the surrogate's log-likelihood at each end.
-    fn travel(&self, batch: &mut Batch, states: &mut [Proposal], alpha: f64, trajectories: usize) -> Vec<f64> {
+    fn travel(
+        &self,
+        batch: &mut Batch,
+        states: &mut [Proposal],
+        alpha: f64,
+        trajectories: usize,
+    ) -> Vec<f64> {
         let variant = Variant { trajectories, ..self.guide.tuning.variants[LONG] };
-        let (target, step_sizes) = (self.guide.target.at_alpha(alpha), &self.plan.segment_of(alpha).guided.step_sizes);
-        let predicted = trajectory::follow(&target, step_sizes, states.iter_mut().map(|state| (variant, state)));
+        let (target, step_sizes) =
+            (self.guide.target.at_alpha(alpha), &self.plan.segment_of(alpha).guided.step_sizes);
+        let predicted =
+            trajectory::follow(&target, step_sizes, states.iter_mut().map(|state| (variant, state)));
         for state in states {
             batch.scores[LONG].tries += trajectories as u64;
             batch.scores[LONG].accepted += take(&mut state.accepted_trajectories);
@@ -121,19 +136,22 @@ impl SurrogateKernel<'_> {
                 let (log_likelihood, floor) = (found.log_likelihoods[index], predicted - NO_WEIGHT);
                 let outcome = Outcome { step, origin: &point, log_likelihood, residuals, is_accepted: true };
                 self.guide.offer_example(batch.stage, state, &outcome);
-                let log_likelihood = if predicted == LEAST_PREDICTION { floor } else { log_likelihood.max(floor) };
+                let log_likelihood =
+                    if predicted == LEAST_PREDICTION { floor } else { log_likelihood.max(floor) };
                 let log_weight = log_likelihood - alpha * predicted;
                 log_weights.push(log_weight);
                 (chain.log_weights, chain.draws) = (log_add(chain.log_weights, log_weight), chain.draws + 1);
                 // Weighted reservoir sampling.
                 if libm::log(state.stream.uniform()) < log_weight - chain.log_weights {
-                    (batch.particles[index].point, batch.particles[index].log_likelihood) = (point, log_likelihood);
+                    (batch.particles[index].point, batch.particles[index].log_likelihood) =
+                        (point, log_likelihood);
                 }
             }
         }
         for (index, (chain, state)) in chains.into_iter().zip(states).enumerate() {
             batch.log_factors[index] += chain.log_mean_weight();
-            batch.particles[index].chain = (batch.stage.alpha < 1.0).then(|| Box::new(ProposalChain { point: state.point, ..chain }));
+            batch.particles[index].chain =
+                (batch.stage.alpha < 1.0).then(|| Box::new(ProposalChain { point: state.point, ..chain }));
         }
         self.tail.lock().unwrap_or_else(PoisonError::into_inner).extend(log_weights);
         Ok(())

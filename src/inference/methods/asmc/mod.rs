@@ -101,7 +101,7 @@ impl State {
     /// At the prior, with nothing finished.
     fn new(settings: &AsmcSpec, ensemble: &Ensemble, round: u64) -> Self {
         Self {
-            tuning: Tuning::default(),
+            tuning: serde_json::from_str(&std::env::var("TUNE").unwrap_or("{}".into())).unwrap(),
             mutation: Mutation::new(&settings.mutation, ensemble, round),
             genealogy: Genealogy::new(settings.particles),
             steps: settings.mutation.steps as u64,
@@ -113,11 +113,11 @@ impl State {
 
     /// Of the round under way.
     fn kind(&self, settings: &AsmcSpec) -> RoundKind {
-        match self.plan.importance {
-            _ if !settings.has_pilot() => RoundKind::Adaptive,
-            _ if self.rounds.all.is_empty() => RoundKind::Pilot,
-            None => RoundKind::Frozen,
-            Some(_) => RoundKind::Importance,
+        match (self.rounds.all.first().map(|first| first.kind), &self.plan.importance) {
+            (None, _) if settings.has_pilot() => RoundKind::Pilot,
+            (None | Some(RoundKind::Adaptive), _) => RoundKind::Adaptive,
+            (_, None) => RoundKind::Frozen,
+            (_, Some(_)) => RoundKind::Importance,
         }
     }
 
@@ -154,26 +154,39 @@ impl<'a> Asmc<'a> {
     pub fn start(settings: &'a AsmcSpec, ensemble: &Ensemble) -> Self {
         let (state, particles) = (State::new(settings, ensemble, 0), ensemble.prior_draws(0));
         let weightless = |particle: &Particle| Particle { log_weight: f64::NEG_INFINITY, ..particle.clone() };
-        let finished_draws = particles.iter().filter(|_| settings.keeps_earlier_draws()).map(weightless).collect();
+        let finished_draws =
+            particles.iter().filter(|_| settings.keeps_earlier_draws()).map(weightless).collect();
         Self { settings, state, particles, finished_draws, groups: groups(ensemble, settings.populations) }
     }
 
     /// A copy of those under way.
     fn populations(&self, progress: Progress) -> Populations {
-        let log_evidences = if self.settings.pools() { self.state.under_way.clone() } else { vec![progress.log_evidence] };
-        let (groups, particles, genealogy) = (self.groups.clone(), self.particles.clone(), self.state.genealogy);
+        let log_evidences =
+            if self.settings.pools() { self.state.under_way.clone() } else { vec![progress.log_evidence] };
+        let (groups, particles, genealogy) =
+            (self.groups.clone(), self.particles.clone(), self.state.genealogy);
         Populations { groups, particles, genealogy, log_evidences, progress }
     }
 }
 
 impl Method for Asmc<'_> {
-    fn advance(&mut self, ensemble: &mut Ensemble, progress: &mut Progress, most: usize) -> Result<Vec<Record>, Halt> {
+    fn advance(
+        &mut self,
+        ensemble: &mut Ensemble,
+        progress: &mut Progress,
+        most: usize,
+    ) -> Result<Vec<Record>, Halt> {
         let (settings, mut populations) = (self.settings, self.populations(*progress));
         let mut records = match self.state.kind(settings) {
-            RoundKind::Adaptive | RoundKind::Pilot => self.state.adaptive_stage(settings, ensemble, &mut populations)?,
-            RoundKind::Frozen | RoundKind::Importance => self.state.planned_stages(settings, ensemble, &mut populations, most)?,
+            RoundKind::Adaptive | RoundKind::Pilot => {
+                self.state.adaptive_stage(settings, ensemble, &mut populations)?
+            }
+            RoundKind::Frozen | RoundKind::Importance => {
+                self.state.planned_stages(settings, ensemble, &mut populations, most)?
+            }
         };
-        (self.particles, self.state.genealogy, *progress) = (populations.particles, populations.genealogy, populations.progress);
+        (self.particles, self.state.genealogy, *progress) =
+            (populations.particles, populations.genealogy, populations.progress);
         if settings.pools() {
             self.state.under_way = populations.log_evidences;
             if let Some(last) = records.last_mut().filter(|last| last.alpha == 1.0) {
@@ -198,7 +211,8 @@ impl Method for Asmc<'_> {
     }
 
     fn evaluated(&self, progress: &Progress) -> Option<Vec<&Particle>> {
-        (progress.alpha > 0.0 && self.state.plan.importance.is_none()).then(|| self.particles.iter().collect())
+        (progress.alpha > 0.0 && self.state.plan.importance.is_none())
+            .then(|| self.particles.iter().collect())
     }
 
     fn restore(&mut self, Snapshot { state, draws, finished_draws }: Snapshot) -> Option<()> {
@@ -209,10 +223,12 @@ impl Method for Asmc<'_> {
 
     fn work_left(&self, progress: &Progress) -> Option<WorkLeft> {
         let State { plan, rounds, .. } = &self.state;
-        let stages = plan.stages(rounds.stages() + 1).filter(|stage| stage.number > progress.stage).count() as u64;
+        let stages =
+            plan.stages(rounds.stages() + 1).filter(|stage| stage.number > progress.stage).count() as u64;
         let sampling = plan.importance.as_ref().map(|importance| &importance.sampling);
         let draws = sampling.map_or(0, |sampling| sampling.steps * stages.min(sampling.alphas.len() as u64));
-        (stages > 0 && progress.alpha < 1.0).then_some(WorkLeft { stages, draws: draws * self.settings.particles as u64 })
+        (stages > 0 && progress.alpha < 1.0)
+            .then_some(WorkLeft { stages, draws: draws * self.settings.particles as u64 })
     }
 
     fn extend(&mut self, ensemble: &Ensemble, progress: &mut Progress) {

@@ -24,7 +24,8 @@ impl Path for SmoothedPath<'_> {
         let Tuning { fading_alpha, largest_tilt, .. } = *self.tuning;
         let excess = alpha.min(fading_alpha) * (predicted - particle.log_likelihood);
         let smoothing = if excess.is_nan() { 0.0 } else { excess.clamp(-largest_tilt, largest_tilt) };
-        self.target.model.path().log_tilt(alpha, particle, predicted) + unfaded(alpha, self.tuning) * smoothing
+        self.target.model.path().log_tilt(alpha, particle, predicted)
+            + unfaded(alpha, self.tuning) * smoothing
     }
 
     fn predict(&self, points: &mut dyn Iterator<Item = &[f64]>, predicted: &mut [f64]) {

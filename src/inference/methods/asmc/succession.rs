@@ -45,11 +45,17 @@ impl State {
     }
 
     /// The round under way as it stands, but for its finished populations.
-    pub(super) fn current_round(&self, settings: &AsmcSpec, ensemble: &Ensemble, populations: &Populations) -> Round {
+    pub(super) fn current_round(
+        &self,
+        settings: &AsmcSpec,
+        ensemble: &Ensemble,
+        populations: &Populations,
+    ) -> Round {
         let Populations { particles, genealogy, log_evidences, progress, .. } = populations;
         let (kind, rounds) = (self.kind(settings), &self.rounds);
         let sigma_r = genealogy.relative_variance(ensemble, particles, settings.populations).sqrt();
-        let fading_variance = if kind == RoundKind::Frozen { self.plan.fading_variance(settings, &self.tuning) } else { 0.0 };
+        let fading_variance =
+            if kind == RoundKind::Frozen { self.plan.fading_variance(settings, &self.tuning) } else { 0.0 };
         let evaluations = progress.evaluations - rounds.evaluations();
         // Rounds with the same steps have the same plan, and so one tail.
         let repeats = rounds.all.iter().filter(|round| round.steps == self.steps);
@@ -79,9 +85,11 @@ impl Asmc<'_> {
     /// Weights every draw by its population's share of the evidence, and begins another round if one is due.
     pub(super) fn end_round(&mut self, ensemble: &Ensemble, progress: &mut Progress, record: &mut Record) {
         let populations = self.populations(*progress);
-        let finished = (0..self.settings.populations).map(|index| FinishedPopulation::new(ensemble, &populations, index));
+        let finished = (0..self.settings.populations)
+            .map(|index| FinishedPopulation::new(ensemble, &populations, index));
         let round = self.state.current_round(self.settings, ensemble, &populations);
-        let (round, slots) = (Round { populations: finished.collect(), ..round }, populations.slots(ensemble));
+        let (round, slots) =
+            (Round { populations: finished.collect(), ..round }, populations.slots(ensemble));
         let State { rounds, under_way, tuning, .. } = &mut self.state;
         rounds.all.push(round);
         rounds.converged = verdict(&rounds.all, tuning) == Verdict::Converged;
@@ -96,7 +104,9 @@ impl Asmc<'_> {
             particle.log_weight += latest[population] - log_total - libm::log(share);
         }
         let log_share = if earlier.is_empty() { f64::NEG_INFINITY } else { log_sum(earlier) - log_total };
-        for ((slot, particle), kept) in ensemble.local_slots().zip(&mut self.particles).zip(&mut self.finished_draws) {
+        for ((slot, particle), kept) in
+            ensemble.local_slots().zip(&mut self.particles).zip(&mut self.finished_draws)
+        {
             let earlier = Particle { log_weight: kept.log_weight + log_share, ..std::mem::take(kept) };
             let stream = Stream::new(ensemble.seed, Purpose::Reservoir, progress.stage, slot);
             *kept = merge_draws(std::mem::take(particle), earlier, stream);
@@ -110,12 +120,14 @@ impl Asmc<'_> {
     }
 
     pub(super) fn begin_round_if_due(&mut self, ensemble: &Ensemble, progress: &mut Progress) {
-        let Some(next) = self.state.next_round(self.settings).filter(|_| progress.alpha == 1.0) else { return };
+        let Some(next) = self.state.next_round(self.settings).filter(|_| progress.alpha == 1.0) else {
+            return;
+        };
         let round = self.state.rounds.all.len() as u64;
         let fresh = State::new(self.settings, ensemble, round);
         let State { rounds, plan, tuning, .. } = std::mem::replace(&mut self.state, fresh);
         (self.state.rounds, self.state.tuning, self.state.steps) = (rounds, tuning, next.steps);
-        if self.settings.has_pilot() {
+        if self.state.kind(self.settings) != RoundKind::Adaptive {
             self.state.plan = plan;
         }
         (self.particles, progress.alpha, progress.log_evidence) = (ensemble.prior_draws(round), 0.0, 0.0);

@@ -15,7 +15,10 @@ pub enum Verdict {
     /// The last round's importance draws may have missed much of the posterior.
     UnreliableWeights,
     /// The last doubling changed log Z by more than chance, or the errors are too large to tell.
-    Disagreement { change: f64, error: f64 },
+    Disagreement {
+        change: f64,
+        error: f64,
+    },
     /// The mean log-likelihood has risen by this much.
     Drift(f64),
 }
@@ -52,13 +55,15 @@ fn is_fall(change: f64, error: f64, tuning: &Tuning) -> bool {
 /// The surrogate learns from each round's draws, so a heavy tail may pass while it has a mean and is getting lighter. And the
 /// pilot follows the true likelihood, so it may find a region that the surrogate takes to be poor.
 pub fn importance_has_failed(rounds: &[Round], tuning: &Tuning) -> bool {
-    let ([pilot, ..], [.., before, last @ Round { kind: RoundKind::Importance, .. }]) = (rounds, rounds) else {
+    let ([pilot, ..], [.., before, last @ Round { kind: RoundKind::Importance, .. }]) = (rounds, rounds)
+    else {
         return false;
     };
     let bearable = if before.kind == RoundKind::Importance { before.pareto_k.min(1.0) } else { 1.0 };
     let first = &split(rounds).1[0];
     let error = libm::hypot(pilot.log_evidence_sd, first.log_evidence_sd);
-    last.pareto_k > bearable.max(tuning.pareto_limit) || is_fall(first.log_evidence() - pilot.log_evidence(), error, tuning)
+    last.pareto_k > bearable.max(tuning.pareto_limit)
+        || is_fall(first.log_evidence() - pilot.log_evidence(), error, tuning)
 }
 
 /// The rise of the mean log-likelihood, if it counts. Where the best models are hard to reach, each round finds better ones,
@@ -66,10 +71,12 @@ pub fn importance_has_failed(rounds: &[Round], tuning: &Tuning) -> bool {
 fn drift(earlier: &Round, later: &Round, tuning: &Tuning) -> Option<f64> {
     // The populations count alike, since one may carry nearly all of Z.
     let [[before, before_noise, _], [after, after_noise, within]] = [earlier, later].map(|round| {
-        let column = |index: usize| round.populations.iter().map(move |population| population.log_likelihood()[index]);
+        let column =
+            |index: usize| round.populations.iter().map(move |population| population.log_likelihood()[index]);
         // That of one population is NaN, which `max` turns into zero.
         [mean(column(0)), variance(column(0)).max(0.0) / round.populations.len() as f64, mean(column(1))]
     });
-    let limit = (tuning.drift_sds * within.sqrt()).max(tuning.significant_errors * (before_noise + after_noise).sqrt());
+    let limit = (tuning.drift_sds * within.sqrt())
+        .max(tuning.significant_errors * (before_noise + after_noise).sqrt());
     Some(after - before).filter(|&rise| rise > limit.max(tuning.negligible_change))
 }

@@ -28,7 +28,7 @@ pub(super) fn estimate(ensemble: &Ensemble, chains: &Chains) -> Estimate {
     let start = |row: usize| row * (row + 1) / 2;
     let length = start(dimensions + 1);
     let (mut sums, mut peaks) = (vec![0; groups * length], vec![f64::NEG_INFINITY; groups]);
-    for (index, chain) in ensemble.local_slots().zip(&chains.own) {
+    for (index, chain) in ensemble.local_slots().zip(&chains.local) {
         let (group, mut products) = (index % groups, vec![0.0; length]);
         for Particle { point, log_likelihood, .. } in *chain {
             let score =
@@ -61,9 +61,9 @@ pub(super) fn estimate(ensemble: &Ensemble, chains: &Chains) -> Estimate {
             .filter(|_| sum(0) * total > dimensions as f64 + 0.5)
             .map_or(f64::NAN, |log| peak + widths + 0.5 * log)
     };
-    let own: Vec<f64> = (0..groups).map(|group| log_evidence(group..group + 1)).collect();
-    let centre = own.iter().sum::<f64>() / groups as f64;
-    let squares: f64 = own.iter().map(|value| (value - centre) * (value - centre)).sum();
+    let estimates: Vec<f64> = (0..groups).map(|group| log_evidence(group..group + 1)).collect();
+    let centre = estimates.iter().sum::<f64>() / groups as f64;
+    let squares: f64 = estimates.iter().map(|value| (value - centre) * (value - centre)).sum();
     Estimate {
         log_evidence: log_evidence(0..groups),
         error: (squares / (groups * (groups - 1)) as f64).sqrt(),

@@ -11,12 +11,12 @@ use crate::inference::path::Tempering;
 use crate::inference::populations::{Populations, groups};
 use crate::inference::stage;
 use crate::inference::worker::Halt;
-use std::rc::Rc;
 use crate::inference::{Ensemble, Particle, Progress, Record, draw};
 use crate::support::Error;
 use crate::support::random::{Purpose, Stream};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
+use std::rc::Rc;
 use variances::Variances;
 
 /// The paper's bound on R-hat.
@@ -57,7 +57,7 @@ impl McmcSpec {
     /// The `draws` of `shorter` chains after this many stages, as these chains would store them. Each place gets the latest
     /// state that was stored by its own stage, so none stands twice.
     pub fn thinned(&self, shorter: &Self, draws: &[Particle], stages: u64) -> Vec<Particle> {
-        let [head, last] = [shorter, self].map(|own| own.kept_draws(stages).end - 1);
+        let [head, last] = [shorter, self].map(|settings| settings.kept_draws(stages).end - 1);
         let source = |place: usize| match place < last {
             true => (place + 1) * self.stages_per_draw() / shorter.stages_per_draw() - 1,
             false => head,
@@ -86,19 +86,25 @@ impl<'a> Mcmc<'a> {
     pub fn start(settings: &'a McmcSpec, ensemble: &Ensemble) -> Self {
         let chain = |start| std::iter::repeat_n(start, settings.stored_draws());
         let state = State { mutation: Mutation::new(&settings.mutation, ensemble, 0), r_hat: Vec::new() };
-        Self { settings, state, draws: ensemble.prior_draws(0).into_iter().flat_map(chain).collect(), groups: groups(ensemble, 1) }
+        Self {
+            settings,
+            state,
+            draws: ensemble.prior_draws(0).into_iter().flat_map(chain).collect(),
+            groups: groups(ensemble, 1),
+        }
     }
 
     /// This rank's chains, past their burn-in.
     fn kept(&self, stages: u64) -> Chains<'_> {
         let kept = self.settings.kept_draws(stages);
-        let own = self.draws.chunks(self.settings.stored_draws()).map(|chain| &chain[kept.clone()]).collect();
-        Chains { own, length: kept.len() }
+        let local =
+            self.draws.chunks(self.settings.stored_draws()).map(|chain| &chain[kept.clone()]).collect();
+        Chains { local, length: kept.len() }
     }
 }
 
 struct Chains<'a> {
-    own: Vec<&'a [Particle]>,
+    local: Vec<&'a [Particle]>,
     length: usize,
 }
 
@@ -144,13 +150,25 @@ impl Method for Mcmc<'_> {
         let done = progress.stage as usize * settings.steps;
         let steps = settings.steps.min(iterations - done);
         let stage = Stage { number: progress.stage + 1, from: 1.0, alpha: 1.0, steps, least_ess: 0.0 };
-        let (mut moved, mutation) = (Populations::single(ensemble, self.groups.clone(), heads, *progress), &self.state.mutation);
-        let mut outcomes = stage::advance(ensemble, &mut moved, &Tempering, &Metropolis::plain(settings, mutation), &vec![stage])?;
+        let (mut moved, mutation) =
+            (Populations::single(ensemble, self.groups.clone(), heads, *progress), &self.state.mutation);
+        let mut outcomes = stage::advance(
+            ensemble,
+            &mut moved,
+            &Tempering,
+            &Metropolis::plain(settings, mutation),
+            &vec![stage],
+        )?;
 
         let Record { alpha, acceptance, eve_survivors, traces, .. } = outcomes.swap_remove(0).record;
         let (log_evidence, scale, heads) = (f64::NAN, mutation.scale, moved.particles);
-        let record = Record { alpha, log_evidence, acceptance, scale, eve_survivors, traces, ..Record::default() };
-        *progress = Progress { evaluations: moved.progress.evaluations + evaluations, log_evidence, ..moved.progress };
+        let record =
+            Record { alpha, log_evidence, acceptance, scale, eve_survivors, traces, ..Record::default() };
+        *progress = Progress {
+            evaluations: moved.progress.evaluations + evaluations,
+            log_evidence,
+            ..moved.progress
+        };
         self.state.mutation.update_archive(settings, ensemble, &heads, stage);
         for (chain, moved) in self.draws.chunks_mut(length).zip(heads) {
             chain[head(stage.number)] = moved;
@@ -160,7 +178,7 @@ impl Method for Mcmc<'_> {
             self.state.mutation.adapt_scale(settings, record.acceptance, true);
         }
         let kept = self.kept(stage.number);
-        let log_likelihoods = kept.own.iter().copied().flatten().map(|draw| draw.log_likelihood);
+        let log_likelihoods = kept.local.iter().copied().flatten().map(|draw| draw.log_likelihood);
         let mean_log_likelihood =
             exact::total(ensemble.comm, log_likelihoods) / (chains * kept.length) as f64;
         self.state.r_hat = Variances::new(ensemble, &kept, |_, value| value).r_hat();

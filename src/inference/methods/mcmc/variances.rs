@@ -32,18 +32,18 @@ impl Variances {
             let squares: f64 = offsets().map(|offset| (offset - mean) * (offset - mean)).sum();
             Moments { mean: first + mean, variance: squares / (draws - 1.0).max(1.0) }
         };
-        let own: Vec<Vec<_>> = chains
-            .own
+        let local: Vec<Vec<_>> = chains
+            .local
             .iter()
             .map(|chain| (0..priors.len()).map(|index| of_chain(chain, index)).collect())
             .collect();
         let totals = |term: &dyn Fn(&Moments, usize) -> f64| {
-            exact::totals(ensemble.comm, &own, priors.len(), |chain, index| term(&chain[index], index))
+            exact::totals(ensemble.comm, &local, priors.len(), |chain, index| term(&chain[index], index))
         };
-        let mean = totals(&|own, _| own.mean / count);
+        let mean = totals(&|chain, _| chain.mean / count);
         let between =
-            totals(&|own, index| (own.mean - mean[index]) * (own.mean - mean[index]) / (count - 1.0));
-        Self { within: totals(&|own, _| own.variance / count), between, mean, draws }
+            totals(&|chain, index| (chain.mean - mean[index]) * (chain.mean - mean[index]) / (count - 1.0));
+        Self { within: totals(&|chain, _| chain.variance / count), between, mean, draws }
     }
 
     /// Over all chains. Infinitely long ones would make it the posterior's.

@@ -21,7 +21,13 @@ pub struct Guide<'a> {
 
 impl<'a> Guide<'a> {
     /// It keeps about `examples` in so many `steps` of each particle.
-    pub fn new(surrogate: &'a Surrogate, ensemble: &Ensemble<'a>, tuning: &'a Tuning, steps: u64, examples: usize) -> Self {
+    pub fn new(
+        surrogate: &'a Surrogate,
+        ensemble: &Ensemble<'a>,
+        tuning: &'a Tuning,
+        steps: u64,
+        examples: usize,
+    ) -> Self {
         let (target, slots) = (SurrogateTarget::new(surrogate, ensemble), ensemble.size());
         Self { target, tuning, examples: Sample::new(slots as u64 * steps, examples), slots }
     }
@@ -32,8 +38,19 @@ impl<'a> Guide<'a> {
         self.examples.offer((stage.number, outcome.step * self.slots + slot), example);
     }
 
-    pub fn mix<'m>(&'m self, plain: Box<dyn Move + 'm>, moves: &'m GuidedMoves, stage: Stage) -> Box<dyn Move + 'm> {
-        Box::new(DelayedAcceptance { guide: self, target: self.target.at_alpha(stage.alpha), plain, moves, stage })
+    pub fn mix<'m>(
+        &'m self,
+        plain: Box<dyn Move + 'm>,
+        moves: &'m GuidedMoves,
+        stage: Stage,
+    ) -> Box<dyn Move + 'm> {
+        Box::new(DelayedAcceptance {
+            guide: self,
+            target: self.target.at_alpha(stage.alpha),
+            plain,
+            moves,
+            stage,
+        })
     }
 }
 

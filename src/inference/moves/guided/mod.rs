@@ -10,7 +10,7 @@ pub use sample::Sample;
 
 use crate::inference::Score;
 use crate::inference::surrogate::SurrogateTarget;
-use crate::inference::tuning::{Tuning, VARIANTS};
+use crate::inference::tuning::{Block, Tuning, VARIANTS};
 use serde::{Deserialize, Serialize};
 
 /// All that is fitted in a mixture of guided moves.
@@ -45,7 +45,11 @@ impl GuidedMoves {
 
     /// How fast it should mix: about one for independent draws.
     pub fn efficiency(&self, scores: &[Score; VARIANTS], tuning: &Tuning) -> f64 {
-        efficiencies(scores, tuning).iter().zip(&self.shares).map(|(efficiency, share)| efficiency * share).sum()
+        efficiencies(scores, tuning)
+            .iter()
+            .zip(&self.shares)
+            .map(|(efficiency, share)| efficiency * share)
+            .sum()
     }
 }
 
@@ -61,10 +65,12 @@ fn efficiencies(scores: &[Score; VARIANTS], tuning: &Tuning) -> [f64; VARIANTS] 
     })
 }
 
-/// A Robbins-Monro step towards the target acceptance. No step is longer than a coordinate's width.
+/// A Robbins-Monro step towards the target acceptance, by the trajectories of all parameters, which are the hardest. No step
+/// is longer than a coordinate's width.
 pub fn adapted_step_size(step_size: f64, scores: &[Score], tuning: &Tuning) -> f64 {
-    let tried = scores.iter().zip(tuning.variants).map(|(score, variant)| score.tries * variant.trajectories as u64);
-    let acceptance = Score::total(scores).accepted_trajectories as f64 / tried.sum::<u64>() as f64;
-    let surplus = if acceptance.is_nan() { 0.0 } else { acceptance - tuning.target_acceptance };
+    let whole = || scores.iter().zip(tuning.variants).filter(|(_, variant)| variant.block == Block::All);
+    let tried: u64 = whole().map(|(score, variant)| score.tries * variant.trajectories as u64).sum();
+    let accepted: u64 = whole().map(|(score, _)| score.accepted_trajectories).sum();
+    let surplus = if tried == 0 { 0.0 } else { accepted as f64 / tried as f64 - tuning.target_acceptance };
     (step_size * libm::exp(surplus)).min(1.0)
 }

@@ -24,12 +24,7 @@ struct Chain<'a> {
 impl<'a> Chain<'a> {
     /// It takes from half to all of the step sizes and of the leapfrog steps, so that no period of the motion can bring
     /// every trajectory back to its start.
-    fn new(
-        model: &dyn BatchModel,
-        step_sizes: &[f64],
-        variant: Variant,
-        proposal: &'a mut Proposal,
-    ) -> Self {
+    fn new(model: &dyn BatchModel, step_sizes: &[f64], variant: Variant, proposal: &'a mut Proposal) -> Self {
         let (priors, stream) = (model.priors(), &mut proposal.stream);
         let block = match variant.block {
             Block::All => (0..priors.len()).collect(),

@@ -4,8 +4,8 @@ use crate::cluster::{Comm, exact};
 use crate::inference::{Parameter, Particle};
 use crate::support::linear::dot;
 
-/// Correlations are fitted within runs of this many parameters, which bounds the cost and the message.
-const BLOCK: usize = 256;
+/// Correlations are fitted within bands of this many parameters, which bounds the cost and the message.
+const BAND: usize = 256;
 /// The integer for an unbounded coordinate of one. With `LIMIT`, an `i128` can add 2^27 products.
 const ONE: f64 = (1u64 << 40) as f64;
 const LIMIT: f64 = 500.0;
@@ -21,12 +21,12 @@ type Triangle = Vec<Vec<f64>>;
 /// On the unbounded coordinates.
 pub struct Gaussian {
     pub mean: Vec<f64>,
-    /// The covariance's Cholesky factor, with each row from the start of its block.
+    /// The covariance's Cholesky factor, with each row from the start of its band.
     pub factor: Triangle,
 }
 
-pub fn block_start(index: usize) -> usize {
-    index / BLOCK * BLOCK
+pub fn band_start(index: usize) -> usize {
+    index / BAND * BAND
 }
 
 /// `particles` are this rank's, each with its half, and `count` is the number on all ranks.
@@ -37,7 +37,7 @@ pub fn each_half<'a>(
     count: usize,
 ) -> [Gaussian; 2] {
     let dimensions = order.len();
-    let length = 2 + dimensions + (0..dimensions).map(|row| row + 1 - block_start(row)).sum::<usize>();
+    let length = 2 + dimensions + (0..dimensions).map(|row| row + 1 - band_start(row)).sum::<usize>();
     // For each half: the count, and then the weighted sums of ones, of coordinates and of their products.
     let (mut sums, mut point) = (vec![0i128; 2 * length], Vec::new());
     let add = |sums: &mut [i128], factor: i64, values: &[i64]| {
@@ -55,9 +55,9 @@ pub fn each_half<'a>(
         totals[0] += 1;
         add(&mut totals[1..], point[0], &point);
         for row in 0..dimensions {
-            let others = &point[1..][block_start(row)..=row];
-            let (own, rest) = products.split_at_mut(others.len());
-            add(own, point[1 + row], others);
+            let others = &point[1..][band_start(row)..=row];
+            let (sums, rest) = products.split_at_mut(others.len());
+            add(sums, point[1 + row], others);
             products = rest;
         }
     }
@@ -68,7 +68,7 @@ pub fn each_half<'a>(
 fn from_sums(sums: &[i128], dimensions: usize) -> Gaussian {
     let mut averages = sums[2..].iter().map(|&sum| sum as f64 / sums[1].max(1) as f64);
     let (mean, mut factor): (Vec<f64>, _) = (averages.by_ref().take(dimensions).collect(), Vec::new());
-    for mean in mean.chunks(BLOCK) {
+    for mean in mean.chunks(BAND) {
         // With hardly more particles than parameters, the correlations are noise and the matrix is singular.
         let crowding = (2.0 * mean.len() as f64 / sums[0] as f64).min(1.0);
         let trust = 1.0 - (crowding * crowding * crowding * crowding).max(1e-9);

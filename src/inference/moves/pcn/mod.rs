@@ -9,7 +9,7 @@ mod fit;
 use super::{Context, Kind, Move, Proposal, Source};
 use crate::inference::{Parameter, Role};
 use crate::support::linear::dot;
-use fit::{Gaussian, block_start};
+use fit::{Gaussian, band_start};
 
 pub const KIND: Kind = Kind {
     name: "pcn",
@@ -56,7 +56,7 @@ impl<'a> Pcn<'a> {
             let unbounded = prior.to_unbounded(point[place]);
             log_ratio -= prior.log_unbounded_density(unbounded);
             innovations.push(
-                (unbounded - mean[index] - dot(row, &innovations[block_start(index)..])) / row[row.len() - 1],
+                (unbounded - mean[index] - dot(row, &innovations[band_start(index)..])) / row[row.len() - 1],
             );
         }
         log_ratio -= self.widths(reference, innovations[0], widths);
@@ -69,7 +69,7 @@ impl<'a> Pcn<'a> {
         log_ratio += self.widths(reference, innovations[0], widths);
         innovations.iter_mut().zip(&*widths).for_each(|(value, width)| *value *= width);
         for (index, (&(place, prior), row)) in self.order.iter().zip(factor).enumerate() {
-            let unbounded = mean[index] + dot(row, &innovations[block_start(index)..]);
+            let unbounded = mean[index] + dot(row, &innovations[band_start(index)..]);
             log_ratio += prior.log_unbounded_density(unbounded);
             point[place] = prior.of_unbounded(unbounded);
         }

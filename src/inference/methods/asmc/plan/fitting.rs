@@ -2,9 +2,9 @@
 
 use super::{ImportancePlan, Plan};
 use crate::inference::Ensemble;
+use crate::inference::methods::asmc::AsmcSpec;
 use crate::inference::methods::asmc::rounds::{Round, RoundKind};
 use crate::inference::methods::asmc::verdict::importance_has_failed;
-use crate::inference::methods::asmc::AsmcSpec;
 use crate::inference::moves::guided::{GuidedMoves, adapted_step_size};
 use crate::inference::moves::mutation::Mutation;
 use crate::inference::schedule::FixedSchedule;
@@ -16,12 +16,24 @@ use crate::support::random::{Purpose, Stream};
 
 impl Plan {
     /// Makes it the plan of the round after these, in which each particle takes so many `steps` for each of the pilot's stages.
-    pub fn fit(&mut self, settings: &AsmcSpec, tuning: &Tuning, ensemble: &Ensemble, rounds: &[Round], steps: u64) -> Result<()> {
+    pub fn fit(
+        &mut self,
+        settings: &AsmcSpec,
+        tuning: &Tuning,
+        ensemble: &Ensemble,
+        rounds: &[Round],
+        steps: u64,
+    ) -> Result<()> {
         let last = &rounds[rounds.len() - 1];
         self.train_surrogate(tuning, ensemble, last, rounds.iter().map(|round| round.stages).sum())?;
         let efforts = self.fit_moves(settings, tuning, ensemble);
         let work = rounds[0].stages * steps;
-        self.schedule = self.schedule_by(&efforts, 1.0, divide(work, settings.mutation.steps as u64, tuning), settings.ess);
+        self.schedule = self.schedule_by(
+            &efforts,
+            1.0,
+            divide(work, settings.mutation.steps as u64, tuning),
+            settings.ess,
+        );
 
         let may_sample = settings.surrogate && settings.importance_sampling && last.kind != RoundKind::Frozen;
         self.importance = (may_sample && !importance_has_failed(rounds, tuning)).then(|| {
@@ -51,7 +63,13 @@ impl Plan {
         }
     }
 
-    fn train_surrogate(&mut self, tuning: &Tuning, ensemble: &Ensemble, last: &Round, stage: u64) -> Result<()> {
+    fn train_surrogate(
+        &mut self,
+        tuning: &Tuning,
+        ensemble: &Ensemble,
+        last: &Round,
+        stage: u64,
+    ) -> Result<()> {
         let Some(surrogate) = &mut self.surrogate else { return Ok(()) };
         // The pilot's has closed in on the posterior, and forgotten the way there.
         if last.kind == RoundKind::Pilot {
@@ -59,7 +77,10 @@ impl Plan {
             surrogate.forget(ensemble.model, ensemble.simd, &mut stream);
         }
         let log_evidence = last.log_evidence();
-        let terms = last.populations.iter().map(|part| libm::exp(part.log_evidence - log_evidence) * part.log_likelihood()[0]);
+        let terms = last
+            .populations
+            .iter()
+            .map(|part| libm::exp(part.log_evidence - log_evidence) * part.log_likelihood()[0]);
         surrogate.train_for_path(ensemble, tuning, mean(terms), stage)?;
         surrogate.thin_examples(ensemble.model, tuning.round_examples / 2);
         Ok(())
@@ -71,18 +92,21 @@ impl Plan {
         let all_scores = Vec::from_iter((0..self.segments.len()).map(|index| self.scores_near(index)));
         let target = self.surrogate.as_ref().map(|surrogate| SurrogateTarget::new(surrogate, ensemble));
         // Only a frozen round has tried the moves as they stand.
-        let (is_tried, mut efforts) = (!self.schedule.alphas.is_empty() && self.importance.is_none(), Vec::new());
+        let (is_tried, mut efforts) =
+            (!self.schedule.alphas.is_empty() && self.importance.is_none(), Vec::new());
         for (segment, scores) in self.segments.iter_mut().zip(all_scores) {
             let tried = if is_tried { scores } else { Default::default() };
             let scale = settings.mutation.corrected_scale(segment.plain.scale, tried[PLAIN]);
             segment.plain = Mutation { scale, archive: segment.particles.clone() };
             segment.step_size = adapted_step_size(segment.step_size, &tried, tuning);
             let efficiency = target.as_ref().map_or(1.0, |target| {
-                let positions = Vec::from_iter(segment.particles.states.iter().map(|point| target.position(point)));
+                let positions =
+                    Vec::from_iter(segment.particles.states.iter().map(|point| target.position(point)));
                 let sd = |index: usize| variance(positions.iter().map(|position| position[index])).sqrt();
                 let sds = (0..positions[0].len()).map(|index| sd(index).max(f64::EPSILON)).collect();
                 let target = target.at_alpha(segment.end);
-                segment.guided = GuidedMoves::fit(&target, (positions, sds), (segment.step_size, &scores), tuning);
+                segment.guided =
+                    GuidedMoves::fit(&target, (positions, sds), (segment.step_size, &scores), tuning);
                 segment.guided.efficiency(&scores, tuning)
             });
             efforts.push(segment.barrier / efficiency.sqrt());
@@ -97,7 +121,8 @@ impl Plan {
         let barriers = running_sums(self.segments.iter().map(|segment| segment.barrier));
         // Even a flat likelihood needs a rising sum.
         let efforts = running_sums(efforts.iter().map(|effort| effort + f64::EPSILON.sqrt()));
-        let (total, between, mut resampled_at) = (interpolate(&ends, &efforts, end), (-libm::log(ess)).sqrt(), 0.0);
+        let (total, between, mut resampled_at) =
+            (interpolate(&ends, &efforts, end), (-libm::log(ess)).sqrt(), 0.0);
         let stage = |stage: u64| {
             let alpha = interpolate(&efforts, &ends, total * stage as f64 / stages as f64);
             let barrier = interpolate(&ends, &barriers, alpha);

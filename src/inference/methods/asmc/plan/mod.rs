@@ -74,13 +74,19 @@ impl Plan {
     pub(super) fn stages(&self, first: u64) -> impl Iterator<Item = Stage> {
         let annealing = self.importance.as_ref().map_or(&self.schedule, |importance| &importance.annealing);
         let sampling = self.importance.iter().flat_map(move |importance| {
-            importance.sampling.stages(first + annealing.alphas.len() as u64, annealing.alphas[annealing.alphas.len() - 1])
+            importance
+                .sampling
+                .stages(first + annealing.alphas.len() as u64, annealing.alphas[annealing.alphas.len() - 1])
         });
         annealing.stages(first, 0.0).chain(sampling)
     }
 
     /// Notes some stages of a round that follows it, and returns their records.
-    pub(super) fn learn(&mut self, ensemble: &Ensemble, Lessons { outcomes, examples, points, tail }: Lessons) -> Vec<Record> {
+    pub(super) fn learn(
+        &mut self,
+        ensemble: &Ensemble,
+        Lessons { outcomes, examples, points, tail }: Lessons,
+    ) -> Vec<Record> {
         if let Some(surrogate) = &mut self.surrogate {
             surrogate.add_examples(examples);
         }
@@ -94,12 +100,20 @@ impl Plan {
                 segment.particles = Archive::of_points(kept.iter().map(|(_, point)| point.clone()).collect());
             }
         }
-        let record = |Outcome { record, .. }| Record { scale: self.segment_of(record.alpha).plain.scale, ..record };
+        let record =
+            |Outcome { record, .. }| Record { scale: self.segment_of(record.alpha).plain.scale, ..record };
         outcomes.into_iter().map(record).collect()
     }
 
     /// Notes a stage of an adaptive round, with these `plain` moves. Segments begin and end with its stages.
-    pub(super) fn extend(&mut self, ensemble: &Ensemble, particles: &[Particle], plain: &Mutation, outcome: &Outcome, tuning: &Tuning) {
+    pub(super) fn extend(
+        &mut self,
+        ensemble: &Ensemble,
+        particles: &[Particle],
+        plain: &Mutation,
+        outcome: &Outcome,
+        tuning: &Tuning,
+    ) {
         let (Stage { from, alpha, .. }, step_size) = (outcome.stage, self.latest_step_size());
         if self.segments.last().is_none_or(|last| !last.particles.states.is_empty()) {
             self.segments.push(Segment::default());
@@ -129,7 +143,8 @@ impl Plan {
         for index in self.index_of(from)..=last {
             let start = index.checked_sub(1).map_or(0.0, |before| self.segments[before].end);
             let overlap = self.segments[index].end.min(alpha) - start.max(from);
-            self.segments[index].barrier += barrier * overlap.max(0.0) / (alpha - from).max(f64::MIN_POSITIVE);
+            self.segments[index].barrier +=
+                barrier * overlap.max(0.0) / (alpha - from).max(f64::MIN_POSITIVE);
         }
         self.segments[last].scores.iter_mut().zip(scores).for_each(|(sum, score)| *sum = sum.plus(score));
     }
@@ -151,13 +166,15 @@ impl Plan {
     /// The variance that the fading of the tilt should have added to a population's log Z, by how far the particles moved
     /// meanwhile. Populations that all miss the rare peaks of the roughness agree with each other, but cannot hide this.
     pub(super) fn fading_variance(&self, settings: &AsmcSpec, tuning: &Tuning) -> f64 {
-        let fading = || self.segments.iter().filter(|segment| settings.surrogate && segment.end > tuning.fading_alpha);
+        let fading =
+            || self.segments.iter().filter(|segment| settings.surrogate && segment.end > tuning.fading_alpha);
         let variance = |segment: &Segment| {
             let renewals = Score::total(&segment.scores).squared_jumps() / settings.particles as f64;
             tuning.correlation_time * segment.barrier * segment.barrier / renewals.max(f64::MIN_POSITIVE)
         };
         // Particles that never move still give an importance sample.
         let if_still = libm::expm1(libm::pow(fading().map(|segment| segment.barrier).sum(), 2.0));
-        fading().map(variance).sum::<f64>().min(if_still) * settings.populations as f64 / settings.particles as f64
+        fading().map(variance).sum::<f64>().min(if_still) * settings.populations as f64
+            / settings.particles as f64
     }
 }
