@@ -1,6 +1,8 @@
 //! Users' files: size limits, text encodings and whole writes, in one place.
 
 use crate::support::{Error, Result, refuse};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::Encoding;
 use rustix::io::Errno;
 use std::fs::File;
 use std::io::{BufWriter, Read, Write};
@@ -23,23 +25,23 @@ pub fn read_limited(path: &Path, max_bytes: u64) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Reads text in UTF-8, UTF-16 or a Windows code page, with every line ending turned into `\n`.
+/// Reads text in UTF-8, marked UTF-16 or a Windows code page, with every line ending turned into `\n`.
 pub fn read_text(path: &Path, max_bytes: u64) -> Result<String> {
     decode(&read_limited(path, max_bytes)?).map_err(|error| error.within(path.display()))
 }
 
 pub fn decode(bytes: &[u8]) -> Result<String> {
-    let encoding = match bytes {
-        [1..=127, 0, 1..=127, 0, ..] => encoding_rs::UTF_16LE,
-        [0, 1..=127, 0, 1..=127, ..] => encoding_rs::UTF_16BE,
-        _ if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
-        // Numbers and keys are ASCII in every code page, so a wrong guess can only garble a comment or a path.
-        _ => encoding_rs::WINDOWS_1252,
-    };
+    // The detector sees only up to the first letter beyond ASCII, and is told to expect Western text.
+    // Given more, it needs seconds for a large file, and takes "t(µs),sigma(µs)" for Chinese.
+    let end = Encoding::ascii_valid_up_to(bytes) + char::MAX.len_utf8();
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&bytes[..end.min(bytes.len())], end > bytes.len());
     // A byte-order mark overrides the guess.
-    let (text, ..) = encoding.decode(bytes);
+    let (text, ..) = detector.guess(Some(b"uk"), Utf8Detection::Allow).decode(bytes);
     if text.contains('\0') {
-        refuse!("this is not a text file; save it as plain text or CSV, in UTF-8");
+        refuse!(
+            "this is not a text file, or is UTF-16 with no byte-order mark; save it as plain text or CSV, in UTF-8"
+        );
     }
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
     // In one pass, since a file may be large. CR CR LF, which a second conversion leaves, is one line ending.
@@ -153,11 +155,25 @@ mod tests {
             b"t (\xb5s)\r1\r".to_vec(),
             utf16("\u{feff}t (µs)\r\n1\r\n", u16::to_le_bytes),
             utf16("\u{feff}t (µs)\n1\n", u16::to_be_bytes),
-            utf16("t (µs)\n1\n", u16::to_le_bytes),
+            "t (µs)\n1\n".into(),
         ] {
             assert_eq!(decode(&bytes).unwrap(), "t (µs)\n1\n");
         }
-        assert!(decode(b"PK\x03\x04\0\0").is_err());
+        for bytes in [b"PK\x03\x04\0\0".to_vec(), utf16("t (µs)\n1\n", u16::to_le_bytes)] {
+            assert!(
+                decode(&bytes).unwrap_err().to_string().contains("save it as plain text or CSV, in UTF-8")
+            );
+        }
+    }
+
+    #[test]
+    fn a_few_western_letters_are_not_taken_for_another_script() {
+        for text in
+            ["t(µs),sigma(µs)\n", "dip (°)\n", "# ± 1 µs\n", "# Ø 50\n", "elevação,Größe\n", "qualité"]
+        {
+            assert_eq!(decode(&encoding_rs::WINDOWS_1252.encode(text).0).unwrap(), text);
+            assert_eq!(decode(text.as_bytes()).unwrap(), text);
+        }
     }
 
     #[test]
