@@ -1,10 +1,32 @@
 //! The sections `[grid]` and `[forward]`.
 
 use super::Document;
-use super::values::{ANY, POSITIVE};
+use super::key::Key;
+use super::rules::{Any, Count, Flag, List, Positive, Rule, choice};
 use crate::geophysics::traveltime::{self, Request, Scheme};
 use crate::geophysics::{AXES, Grid, MAX_CELLS, Ray, tomography, with_y};
 use crate::support::Result;
+use serde::Deserialize;
+
+#[derive(Deserialize)]
+pub struct GridKeys {
+    nx: Key<Count<1, MAX_CELLS>>,
+    ny: Key<Count<1, MAX_CELLS>>,
+    nz: Key<Count<1, MAX_CELLS>>,
+    cell: Key<Positive>,
+    origin: Key<List<Any, 2, 3>>,
+}
+
+#[derive(Deserialize)]
+pub struct ForwardKeys {
+    kind: Key<IsStraight>,
+    refine: Key<Count<1, 100>>,
+    scheme: Key<SchemeName>,
+    corrected: Key<Flag>,
+}
+
+choice!(IsStraight, bool, [("eikonal", false), ("straight", true)]);
+choice!(SchemeName, Scheme, [("standard", Scheme::Standard), ("accurate", Scheme::Accurate)]);
 
 impl Document {
     pub fn tomography(
@@ -20,59 +42,35 @@ impl Document {
 
     /// `None` where the grid is left to cover the sensors.
     pub fn stated_grid(&self) -> Result<Option<Grid>> {
-        let [nx, ny, nz] = ["grid.nx", "grid.ny", "grid.nz"].map(|key| self.count(key, 1..=MAX_CELLS));
-        let (nx, ny, nz, origin) = (nx?, ny?, nz?, self.numbers("grid.origin", 2..=3, ANY)?);
-        if (nx, ny, nz, &origin) == (None, None, None, &None) {
+        let GridKeys { nx, ny, nz, cell, origin } = self.section("grid")?;
+        if !(nx.is_set() || ny.is_set() || nz.is_set() || origin.is_set()) {
             return Ok(None);
         }
         let grid = Grid {
-            nx: self.required("grid.nx", nx, "60")?,
-            ny,
-            nz: self.required("grid.nz", nz, "125")?,
-            cell: self.required("grid.cell", self.number("grid.cell", POSITIVE)?, "0.1")?,
-            origin: origin.as_deref().map_or([0.0; AXES], |own| with_y(own, 0.0)),
+            nx: nx.required("60")?,
+            ny: ny.value,
+            nz: nz.required("125")?,
+            cell: cell.required("0.1")?,
+            origin: origin.value.as_deref().map_or([0.0; AXES], |corner| with_y(corner, 0.0)),
         };
-        origin.map_or(Ok(()), |own| self.require_each_axis("grid.origin", own.len(), grid, "x"))?;
-        self.within_limit(grid, 1, "grid.nx").map(Some)
-    }
-
-    /// Of a list that has `length` values, and begins with that along the `first` axis.
-    pub(super) fn require_each_axis(&self, key: &str, length: usize, grid: Grid, first: &str) -> Result<()> {
-        self.require(length == grid.dimensions(), key, || {
-            let mut axes = grid.listed(["x", "y", "z"]);
-            if first == "z" {
-                axes.reverse();
-            }
-            let other = if grid.is_3d() { "" } else { ", or give [grid] an ny" };
-            format!(
-                "{key} has {length} values, but the grid is {}-D; give it as [{}]{other}",
-                grid.dimensions(),
-                axes.join(", ")
-            )
-        })
+        origin.require_each_axis(origin.value.as_deref(), grid, "x")?;
+        self.within_limit(grid, 1, nx.name()).map(Some)
     }
 
     pub fn grid(&self, rays: &[Ray]) -> Result<Grid> {
-        match self.stated_grid()? {
-            Some(grid) => Ok(grid),
-            None => {
-                self.within_limit(Grid::covering(rays, self.number("grid.cell", POSITIVE)?), 1, "grid.cell")
-            }
-        }
+        let GridKeys { cell, .. } = self.section("grid")?;
+        self.stated_grid()?
+            .map_or_else(|| self.within_limit(Grid::covering(rays, cell.value), 1, cell.name()), Ok)
     }
 
     /// `None` for straight rays.
     pub fn solver_request(&self, grid: Grid) -> Result<Option<Request>> {
-        let schemes = [("standard", Scheme::Standard), ("accurate", Scheme::Accurate)];
-        let request = Request {
-            scheme: self.choice("forward.scheme", &schemes)?,
-            refine: self.count("forward.refine", 1..=100)?,
-            corrected: self.get("forward.corrected", "true or false", toml::Value::as_bool)?,
-        };
-        if self.choice("forward.kind", &[("eikonal", false), ("straight", true)])? == Some(true) {
+        let ForwardKeys { kind: is_straight, refine, scheme, corrected } = self.section("forward")?;
+        if is_straight.or(false) {
             return Ok(None);
         }
-        self.within_limit(grid, request.refine.unwrap_or(1), "forward.refine").map(|_| Some(request))
+        self.within_limit(grid, refine.or(1), refine.name())?;
+        Ok(Some(Request { scheme: scheme.value, refine: refine.value, corrected: corrected.value }))
     }
 
     /// With a stored run's `solver` for the keys that are not named.
@@ -99,16 +97,52 @@ impl Document {
     /// The remedy for a grid that is past a limit.
     pub fn larger_cells(&self, grid: Grid, fits: impl Fn(&Grid) -> bool) -> String {
         // A grid that covers the sensors gets its margins anew.
-        let with_margins =
-            |own: &Grid| fits(&Grid { nx: own.nx + 3, ny: own.ny.map(|ny| ny + 3), nz: own.nz + 3, ..*own });
+        let with_margins = |grid: &Grid| {
+            fits(&Grid { nx: grid.nx + 3, ny: grid.ny.map(|ny| ny + 3), nz: grid.nz + 3, ..*grid })
+        };
         let example = match self.has("grid.nx") {
-            true => {
-                grid.coarsened(&fits).map(|own| format!(": {} cells of {} m would fit", own.size(), own.cell))
-            }
-            false => {
-                grid.coarsened(with_margins).map(|own| format!(": a grid.cell of {} would fit", own.cell))
-            }
+            true => grid
+                .coarsened(&fits)
+                .map(|coarse| format!(": {} cells of {} m would fit", coarse.size(), coarse.cell)),
+            false => grid
+                .coarsened(with_margins)
+                .map(|coarse| format!(": a grid.cell of {} would fit", coarse.cell)),
         };
         format!("use larger cells{}", example.unwrap_or_default())
     }
+}
+
+impl<R: Rule> Key<R> {
+    /// A length along each of the grid's axes, or one for all.
+    pub fn lengths(&self, grid: Grid) -> Result<Option<Vec<f64>>> {
+        let expected = format!("a length above 0, or a list of them along {}", axes_in_words(grid));
+        let lengths = self.convert(&expected, |value| {
+            let for_all = Positive::read(value).map(|length| vec![length; grid.dimensions()]);
+            for_all.or_else(|| List::<Positive, 2, 3>::read(value))
+        })?;
+        self.require_each_axis(lengths.as_deref(), grid, "x").map(|()| lengths)
+    }
+
+    pub fn required_lengths(&self, grid: Grid) -> Result<Vec<f64>> {
+        let example = format!("{:?}, in metres along {}", grid.listed([6.0, 6.0, 2.0]), axes_in_words(grid));
+        self.lengths(grid)?.ok_or_else(|| self.missing(&example))
+    }
+
+    /// Of a list that begins with the value along the `first` axis.
+    pub fn require_each_axis<T>(&self, list: Option<&[T]>, grid: Grid, first: &str) -> Result<()> {
+        let (key, dimensions) = (self.name(), grid.dimensions());
+        let length = list.map_or(dimensions, <[T]>::len);
+        self.require(length == dimensions, || {
+            let mut axes = grid.listed(["x", "y", "z"]);
+            if first == "z" {
+                axes.reverse();
+            }
+            let (axes, other) = (axes.join(", "), if grid.is_3d() { "" } else { ", or give [grid] an ny" });
+            format!("{key} has {length} values, but the grid is {dimensions}-D; give it as [{axes}]{other}")
+        })
+    }
+}
+
+fn axes_in_words(grid: Grid) -> &'static str {
+    if grid.is_3d() { "x, y and z" } else { "x and z" }
 }

@@ -1,12 +1,14 @@
 //! The section `[sampler]`: which method a run takes, why, and with what settings.
 
-use super::values::{Allowed, POSITIVE, SHARE};
-use super::{Document, keys};
+use super::document::{Document, dotted, fields};
+use super::key::{Key, stored, table};
+use super::rules::{Count, Flag, Positive, Share, Text, bounds, choice};
 use crate::inference::methods::asmc::{MAX_POPULATIONS, Rule};
 use crate::inference::methods::{MethodSpec, ais, asmc, brute_force, mcmc};
-use crate::inference::moves::{KINDS, Source, dream, mutation, pcn};
+use crate::inference::moves::{KINDS, Kind, Source, dream, mutation, pcn};
 use crate::inference::tempering::AdaptiveSchedule;
-use crate::support::Result;
+use crate::support::{Result, refuse};
+use serde::{Deserialize, Serialize};
 use toml::{Table, toml};
 
 pub const MAX_PARTICLES: usize = 100_000_000;
@@ -24,8 +26,42 @@ const BUDGET: usize = 10_000_000;
 const BUDGET_OF_A_PARTICLE: usize = 12_000;
 /// By default a population has at least this many particles.
 const POPULATION: usize = 10;
-/// A config that sets one of these tunes the paper's method, unless it asks for more.
-const PAPERS_KEYS: [&str; 4] = ["sampler.steps", "sampler.cess", "sampler.proposal", "sampler.scale"];
+
+#[derive(Default, Deserialize, Serialize)]
+pub struct SamplerKeys {
+    method: Key<MethodName>,
+    particles: Key<Count<2, MAX_PARTICLES>>,
+    steps: Key<Count<1, MAX_STEPS>>,
+    cess: Key<NearOne>,
+    ess: Key<Share>,
+    proposal: Key<MoveName>,
+    scale: Key,
+    min_acceptance: Key<Share>,
+    scale_decrease: Key<BelowOne>,
+    min_increment: Key<Share>,
+    max_increment: Key<Increment>,
+    surrogate: Key<Flag>,
+    importance_sampling: Key<Flag>,
+    populations: Key<Count<1, MAX_POPULATIONS>>,
+    check: Key<Flag>,
+    target_error: Key<Positive>,
+    max_evaluations: Key<Count<1, MAX_EVALUATIONS>>,
+    stages: Key<Count<1, MAX_STAGES>>,
+    power: Key<Power>,
+    schedule: Key<Text>,
+    iterations: Key<Count<1, MAX_EVALUATIONS>>,
+    burn_in: Key<BurnIn>,
+    draws: Key<Count<MIN_DRAWS, 100_000>>,
+}
+
+choice!(MethodName, &'static str, ["asmc", "ais", "mcmc", "brute-force"].map(|name| (name, name)));
+choice!(MoveName, &'static Kind, KINDS.iter().map(|&kind| (kind.name, kind)));
+bounds!(NearOne, "above 0 and at most 0.999999999", |x| x > 0.0 && x <= 0.999_999_999);
+bounds!(FittedScale, "above 0 and, for pCN, at most 1", |x| (1e-9..=1.0).contains(&x));
+bounds!(BelowOne, "from 0 to below 1, such as 0.2", |x| (0.0..1.0).contains(&x));
+bounds!(Increment, "from 1e-9 to 1", |x| (1e-9..=1.0).contains(&x));
+bounds!(Power, "from 1 to 20", |x| (1.0..=20.0).contains(&x));
+bounds!(BurnIn, "from 0 to 0.8, as a share of the chain", |x| (0.0..=0.8).contains(&x));
 
 /// What the defaults go by.
 #[derive(Clone, Copy)]
@@ -56,183 +92,17 @@ impl Document {
         model: ModelTraits,
         earlier_alphas: impl FnOnce(&str) -> Result<Vec<f64>>,
     ) -> Result<Choice> {
-        let method =
-            self.choice("sampler.method", &["asmc", "ais", "mcmc", "brute-force"].map(|name| (name, name)))?;
-        let method = method.unwrap_or("asmc");
-        let suited = if model.smooth_prior.is_some() && method != "mcmc" { &pcn::KIND } else { &dream::KIND };
-        let kinds: Vec<_> = KINDS.iter().map(|&kind| (kind.name, kind)).collect();
-        let kind = self.choice("sampler.proposal", &kinds)?.unwrap_or(suited);
-        let (is_asmc, is_fitted) = (method == "asmc", kind.learns_from == Source::Particles);
-        let is_untuned = is_asmc && !PAPERS_KEYS.iter().any(|key| self.has(key));
-        let is_default = is_untuned && !model.is_stored && !is_fitted;
-        let check = self.get("sampler.check", "true or false", toml::Value::as_bool)?;
-        let check = check.unwrap_or(is_untuned && !model.is_stored) && is_asmc;
-        let surrogate = self.get("sampler.surrogate", "true or false", toml::Value::as_bool)?;
-        let surrogate =
-            surrogate.unwrap_or(is_default && (1..=MAX_SURROGATE_DATA).contains(&model.data)) && is_asmc;
-        let populations = self.count("sampler.populations", 1..=MAX_POPULATIONS)?.filter(|_| is_asmc);
-        let is_split = populations.map_or(is_default || surrogate, |count| count > 1);
-        let (particles, steps, cess, scale) = match method {
-            "mcmc" => (40, 10, 0.0, kind.first_scale),
-            "brute-force" => (100_000, 0, 0.0, 0.0),
-            // Each half of the particles has to estimate a covariance.
-            _ if is_fitted => {
-                ((20 * model.parameters).clamp(1000, 5000), if check { 5 } else { 10 }, 0.8, 1.0)
-            }
-            _ if surrogate => (128, 1, if check { 0.97 } else { 0.993 }, 1.0),
-            _ if is_split => (320, 8, if check { 0.98 } else { 0.995 }, 1.0),
-            _ => (80, 8, 0.9997, kind.first_scale),
-        };
-        let particles = self.count("sampler.particles", 2..=MAX_PARTICLES)?.unwrap_or(particles);
-        let fitting = if is_split && !model.is_stored { (particles / POPULATION).clamp(1, 8) } else { 1 };
-        let fitted_scale = Allowed("above 0 and, for pCN, at most 1", |x| (1e-9..=1.0).contains(&x));
-        let below_one = Allowed("from 0 to below 1, such as 0.2", |x| (0.0..1.0).contains(&x));
-        let mutation = mutation::MutationSpec {
-            kind,
-            steps: self.count("sampler.steps", 1..=MAX_STEPS)?.unwrap_or(steps),
-            scale: self
-                .number("sampler.scale", if is_fitted { fitted_scale } else { POSITIVE })?
-                .unwrap_or(scale),
-            min_acceptance: self.number("sampler.min_acceptance", SHARE)?.unwrap_or(0.25),
-            scale_decrease: self.number("sampler.scale_decrease", below_one)?.unwrap_or(0.2),
-        };
-        let asmc = asmc::AsmcSpec {
-            particles,
-            populations: populations.unwrap_or(fitting),
-            schedule: self.adaptive_schedule(cess)?,
-            ess: self.number("sampler.ess", SHARE)?.unwrap_or(0.5),
-            mutation,
-            surrogate,
-            importance_sampling: self
-                .get("sampler.importance_sampling", "true or false", toml::Value::as_bool)?
-                .unwrap_or(true),
-            rule: self.rule(check, surrogate, particles)?,
-        };
-        let (mut schedule, mcmc) = (self.fixed_schedule(is_fitted)?, self.mcmc(particles, mutation)?);
-        if let ("ais", ais::Schedule::Copied { source, alphas }) = (method, &mut schedule) {
-            *alphas = earlier_alphas(source)?;
-        }
-        let settings = match method {
-            "asmc" => self.check_asmc(&asmc, model).map(|()| MethodSpec::Asmc(asmc))?,
-            "ais" => MethodSpec::Ais(ais::AisSpec { particles, schedule, mutation }),
-            "mcmc" => self.check_chains(&mcmc, model.parameters).map(|()| MethodSpec::Mcmc(mcmc))?,
-            _ => MethodSpec::BruteForce(brute_force::BruteForceSpec { draws: particles }),
-        };
-        Ok(Choice { reason: self.reason(&settings, model), settings })
-    }
-
-    fn reason(&self, settings: &MethodSpec, model: ModelTraits) -> String {
-        let Some(asmc) = settings.asmc() else { return "sampler.method is set".into() };
-        let is_plain = !asmc.surrogate && asmc.populations == 1;
-        let suits_surrogate = (1..=MAX_SURROGATE_DATA).contains(&model.data);
-        match PAPERS_KEYS.into_iter().find(|key| self.has(key)) {
-            _ if self.has("sampler.surrogate") => format!("sampler.surrogate is {}", asmc.surrogate),
-            _ if model.smooth_prior.is_some() && !self.has("sampler.proposal") => {
-                format!("the default for {}", model.smooth_prior.unwrap_or_default())
-            }
-            Some(key) if suits_surrogate => {
-                format!("{key} is set; add sampler.surrogate = true to tune the default method")
-            }
-            Some(key) if is_plain => {
-                format!("{key} is set; add sampler.populations = 8 to tune the default method")
-            }
-            Some(_) => "sampler.populations is set".into(),
-            None if suits_surrogate => "the default for this model".into(),
-            None if model.data == 0 => "the default for a model that computes its own likelihood".into(),
-            None => format!("the default for over {MAX_SURROGATE_DATA} data"),
-        }
-    }
-
-    fn adaptive_schedule(&self, cess: f64) -> Result<AdaptiveSchedule> {
-        let near_one = Allowed("above 0 and at most 0.999999999", |x| x > 0.0 && x <= 0.999_999_999);
-        let increment = Allowed("from 1e-9 to 1", |x| (1e-9..=1.0).contains(&x));
-        let min_increment = self.number("sampler.min_increment", SHARE)?.unwrap_or(0.0);
-        let max_increment = self.number("sampler.max_increment", increment)?.unwrap_or(1.0);
-        if min_increment > max_increment {
-            return Err(self.error(
-                "sampler.min_increment",
-                "sampler.min_increment is above sampler.max_increment; lower it",
-            ));
-        }
-        Ok(AdaptiveSchedule {
-            cess: self.number("sampler.cess", near_one)?.unwrap_or(cess),
-            min_increment,
-            max_increment,
-        })
-    }
-
-    fn rule(&self, check: bool, surrogate: bool, particles: usize) -> Result<Option<Rule>> {
-        let target_error = self.number("sampler.target_error", POSITIVE)?;
-        let for_check = if check { BUDGET_OF_A_PARTICLE * particles } else { 0 };
-        // A guided step is dear, and does the work of many.
-        let budget = if surrogate && target_error.is_none() { for_check } else { for_check.max(BUDGET) };
-        let max_evaluations = self.count("sampler.max_evaluations", 1..=MAX_EVALUATIONS)?.unwrap_or(budget);
-        Ok((check || target_error.is_some()).then_some(Rule { check, target_error, max_evaluations }))
-    }
-
-    fn fixed_schedule(&self, is_fitted: bool) -> Result<ais::Schedule> {
-        let stages =
-            self.count("sampler.stages", 1..=MAX_STAGES)?.unwrap_or(if is_fitted { 100 } else { 1000 });
-        let power = self
-            .number("sampler.power", Allowed("from 1 to 20", |x| (1.0..=20.0).contains(&x)))?
-            .unwrap_or(4.0);
-        let copied = |source| ais::Schedule::Copied { source, alphas: Vec::new() };
-        Ok(self.text("sampler.schedule")?.map_or(ais::Schedule::Power { stages, power }, copied))
-    }
-
-    fn mcmc(&self, chains: usize, mutation: mutation::MutationSpec) -> Result<mcmc::McmcSpec> {
-        let burn_in = Allowed("from 0 to 0.8, as a share of the chain", |x| (0.0..=0.8).contains(&x));
-        Ok(mcmc::McmcSpec {
-            chains,
-            iterations: self.count("sampler.iterations", 1..=MAX_STAGES * MAX_STEPS)?.unwrap_or(10_000),
-            burn_in: self.number("sampler.burn_in", burn_in)?.unwrap_or(0.5),
-            draws: self.count("sampler.draws", MIN_DRAWS..=100_000)?.unwrap_or(500),
-            mutation,
-        })
-    }
-
-    fn check_asmc(
-        &self,
-        settings: &asmc::AsmcSpec,
-        ModelTraits { parameters, data, .. }: ModelTraits,
-    ) -> Result<()> {
-        let populations = settings.populations;
-        // Without the model, the default number of particles is not known.
-        self.require(2 * populations <= settings.particles || parameters == 0, "sampler.populations", || {
-            format!("{populations} populations need at least two particles each; lower sampler.populations, or raise sampler.particles")
-        })?;
-        self.require(!settings.surrogate || data <= MAX_SURROGATE_DATA, "sampler.surrogate", || {
-            format!("a surrogate takes at most {MAX_SURROGATE_DATA} data, and there are {data}; remove sampler.surrogate")
-        })
-    }
-
-    fn check_chains(&self, settings: &mcmc::McmcSpec, dimensions: usize) -> Result<()> {
-        let (iterations, mutation::MutationSpec { kind, steps, .. }) =
-            (settings.iterations, settings.mutation);
-        self.require(kind.learns_from != Source::Particles, "sampler.proposal", || {
-            format!(
-                "{} needs a population to fit; with mcmc, set sampler.proposal to \"dream\" or \"gauss\"",
-                kind.title
-            )
-        })?;
-        self.require(dimensions <= MAX_CHAIN_PARAMETERS, "sampler.method", || {
-            format!("mcmc takes at most {MAX_CHAIN_PARAMETERS} parameters, and the model has {dimensions}; use \"asmc\"")
-        })?;
-        let key = if self.has("sampler.iterations") { "sampler.iterations" } else { "sampler.steps" };
-        self.require((MIN_DRAWS..=MAX_STAGES).contains(&settings.stages()), key, || {
-            format!(
-                "sampler.iterations ({iterations}) is a chain's length, and must be {MIN_DRAWS} to {MAX_STAGES} times sampler.steps \
-                 ({steps}), the length of a stage; change one of them"
-            )
-        })
+        let keys: SamplerKeys = self.section("sampler")?;
+        let settings = keys.settings(model, earlier_alphas)?;
+        Ok(Choice { reason: keys.reason(&settings, model), settings })
     }
 
     /// A config may serve several methods, so the keys of the others only get a warning.
     pub fn unheeded_keys(&self, settings: &MethodSpec) -> Option<String> {
-        let heeded = heeded_keys(settings);
-        let is_unheeded =
-            |key: &String| key.strip_prefix("sampler.").is_some_and(|name| !heeded.contains_key(name));
-        let keys: Vec<_> = keys::all().filter(|key| self.has(key) && is_unheeded(key)).collect();
+        let heeded = table(SamplerKeys::heeded_by(settings));
+        let unheeded = fields::<SamplerKeys>().iter().filter(|field| !heeded.contains_key(**field));
+        let keys: Vec<_> =
+            unheeded.map(|field| dotted("sampler", field)).filter(|key| self.has(key)).collect();
         let qualifier = match settings {
             _ if heeded.contains_key("schedule") => " with a schedule",
             MethodSpec::Asmc(_) if keys == ["sampler.importance_sampling"] => {
@@ -248,49 +118,209 @@ impl Document {
     }
 }
 
-fn heeded_keys(settings: &MethodSpec) -> Table {
-    let whole = |count: usize| count as i64;
-    let mut table = toml! { method = (settings.name()) particles = (whole(settings.particles())) };
-    if let Some(&mutation::MutationSpec { kind, steps, scale, min_acceptance, scale_decrease }) =
-        settings.mutation()
-    {
-        table.extend(toml! { steps = (whole(steps)) proposal = (kind.name) scale = scale });
-        table.extend(toml! { min_acceptance = min_acceptance scale_decrease = scale_decrease });
+impl SamplerKeys {
+    /// A config that sets one of these tunes the paper's method, unless it asks for more.
+    fn papers_key(&self) -> Option<&str> {
+        self.steps
+            .name_if_set()
+            .or(self.cess.name_if_set())
+            .or(self.proposal.name_if_set())
+            .or(self.scale.name_if_set())
     }
-    match *settings {
-        MethodSpec::Asmc(ref own @ asmc::AsmcSpec { populations, schedule, ess, surrogate, rule, .. }) => {
-            let AdaptiveSchedule { cess, min_increment, max_increment } = schedule;
-            table.extend(
-                toml! { cess = cess ess = ess min_increment = min_increment max_increment = max_increment },
+
+    fn settings(
+        &self,
+        model: ModelTraits,
+        earlier_alphas: impl FnOnce(&str) -> Result<Vec<f64>>,
+    ) -> Result<MethodSpec> {
+        let method = self.method.or("asmc");
+        let suited = if model.smooth_prior.is_some() && method != "mcmc" { &pcn::KIND } else { &dream::KIND };
+        let kind = self.proposal.or(suited);
+        let (is_asmc, is_fitted) = (method == "asmc", kind.learns_from == Source::Particles);
+        let is_untuned = is_asmc && self.papers_key().is_none() && !model.is_stored;
+        let is_default = is_untuned && !is_fitted;
+        let check = self.check.or(is_untuned) && is_asmc;
+        let surrogate =
+            self.surrogate.or(is_default && (1..=MAX_SURROGATE_DATA).contains(&model.data)) && is_asmc;
+        let populations = self.populations.value.filter(|_| is_asmc);
+        let is_split = populations.map_or(is_default || surrogate, |count| count > 1);
+        let (particles, steps, cess, scale) = match method {
+            "mcmc" => (40, 10, 0.0, kind.first_scale),
+            "brute-force" => (100_000, 0, 0.0, 0.0),
+            // Each half of the particles has to estimate a covariance.
+            _ if is_fitted => {
+                ((20 * model.parameters).clamp(1000, 5000), if check { 5 } else { 10 }, 0.8, 1.0)
+            }
+            _ if surrogate => (128, 1, if check { 0.97 } else { 0.993 }, 1.0),
+            _ if is_split => (320, 8, if check { 0.98 } else { 0.995 }, 1.0),
+            _ => (80, 8, 0.9997, kind.first_scale),
+        };
+        let particles = self.particles.or(particles);
+        let fitting = if is_split && !model.is_stored { (particles / POPULATION).clamp(1, 8) } else { 1 };
+        let stated_scale =
+            if is_fitted { self.scale.read_as::<FittedScale>() } else { self.scale.read_as::<Positive>() };
+        let mutation = mutation::MutationSpec {
+            kind,
+            steps: self.steps.or(steps),
+            scale: stated_scale?.unwrap_or(scale),
+            min_acceptance: self.min_acceptance.or(0.25),
+            scale_decrease: self.scale_decrease.or(0.2),
+        };
+        let (min_increment, max_increment) = (self.min_increment.or(0.0), self.max_increment.or(1.0));
+        self.min_increment.require(min_increment <= max_increment, || {
+            "sampler.min_increment is above sampler.max_increment; lower it".into()
+        })?;
+        match method {
+            "asmc" => {
+                let settings = asmc::AsmcSpec {
+                    particles,
+                    populations: populations.unwrap_or(fitting),
+                    schedule: AdaptiveSchedule { cess: self.cess.or(cess), min_increment, max_increment },
+                    ess: self.ess.or(0.5),
+                    mutation,
+                    surrogate,
+                    importance_sampling: self.importance_sampling.or(true),
+                    rule: self.rule(check, surrogate, particles),
+                };
+                self.check_asmc(&settings, model).map(|()| MethodSpec::Asmc(settings))
+            }
+            "ais" => {
+                let (stages, power) =
+                    (self.stages.or(if is_fitted { 100 } else { 1000 }), self.power.or(4.0));
+                let schedule = match self.schedule.value.clone() {
+                    Some(source) => ais::Schedule::Copied { alphas: earlier_alphas(&source)?, source },
+                    None => ais::Schedule::Power { stages, power },
+                };
+                Ok(MethodSpec::Ais(ais::AisSpec { particles, schedule, mutation }))
+            }
+            "mcmc" => {
+                let (iterations, burn_in, draws) =
+                    (self.iterations.or(10_000), self.burn_in.or(0.5), self.draws.or(500));
+                let settings = mcmc::McmcSpec { chains: particles, iterations, burn_in, draws, mutation };
+                self.check_chains(&settings, model.parameters).map(|()| MethodSpec::Mcmc(settings))
+            }
+            _ => Ok(MethodSpec::BruteForce(brute_force::BruteForceSpec { draws: particles })),
+        }
+    }
+
+    fn reason(&self, settings: &MethodSpec, model: ModelTraits) -> String {
+        let Some(asmc) = settings.asmc() else { return "sampler.method is set".into() };
+        let is_plain = !asmc.surrogate && asmc.populations == 1;
+        let suits_surrogate = (1..=MAX_SURROGATE_DATA).contains(&model.data);
+        match self.papers_key() {
+            _ if self.surrogate.is_set() => format!("sampler.surrogate is {}", asmc.surrogate),
+            _ if model.smooth_prior.is_some() && !self.proposal.is_set() => {
+                format!("the default for {}", model.smooth_prior.unwrap_or_default())
+            }
+            Some(key) if suits_surrogate => {
+                format!("{key} is set; add sampler.surrogate = true to tune the default method")
+            }
+            Some(key) if is_plain => {
+                format!("{key} is set; add sampler.populations = 8 to tune the default method")
+            }
+            Some(_) => "sampler.populations is set".into(),
+            None if suits_surrogate => "the default for this model".into(),
+            None if model.data == 0 => "the default for a model that computes its own likelihood".into(),
+            None => format!("the default for over {MAX_SURROGATE_DATA} data"),
+        }
+    }
+
+    fn rule(&self, check: bool, surrogate: bool, particles: usize) -> Option<Rule> {
+        let target_error = self.target_error.value;
+        let for_check = if check { BUDGET_OF_A_PARTICLE * particles } else { 0 };
+        // A guided step is dear, and does the work of many.
+        let budget = if surrogate && target_error.is_none() { for_check } else { for_check.max(BUDGET) };
+        let max_evaluations = self.max_evaluations.or(budget);
+        (check || target_error.is_some()).then_some(Rule { check, target_error, max_evaluations })
+    }
+
+    fn check_asmc(
+        &self,
+        settings: &asmc::AsmcSpec,
+        ModelTraits { parameters, data, .. }: ModelTraits,
+    ) -> Result<()> {
+        let populations = settings.populations;
+        // Without the model, the default number of particles is not known.
+        self.populations.require(2 * populations <= settings.particles || parameters == 0, || {
+            format!("{populations} populations need at least two particles each; lower sampler.populations, or raise sampler.particles")
+        })?;
+        self.surrogate.require(!settings.surrogate || data <= MAX_SURROGATE_DATA, || {
+            format!("a surrogate takes at most {MAX_SURROGATE_DATA} data, and there are {data}; remove sampler.surrogate")
+        })
+    }
+
+    fn check_chains(&self, settings: &mcmc::McmcSpec, dimensions: usize) -> Result<()> {
+        let (iterations, mutation::MutationSpec { kind, steps, .. }) =
+            (settings.iterations, settings.mutation);
+        self.proposal.require(kind.learns_from != Source::Particles, || {
+            format!(
+                "{} needs a population to fit; with mcmc, set sampler.proposal to \"dream\" or \"gauss\"",
+                kind.title
+            )
+        })?;
+        self.method.require(dimensions <= MAX_CHAIN_PARAMETERS, || {
+            format!("mcmc takes at most {MAX_CHAIN_PARAMETERS} parameters, and the model has {dimensions}; use \"asmc\"")
+        })?;
+        let place = if self.iterations.is_set() { self.iterations.place() } else { self.steps.place() };
+        if !(MIN_DRAWS..=MAX_STAGES).contains(&settings.stages()) {
+            refuse!(
+                "{place}: sampler.iterations ({iterations}) is a chain's length, and must be {MIN_DRAWS} to {MAX_STAGES} times sampler.steps \
+                 ({steps}), the length of a stage; change one of them"
             );
-            table.extend(toml! { surrogate = surrogate populations = (whole(populations)) });
-            table.extend(toml! { check = (rule.is_some_and(|rule| rule.check)) });
-            if surrogate && own.has_pilot() {
-                table.extend(toml! { importance_sampling = (own.importance_sampling) });
-            }
-            if let Some(Rule { target_error, max_evaluations, .. }) = rule {
-                table.extend(target_error.into_iter().flat_map(|error| toml! { target_error = error }));
-                table.extend(toml! { max_evaluations = (whole(max_evaluations)) });
-            }
         }
-        MethodSpec::Ais(ais::AisSpec { ref schedule, .. }) => table.extend(match schedule.clone() {
-            ais::Schedule::Power { stages, power } => toml! { stages = (whole(stages)) power = power },
-            ais::Schedule::Copied { source, .. } => toml! { schedule = source },
-        }),
-        MethodSpec::Mcmc(mcmc::McmcSpec { iterations, burn_in, draws, .. }) => {
-            table.extend(toml! { iterations = (whole(iterations)) burn_in = burn_in draws = (whole(draws)) })
-        }
-        MethodSpec::BruteForce(_) => {}
+        Ok(())
     }
-    table
+
+    /// The keys that give these settings, and no others.
+    fn heeded_by(settings: &MethodSpec) -> Self {
+        let (method, particles) = (stored(settings.name()), stored(settings.particles()));
+        let mut keys = Self { method, particles, ..Self::default() };
+        if let Some(mutation) = settings.mutation() {
+            keys.steps = stored(mutation.steps);
+            keys.proposal = stored(mutation.kind.name);
+            keys.scale = stored(mutation.scale);
+            keys.min_acceptance = stored(mutation.min_acceptance);
+            keys.scale_decrease = stored(mutation.scale_decrease);
+        }
+        match settings {
+            MethodSpec::Asmc(asmc) => Self {
+                cess: stored(asmc.schedule.cess),
+                ess: stored(asmc.ess),
+                min_increment: stored(asmc.schedule.min_increment),
+                max_increment: stored(asmc.schedule.max_increment),
+                surrogate: stored(asmc.surrogate),
+                importance_sampling: stored(
+                    (asmc.surrogate && asmc.has_pilot()).then_some(asmc.importance_sampling),
+                ),
+                populations: stored(asmc.populations),
+                check: stored(asmc.rule.is_some_and(|rule| rule.check)),
+                target_error: stored(asmc.rule.and_then(|rule| rule.target_error)),
+                max_evaluations: stored(asmc.rule.map(|rule| rule.max_evaluations)),
+                ..keys
+            },
+            MethodSpec::Ais(ais) => match &ais.schedule {
+                ais::Schedule::Power { stages, power } => {
+                    Self { stages: stored(stages), power: stored(power), ..keys }
+                }
+                ais::Schedule::Copied { source, .. } => Self { schedule: stored(source), ..keys },
+            },
+            MethodSpec::Mcmc(mcmc::McmcSpec { iterations, burn_in, draws, .. }) => Self {
+                iterations: stored(iterations),
+                burn_in: stored(burn_in),
+                draws: stored(draws),
+                ..keys
+            },
+            MethodSpec::BruteForce(_) => keys,
+        }
+    }
 }
 
 /// The section as a run stores it. The paper's method names none of the keys that go beyond it.
 pub fn sampler_table(settings: &MethodSpec) -> Table {
-    let (mut table, papers) = (
-        heeded_keys(settings),
-        toml! { method = "asmc" surrogate = false populations = 1 check = false importance_sampling = true },
-    );
-    table.retain(|key, value| papers.get(key) != Some(value));
-    table
+    let papers =
+        toml! { method = "asmc" surrogate = false populations = 1 check = false importance_sampling = true };
+    table(SamplerKeys::heeded_by(settings))
+        .into_iter()
+        .filter(|(key, value)| papers.get(key) != Some(value))
+        .collect()
 }

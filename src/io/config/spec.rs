@@ -1,12 +1,15 @@
 //! All of a run's settings, typed and checked, with nothing left to the defaults.
 
 use super::Document;
-use super::own_model::{ModelKind, parameters_table};
+use super::data::UnitKeys;
+use super::key::{Key, stored, table};
+use super::logs::LogKeys;
+use super::noise::noise_table;
+use super::rules::{Count, Period};
 use super::sampler::{ModelTraits, sampler_table};
-use super::values::prior_value;
-use crate::geophysics::noise::{self, Sigma};
+use super::user_model::{ModelKeys, ModelKind, parameters_table, program_table};
 use crate::geophysics::traveltime::Discretisation;
-use crate::geophysics::{Grid, TimeUnit, tomography};
+use crate::geophysics::{Grid, TimeUnit, noise, tomography};
 use crate::inference::methods::{self, ais};
 use crate::inference::{Parameter, targets};
 use crate::io::external;
@@ -14,7 +17,18 @@ use crate::support::Result;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 use std::time::Duration;
-use toml::{Table, Value, toml};
+use toml::Table;
+
+/// Those before the first section.
+#[derive(Deserialize, Serialize)]
+pub struct TopKeys {
+    seed: Key<Count<0, { i64::MAX as usize }>>,
+}
+
+#[derive(Deserialize, Serialize)]
+pub struct CheckpointKeys {
+    every: Key<Period>,
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(into = "Written", try_from = "Written")]
@@ -52,11 +66,11 @@ pub struct Written {
 
 impl Document {
     pub fn seed(&self) -> Result<u64> {
-        Ok(self.count("seed", 0..=i64::MAX as usize)?.unwrap_or(1) as u64)
+        Ok(self.section::<TopKeys>("")?.seed.or(1) as u64)
     }
 
     pub fn checkpoint_every(&self) -> Result<Duration> {
-        Ok(self.duration("checkpoint.every")?.unwrap_or(Duration::from_secs(300)))
+        Ok(self.section::<CheckpointKeys>("checkpoint")?.every.or(Duration::from_secs(300)))
     }
 }
 
@@ -91,14 +105,6 @@ impl From<Spec> for Written {
     }
 }
 
-fn value(settings: impl Serialize) -> Value {
-    Value::try_from(settings).expect("settings are plain data")
-}
-
-fn duration_value(duration: Duration) -> Value {
-    humantime::format_duration(duration).to_string().into()
-}
-
 impl Spec {
     pub fn tomography(&self) -> Option<&tomography::TomographySpec> {
         if let ModelSpec::Tomography(settings) = &self.model { Some(settings) } else { None }
@@ -123,10 +129,15 @@ impl Spec {
 
     /// The config that gives this spec.
     pub fn to_table(&self) -> Table {
-        let (mut table, sampler) = (self.model.to_table(), sampler_table(&self.method));
-        let (seed, every) = (value(self.seed), duration_value(self.checkpoint_every));
-        table.extend(toml! { seed = seed sampler = sampler [checkpoint] every = every });
-        table
+        let every = stored(humantime::format_duration(self.checkpoint_every).to_string());
+        let run = sections([
+            ("sampler", sampler_table(&self.method)),
+            ("checkpoint", table(CheckpointKeys { every })),
+        ]);
+        [self.model.to_table(), table(TopKeys { seed: stored(self.seed) }), run]
+            .into_iter()
+            .flatten()
+            .collect()
     }
 }
 
@@ -153,42 +164,39 @@ impl ModelSpec {
     }
 
     pub fn to_table(&self) -> Table {
-        let mut table = match self.clone() {
-            Self::Tomography(settings) => tomography_table(&settings),
-            Self::Target(settings) => toml! { target = (value(settings)) },
+        let mut config = match self {
+            Self::Tomography(settings) => tomography_table(settings),
+            Self::Target(settings) => sections([("target", table(settings))]),
             Self::Linked { program, parameters } => {
-                toml! { parameters = (parameters_table(&parameters)) [model] linked = program }
+                let model = ModelKeys { linked: stored(program), ..ModelKeys::default() };
+                sections([("parameters", parameters_table(parameters)), ("model", table(model))])
             }
             Self::External { program, parameters, .. } => {
-                let external::ProgramSpec { command, directory, fingerprint, timeout, batch } = program;
-                let (directory, timeout) = (directory.display().to_string(), duration_value(timeout));
-                let (parameters, batch) = (parameters_table(&parameters), value(batch));
-                toml! { parameters = parameters [model] command = command directory = directory fingerprint = fingerprint timeout = timeout batch = batch }
+                sections([("parameters", parameters_table(parameters)), ("model", program_table(program))])
             }
         };
-        let noise = self.noise().map(noise_table).filter(|noise| !noise.is_empty());
-        table.extend(noise.map(|noise| ("noise".into(), noise.into())));
-        table
+        config.extend(sections(self.noise().map(|noise| ("noise", noise_table(noise)))));
+        config
     }
 }
 
 fn tomography_table(settings: &tomography::TomographySpec) -> Table {
-    let mut prior = Table::try_from(&settings.prior).expect("settings are plain data");
-    prior.extend(settings.variability.iter().map(|own| ("variability".to_owned(), value(own))));
-    let mut table = toml! { grid = (value(settings.grid)) prior = prior forward = (value(settings.forward)) };
-    table.extend(settings.logs_error.into_iter().flat_map(|error| toml! { [logs] error = error }));
-    if settings.unit != TimeUnit::default() {
-        table.extend(toml! { [data] time_unit = (settings.unit.name()) });
-    }
-    table
+    let mut prior = table(&settings.prior);
+    prior.extend(sections(settings.variability.iter().map(|field| ("variability", table(field)))));
+    let time_unit = stored((settings.unit != TimeUnit::default()).then(|| settings.unit.name()));
+    sections([
+        ("grid", table(settings.grid)),
+        ("prior", prior),
+        ("forward", table(settings.forward)),
+        ("logs", table(LogKeys { error: stored(settings.logs_error), ..LogKeys::default() })),
+        ("data", table(UnitKeys { time_unit })),
+    ])
 }
 
-fn noise_table(noise: &noise::NoiseSpec) -> Table {
-    let mut table = Table::try_from(noise.sharing).expect("settings are plain data");
-    table.extend(match &noise.sigma {
-        Sigma::OfEachPick => Table::new(),
-        Sigma::Fixed(sigma) => toml! { sigma = (value(sigma)) },
-        Sigma::Inferred(prior) => toml! { sigma = (prior_value(prior)) },
-    });
-    table
+/// Empty ones are left out.
+fn sections(all: impl IntoIterator<Item = (&'static str, Table)>) -> Table {
+    all.into_iter()
+        .filter(|(_, keys)| !keys.is_empty())
+        .map(|(name, keys)| (name.into(), keys.into()))
+        .collect()
 }

@@ -139,9 +139,9 @@ fn spec(settings: String) -> Result<Spec> {
 
 #[test]
 fn inferred_values_are_named_and_survive_being_stored() {
-    let own = "generator = \"channels\"\npixel = [0.2, 0.1]\nporosities = [{ normal = [0.2, 0.01] }, 0.3]";
+    let porous = "generator = \"channels\"\npixel = [0.2, 0.1]\nporosities = [{ normal = [0.2, 0.01] }, 0.3]";
     for (prior, names) in [
-        (own, "porosity_0"),
+        (porous, "porosity_0"),
         ("generator = \"g\"\nvelocities = [0.1, { uniform = [0.1, 0.2] }, 0.1]", "velocity_1"),
         (
             "generator = \"g\"\nvelocity_range = [{ log_uniform = [0.1, 0.2] }, { uniform = [0.1, 0.2] }]",
@@ -153,10 +153,13 @@ fn inferred_values_are_named_and_survive_being_stored() {
             "mean sd",
         ),
     ] {
-        let first = spec(FIELD.replace(own, prior)).unwrap();
+        let first = spec(FIELD.replace(porous, prior)).unwrap();
         let parameters = first.model.parameters();
-        let found: Vec<_> =
-            parameters.iter().map(|own| own.name.as_str()).filter(|name| !name.starts_with('z')).collect();
+        let found: Vec<_> = parameters
+            .iter()
+            .map(|parameter| parameter.name.as_str())
+            .filter(|name| !name.starts_with('z'))
+            .collect();
         assert_eq!(found.join(" "), format!("{names} variability_sd sigma"));
         let again = spec(first.to_table().to_string()).unwrap();
         assert_eq!((again.model.parameters(), again.to_table()), (parameters, first.to_table()));
@@ -204,4 +207,15 @@ fn bad_values_for_field_data_name_their_line() {
         let error = spec(FIELD.replace(old, new)).err().unwrap().to_string();
         assert!(error.contains(message), "{error}");
     }
+}
+
+#[test]
+fn a_section_is_checked_only_when_it_is_read() {
+    let config = parse("seed = 2.0\n[sampler]\nparticles = \"many\"\n[data]\nfile = 2024-05-01").unwrap();
+    assert_eq!(config.seed().unwrap(), 2);
+    let error = config.data_file().unwrap_err().to_string();
+    assert_eq!(
+        error,
+        "folder/c.toml:5: data.file is 2024-05-01, but it must be a name in quotes, with / in paths"
+    );
 }

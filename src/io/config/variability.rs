@@ -1,32 +1,43 @@
 //! The section `[prior.variability]`.
 
 use super::Document;
-use super::values::ZERO_OR_MORE;
+use super::key::Key;
+use super::rules::{Correlation, Count, Inferable, ZeroOrMore, named};
 use crate::geophysics::variability::{MAX_CELLS, MAX_EIGENVECTORS, VariabilitySpec};
-use crate::geophysics::{Grid, Scalar};
+use crate::geophysics::{Covariance, Grid, Scalar};
 use crate::inference::Role;
 use crate::support::Result;
+use serde::Deserialize;
+
+/// The one section that stands within another.
+pub const SECTION: &str = "prior.variability";
+
+#[derive(Deserialize)]
+pub struct VariabilityKeys {
+    sd: Key<Inferable<ZeroOrMore>>,
+    range: Key,
+    covariance: Key<Correlation>,
+    eigenvectors: Key<Count<1, MAX_EIGENVECTORS>>,
+}
 
 impl Document {
     /// An sd of zero is none, so that `--set` can switch it off.
     pub fn variability(&self, grid: Grid) -> Result<Option<VariabilitySpec>> {
-        let key = "prior.variability.sd";
-        let sd = self.scalar(key, "variability_sd", Role::Noise, ZERO_OR_MORE)?;
-        if !self.has_section("prior.variability") || sd == Some(Scalar::Fixed(0.0)) {
+        let VariabilityKeys { sd, range, covariance, eigenvectors } = self.section(SECTION)?;
+        if !self.has_section(SECTION) || sd.value == Some(Scalar::Fixed(0.0)) {
             return Ok(None);
         }
-        self.require(grid.cells() <= MAX_CELLS, key, || {
-            format!(
-                "variability takes at most {MAX_CELLS} cells, and the grid has {}; {}",
-                grid.cells(),
-                self.larger_cells(grid, |own| own.cells() <= MAX_CELLS)
-            )
+        sd.require(grid.cells() <= MAX_CELLS, || {
+            let (cells, remedy) =
+                (grid.cells(), self.larger_cells(grid, |coarse| coarse.cells() <= MAX_CELLS));
+            format!("variability takes at most {MAX_CELLS} cells, and the grid has {cells}; {remedy}")
         })?;
+        let sd = sd.required("{ log_uniform = [0.03, 3.0] }, in data.time_unit per metre")?;
         Ok(Some(VariabilitySpec {
-            sd: self.required(key, sd, "{ log_uniform = [0.03, 3.0] }, in data.time_unit per metre")?,
-            range: self.range("prior.variability.range", grid)?,
-            covariance: self.covariance("prior.variability.covariance")?,
-            eigenvectors: self.count("prior.variability.eigenvectors", 1..=MAX_EIGENVECTORS)?,
+            sd: named(sd, "variability_sd", Role::Noise),
+            range: range.required_lengths(grid)?,
+            covariance: covariance.or(Covariance::Exponential),
+            eigenvectors: eigenvectors.value,
         }))
     }
 }
