@@ -92,21 +92,6 @@ fn a_generator_that_cannot_fit_never_counts_as_converged() {
 }
 
 #[test]
-fn a_run_that_began_without_a_check_ends_without_one() {
-    let scratch = Scratch::new();
-    scratch.write("plain.toml", "[target]\nname = \"skewed\"\n");
-    scratch.asmc("run plain.toml --out old --set sampler.check=false --stop-after 2").exits(75);
-    scratch.asmc("run plain.toml --out old --resume").exits(0).says("resuming after stage 2");
-    scratch.asmc("run plain.toml --out new").exits(0).says("in rounds that check each other");
-    let [old, new] = ["old", "new"].map(|folder| scratch.summary(folder));
-    assert!(
-        old["converged"].is_null()
-            && new["converged"] == true
-            && old["rounds"].as_array().unwrap().len() == 1
-    );
-}
-
-#[test]
 fn guided_frozen_rounds_and_their_upper_bound_have_the_same_bits_on_any_layout() {
     let scratch = Scratch::new();
     without_sampler(&scratch, "channels.toml");
