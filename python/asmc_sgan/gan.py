@@ -1,4 +1,8 @@
-"""One step of training, and the generator that comes out of it."""
+"""One step of training, and the generator that comes out of it.
+
+The loss is the hinge loss, against a spectrally normalised discriminator that sees noisy crops. Two penalties
+hold the mean image and the second moment to the training image's.
+"""
 
 import copy
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""The generators' architectures, and the two networks that help to train them."""
+"""The generators' architectures, and the two networks that help to train them.
+
+A latent of r x c gives an image of (32r - 31) x (32c - 31) with `compact`, (16r - 15) x (16c - 15) with
+`fine`, 16r x 16c with `deep`, and 4r x 16c with `layered`. With `volume`, l x r x c gives 8l x 16r x 16c.
+"""
 
 from itertools import pairwise
 

@@ -22,7 +22,7 @@ const LATENCY: f64 = 5e-6;
 const BANDWIDTH: f64 = 1e9;
 const DISK: f64 = 2e8;
 /// As counted in runs: collectives and bytes in a stage, without and with a surrogate, and the stages between resamplings.
-const COLLECTIVES: [f64; 2] = [14.0, 20.0];
+const COLLECTIVES: [f64; 2] = [12.0, 20.0];
 const BYTES: [f64; 2] = [4e4, 1e5];
 const SERIES: f64 = 12.0;
 /// A surrogate's weights and examples, in a checkpoint.

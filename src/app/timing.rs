@@ -1,9 +1,9 @@
 //! Times evaluations on one core, and estimates what a run will cost.
 
 use super::scaling::Workload;
+use crate::geophysics::Section;
 use crate::geophysics::prior;
 use crate::geophysics::tomography::Tomography;
-use crate::geophysics::traveltime;
 use crate::inference::methods::MethodSpec;
 use crate::inference::schedule::stages_left;
 use crate::inference::{self, BatchModel, RejectionBound, Role};
@@ -35,22 +35,21 @@ fn prior_draws(model: &dyn BatchModel) -> impl Iterator<Item = Vec<f64>> {
 
 /// The draws are solved in batches, as in a run. Any `velocities` are solved in their place, one model at a time.
 pub fn time_parts(model: &Tomography, velocities: Option<&[f64]>, duration: Duration) -> Result<PartTimes> {
-    let given: Option<Vec<f32>> =
-        velocities.map(|grid| grid.iter().copied().map(traveltime::slowness).collect());
-    let (path, mut solver, mut peaks) = (VectorPath::choose()?, traveltime::Workspace::default(), Vec::new());
-    let (mut prior, mut draws) = (prior::Workspace::default(), prior_draws(model));
-    let mut slowness = vec![0.0; model.settings.grid.cells()];
-    let mut tries = 0;
-    while !model.prior.slowness(&draws.next().unwrap_or_default(), &mut prior, &mut slowness)? {
+    let (given, inversion) = (velocities.map(Section::of_velocities), &model.inversion);
+    let (path, noise, mut peaks) = (VectorPath::choose()?, model.picks.noise_model(), Vec::new());
+    let (mut prior, mut draws) = (prior::Workspace::default(), prior_draws(inversion));
+    let (mut solver, mut scorer, mut times) = (model.solver.predictor(), noise.scorer(), Vec::new());
+    let (mut section, mut tries) = (Section::default(), 0);
+    while !model.prior.section(&draws.next().unwrap_or_default(), &mut prior, &mut section)? {
         tries += 1;
         if tries == prior::MAX_TRIES {
             return Err(prior::no_positive_draw());
         }
     }
-    let mut grids = vec![slowness; if given.is_some() { 1 } else { model.batch_size() }];
+    let mut grids = vec![section; if given.is_some() { 1 } else { model.solver.batch_size() }];
     // The first evaluation pays for fresh memory.
-    model.solver.solve_batch(&Vec::from_iter(grids.iter().map(Vec::as_slice)), &mut solver);
-    let (mut totals, mut evaluations, mut scratch) = ([Duration::ZERO; 3], 0, Default::default());
+    solver(&grids, &mut times, &mut |_, _| true)?;
+    let (mut totals, mut evaluations) = ([Duration::ZERO; 3], 0);
     while evaluations == 0 || totals.iter().sum::<Duration>() < duration {
         // Between the evaluations, it meets the same load and clock speed.
         if evaluations % 16 == 0 {
@@ -60,14 +59,13 @@ pub fn time_parts(model: &Tomography, velocities: Option<&[f64]>, duration: Dura
         let start = Instant::now();
         for (point, grid) in points.iter().zip(&mut grids) {
             // A draw that is not positive leaves the last one to be solved again.
-            model.prior.slowness(point, &mut prior, grid)?;
+            model.prior.section(point, &mut prior, grid)?;
         }
         let generated = Instant::now();
-        let models: Vec<_> = grids.iter().map(|grid| &given.as_ref().unwrap_or(grid)[..]).collect();
-        let times = model.solver.solve_batch(&models, &mut solver);
+        solver(given.as_ref().map_or(&grids, std::slice::from_ref), &mut times, &mut |_, _| true)?;
         let solved = Instant::now();
         for (point, times) in points.iter().zip(times.chunks(times.len() / points.len())) {
-            black_box(model.compare(point, times, &mut scratch));
+            black_box(scorer(times, inversion.values_of(Role::Noise, point), None));
         }
         totals =
             [totals[0] + (generated - start), totals[1] + (solved - generated), totals[2] + solved.elapsed()];
@@ -75,9 +73,9 @@ pub fn time_parts(model: &Tomography, velocities: Option<&[f64]>, duration: Dura
     }
     let [generator_ms, solver_ms, likelihood_ms] =
         totals.map(|total| 1e3 * total.as_secs_f64() / evaluations as f64);
-    let counts = prior_draws(model)
+    let counts = prior_draws(inversion)
         .take(evaluations.min(16))
-        .map(|values| model.prior.network()?.multiply_adds(model.values_of(Role::Latent, &values)));
+        .map(|values| model.prior.network()?.multiply_adds(inversion.values_of(Role::Latent, &values)));
     let multiply_adds = counts.sum::<Option<u64>>().map(|sum| sum as f64 / evaluations.min(16) as f64);
     Ok(PartTimes {
         peak_gflops: 2e-9 * mean(peaks.into_iter()),

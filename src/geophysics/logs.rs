@@ -1,8 +1,10 @@
 //! Facies that were logged in boreholes, as data.
 
+use super::observations::{ForwardModel, NoiseModel, Observations, Predictor, Scorer};
 use super::{Grid, Point};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LoggedFacies {
@@ -25,28 +27,43 @@ pub fn one_for_each_cell(samples: impl Iterator<Item = LoggedFacies>, grid: Grid
     by_cell.into_values().collect()
 }
 
-/// A row matches the image with the probability `1 - error`, and shows each of the other facies with an equal share of
-/// `error`.
-pub struct LogLikelihood {
-    /// Each row's cell and facies.
-    rows: Vec<(usize, u8)>,
+/// The forward model reads each row's cell. A row matches with the probability `1 - error`, and shows each of the other
+/// facies with an equal share of `error`.
+pub fn observations(rows: &[LoggedFacies], error: f64, facies: usize, grid: Grid) -> Observations {
+    let noise = Misclassification {
+        logged: rows.iter().map(|row| row.facies.into()).collect(),
+        log_match: libm::log1p(-error),
+        log_mismatch: libm::log(error / (facies - 1) as f64),
+    };
+    let cells = FaciesOfCells(rows.iter().map(|row| grid.cell_at(row.place)).collect());
+    Observations { forward: Arc::new(cells), noise: Arc::new(noise), noise_parameters: 0..0 }
+}
+
+struct FaciesOfCells(Vec<usize>);
+
+impl ForwardModel for FaciesOfCells {
+    fn predictor(&self) -> Predictor<'_> {
+        Box::new(|sections, predicted, _| {
+            predicted.clear();
+            predicted.extend(self.0.iter().map(|&cell| f64::from(sections[0].facies[cell])));
+            Ok(true)
+        })
+    }
+}
+
+struct Misclassification {
+    logged: Vec<f64>,
     log_match: f64,
     log_mismatch: f64,
 }
 
-impl LogLikelihood {
-    pub fn new(rows: &[LoggedFacies], error: f64, facies: usize, grid: Grid) -> Self {
-        Self {
-            rows: rows.iter().map(|row| (grid.cell_at(row.place), row.facies)).collect(),
-            log_match: libm::log1p(-error),
-            log_mismatch: libm::log(error / (facies - 1) as f64),
-        }
-    }
-
-    /// Of an image, given as each cell's facies.
-    pub fn score(&self, image: &[u8]) -> f64 {
-        let matches = self.rows.iter().filter(|&&(cell, facies)| image[cell] == facies).count();
-        matches as f64 * self.log_match + (self.rows.len() - matches) as f64 * self.log_mismatch
+impl NoiseModel for Misclassification {
+    fn scorer(&self) -> Scorer<'_> {
+        Box::new(|predicted, _, _| {
+            let matches =
+                self.logged.iter().zip(predicted).filter(|(logged, predicted)| logged == predicted).count();
+            matches as f64 * self.log_match + (self.logged.len() - matches) as f64 * self.log_mismatch
+        })
     }
 }
 
@@ -65,7 +82,10 @@ fn the_likelihoods_of_all_possible_logs_add_up_to_one() {
     let likelihood = |facies: [u8; 2]| {
         let places = [[2.0, 0.0, 0.5], [0.0, 0.0, 1.0]].map(Point::from);
         let rows = [0, 1].map(|row| LoggedFacies { place: places[row], facies: facies[row] });
-        LogLikelihood::new(&rows, 0.2, 3, grid).score(&[0, 1, 2, 0]).exp()
+        let (set, mut predicted) = (observations(&rows, 0.2, 3, grid), Vec::new());
+        let section = super::Section { slowness: Vec::new(), facies: vec![0, 1, 2, 0] };
+        set.forward.predictor()(&[section], &mut predicted, &mut |_, _| true).unwrap();
+        set.noise.scorer()(&predicted, &[], None).exp()
     };
     assert!((likelihood([1, 2]) - 0.64).abs() < 1e-15 && (likelihood([1, 0]) - 0.08).abs() < 1e-15);
     assert!(((0..9).map(|both| likelihood([both / 3, both % 3])).sum::<f64>() - 1.0).abs() < 1e-15);

@@ -1,4 +1,4 @@
-//! Travel-time tomography: surveys, priors, solvers and noise, and the model that joins them.
+//! Priors of the ground, the physics and noise of its observations, and the model that joins them.
 //!
 //! Lengths are metres, z is depth, and times are in the run's [`TimeUnit`].
 
@@ -7,13 +7,16 @@ pub mod borehole;
 mod covariance;
 mod grid;
 pub mod interpolation;
+pub mod inversion;
 pub mod logs;
 pub mod network;
 pub mod noise;
+pub mod observations;
 pub mod panels;
 pub mod plane;
 pub mod prior;
 mod scalar;
+mod section;
 mod survey;
 pub mod tomography;
 pub mod traveltime;
@@ -23,5 +26,6 @@ pub mod variability;
 pub use covariance::Covariance;
 pub use grid::{Grid, MAX_CELLS};
 pub use scalar::Scalar;
+pub use section::{Section, slowness};
 pub use survey::{AXES, Point, Ray, Survey, with_y};
 pub use units::{SPEED_OF_LIGHT, TimeUnit};

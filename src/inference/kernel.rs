@@ -16,6 +16,15 @@ pub struct Stage {
     pub steps: usize,
     /// It resamples if ESS / N is below this.
     pub least_ess: f64,
+    /// The highest log-likelihood of a lone population, if the schedule has found it already. That saves a message.
+    pub best: Option<f64>,
+}
+
+impl Stage {
+    /// With no resampling.
+    pub fn new(number: u64, [from, alpha]: [f64; 2], steps: usize) -> Self {
+        Self { number, from, alpha, steps, least_ess: 0.0, best: None }
+    }
 }
 
 pub trait Kernel {

@@ -10,7 +10,7 @@ pub mod moves;
 mod parameter;
 pub mod pareto;
 mod particle;
-mod path;
+pub mod path;
 mod populations;
 pub mod probes;
 mod record;

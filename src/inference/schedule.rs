@@ -51,7 +51,7 @@ impl FixedSchedule {
         let starts = [from].into_iter().chain(self.alphas.iter().copied());
         let stage = |((number, from), (&alpha, &resamples)): ((u64, f64), (&f64, &bool))| {
             let least_ess = if resamples { f64::INFINITY } else { 0.0 };
-            Stage { number, from, alpha, steps: self.steps as usize, least_ess }
+            Stage { least_ess, ..Stage::new(number, [from, alpha], self.steps as usize) }
         };
         (first..).zip(starts).zip(self.alphas.iter().zip(&self.resamples)).map(stage)
     }
@@ -104,7 +104,8 @@ impl Schedule for AdaptiveStage {
         let alpha =
             if increment >= remaining * (1.0 - 1e-9) { 1.0 } else { (from + increment).max(from.next_up()) };
         let least_ess = if self.least_ess == 1.0 { f64::INFINITY } else { self.least_ess };
-        Ok(vec![Stage { number: progress.stage + 1, from, alpha, steps: self.steps, least_ess }])
+        let best = (log_evidences.len() == 1).then_some(best);
+        Ok(vec![Stage { least_ess, best, ..Stage::new(progress.stage + 1, [from, alpha], self.steps) }])
     }
 }
 

@@ -42,6 +42,8 @@ pub struct Tuning {
     pub drift_rounds: usize,
     /// Importance sampling is reliable up to this Pareto shape (Vehtari, Simpson, Gelman, Yao and Gabry 2024).
     pub pareto_limit: f64,
+    /// Before a target error may end a run, since an estimate from fewer is often small by luck.
+    pub least_populations: usize,
 
     /// A population whose log Z lags by this much adds nothing to the mean, and so may not hold alpha back.
     pub negligible_lag: f64,
@@ -94,10 +96,9 @@ pub struct Tuning {
     pub hidden_units: usize,
     /// The most that a round keeps, which bounds the memory and the messages.
     pub round_examples: usize,
-    /// The most that an adaptive stage adds, since few ranks can share the training.
+    /// The most that an adaptive stage adds, since few ranks can share the training. Training waits for as many, or
+    /// for half of all.
     pub stage_examples: usize,
-    /// Training waits for so many new examples, or for half of all, to be worth its start.
-    pub training_interval: usize,
     /// An example counts half if its tempered log-likelihood lacks this much for each parameter. The surrogate only has
     /// to know that poor points are poor.
     pub tolerance: f64,
@@ -129,6 +130,7 @@ impl Default for Tuning {
             drift_sds: 0.75,
             drift_rounds: 2,
             pareto_limit: 0.7,
+            least_populations: 8,
             negligible_lag: 20.0,
             target_mixing: 0.4,
             most_effort: 6.0,
@@ -160,7 +162,6 @@ impl Default for Tuning {
             hidden_units: 128,
             round_examples: 20_000,
             stage_examples: 256,
-            training_interval: 500,
             tolerance: 0.3,
             passes: 45,
             emphasis: 8.0,

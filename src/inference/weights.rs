@@ -50,11 +50,12 @@ impl Reweighting {
         share: f64,
         slopes: &[f64],
         increment: f64,
+        best: Option<f64>,
     ) -> Result<Self> {
         let log_share = libm::log(share);
         let weighted = particles.iter().map(|particle| particle.log_weight - log_share);
         let weighted: Vec<_> = weighted.zip(slopes.iter().copied()).collect();
-        let best = steepest(comm, weighted.iter().copied())?;
+        let best = best.map_or_else(|| steepest(comm, weighted.iter().copied()), Ok)?;
         let columns = [(0.0, 1.0), (increment, 1.0), (2.0 * increment, 1.0), (increment, 2.0)];
         let sums = exact::log_sums(comm, &weighted, &columns, |&(log_weight, slope), &(step, power)| {
             power * advanced(log_weight, slope - best, step)

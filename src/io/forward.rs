@@ -1,8 +1,9 @@
 //! Settles the forward model: what `[forward]` names, and for the rest what suits the picks' errors.
 
 use super::config::Document;
+use crate::geophysics::observations::predict;
 use crate::geophysics::prior::Prior;
-use crate::geophysics::traveltime::{Eikonal, ForwardSpec, Gauge, LARGE_ERROR, Solver, StraightRays};
+use crate::geophysics::traveltime::{Discretisation, Eikonal, ForwardSpec, Gauge, LARGE_ERROR, StraightRays};
 use crate::geophysics::{Grid, Survey, TimeUnit};
 use crate::support::random::{Purpose, Stream};
 use crate::support::text::{significant, warn};
@@ -38,7 +39,11 @@ pub fn typical_sections(prior: &dyn Prior, grid: Grid) -> Result<Vec<Vec<f64>>> 
 /// What the config names, once it is known to lie within the limits of size.
 pub fn named(config: &Document, survey: &Survey, grid: Grid) -> Result<ForwardSpec> {
     let Some(request) = config.solver_request(grid)? else {
-        return require_straight_rays(config, "forward.kind", survey, grid).map(|()| ForwardSpec::Straight);
+        let named = config.forward_or(grid, Discretisation::PAPER)?;
+        if named.is_straight() {
+            require_straight_rays(config, "forward.kind", survey, grid)?;
+        }
+        return Ok(named);
     };
     let solver = request.unmeasured();
     if grid.is_3d() {
@@ -88,7 +93,8 @@ impl Choice {
     }
 
     pub fn warning(self, unit: TimeUnit) -> Option<String> {
-        let Measured { error, sigma } = self.measured.filter(|own| own.error > LARGE_ERROR * own.sigma)?;
+        let Measured { error, sigma } =
+            self.measured.filter(|measured| measured.error > LARGE_ERROR * measured.sigma)?;
         let ([error, sigma], unit) = ([error, sigma].map(|value| significant(value, 2)), unit.name());
         Some(format!(
             "the solver's error of about {error} {unit} is not small beside the sigma of {sigma} {unit}, so it can shift the velocities and \
@@ -102,11 +108,20 @@ impl Choice {
     }
 
     /// For a command that solves a single section. It says which eikonal solver it took.
-    pub fn announced_solver(self, survey: &Survey, grid: Grid, unit: TimeUnit) -> Result<Solver> {
-        if self.settings != ForwardSpec::Straight {
+    pub fn announced_times(
+        self,
+        survey: &Survey,
+        grid: Grid,
+        unit: TimeUnit,
+        velocities: &[f64],
+    ) -> Result<Vec<f64>> {
+        if self.settings.is_eikonal() {
             self.announce(unit);
         }
-        Solver::new(self.settings, grid, &survey.rays, self.settings.is_cheaper_from_receivers(survey))
+        predict(
+            &*self.settings.build(grid, &survey.rays, self.settings.is_cheaper_from_receivers(survey))?,
+            velocities,
+        )
     }
 }
 

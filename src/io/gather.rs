@@ -96,7 +96,7 @@ fn tomography(
     let sigma = || settings.noise.expected_sigma(&data.survey);
     let choice =
         forward::Choice::new(config, &data.survey, grid, sigma, || forward::typical_sections(&*prior, grid))?;
-    (settings.forward, data.solver_error) = (choice.settings, choice.measured.map(|own| own.error));
+    (settings.forward, data.solver_error) = (choice.settings, choice.measured.map(|measured| measured.error));
     data.spectrum = load::spectrum(config, &settings, &data.survey)?;
     if !data.weights.modes.is_empty() {
         data.weights.modes = align(&data.weights.modes, grid, &data.survey, &settings.noise);

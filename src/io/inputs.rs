@@ -107,7 +107,7 @@ impl<'a> Problem<'a> {
 
     pub fn model(&self) -> &dyn BatchModel {
         match self {
-            Self::Tomography(model) => &**model,
+            Self::Tomography(model) => &model.inversion,
             Self::Other(model) => &**model,
             Self::Linked(model) => *model,
         }

@@ -133,7 +133,7 @@ pub fn spectrum(
     survey: &Survey,
 ) -> Result<Spectrum> {
     require_variability(config, settings, survey)?;
-    let find = |own| Spectrum::find(own, &settings.noise, settings.grid, survey);
+    let find = |field| Spectrum::find(field, &settings.noise, settings.grid, survey);
     Ok(settings.variability.as_ref().map(find).unwrap_or_default())
 }
 
@@ -144,7 +144,7 @@ pub fn require_variability(
     survey: &Survey,
 ) -> Result<()> {
     use variability::{MAX_PICKS, MAX_SHARED};
-    let Some(own) = &settings.variability else { return Ok(()) };
+    let Some(field) = &settings.variability else { return Ok(()) };
     let (key, picks, sharing) = ("prior.variability.sd", survey.rays.len(), settings.noise.sharing);
     config.require(picks <= MAX_PICKS, key, || {
         format!("variability takes at most {MAX_PICKS} picks, and there are {picks}; thin them")
@@ -154,12 +154,12 @@ pub fn require_variability(
         format!("variability goes with at most {MAX_SHARED} shared errors, and there are {shared}; remove noise.source_sigma or noise.receiver_sigma")
     })?;
     config.require(
-        own.eigenvectors.is_none_or(|count| count <= most),
+        field.eigenvectors.is_none_or(|count| count <= most),
         "prior.variability.eigenvectors",
         || format!("with {picks} picks the limit is {most} eigenvectors; lower it, or thin the picks"),
     )?;
     let slowness = survey.mean_velocity().map_or(f64::INFINITY, f64::recip);
-    config.require(own.sd.range()[0] < slowness, key, || {
+    config.require(field.sd.range()[0] < slowness, key, || {
         let slowness = significant(slowness, 3);
         format!(
             "{key} is above the picks' mean slowness of {slowness} {}/m; give it in that unit",

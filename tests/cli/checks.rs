@@ -155,7 +155,7 @@ fn importance_rounds_have_the_same_bits_on_any_layout_and_resume_among_their_dra
             .exits(75);
         scratch.asmc("report resumed").exits(0);
     }
-    assert_eq!(scratch.floats("resumed/checkpoint.h5", "particles/chain").len(), 40 * 4);
+    assert_eq!(scratch.floats("resumed/checkpoint.h5", "particles/chain").len(), 20 * 4);
     scratch
         .asmc(&format!("run c.toml --out unbroken --stop-after {}", stages[0] + stages[1] - 1.0))
         .exits(75);

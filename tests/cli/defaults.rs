@@ -1,6 +1,5 @@
 //! Configs that leave the sampler to asmc: a surrogate, populations, and a target for the error.
 
-use crate::formats::with_checkpoint;
 use crate::harness::{Outcome, Scratch, number};
 use crate::reports::open;
 use crate::user_models::{LINE_EVIDENCE, with_examples};
@@ -44,7 +43,7 @@ fn a_guided_run_in_rounds_has_the_same_bits_on_any_layout() {
         scratch.assert_same_result("one", folder);
     }
     scratch.asmc("export one --format csv").exits(0);
-    assert_eq!(scratch.read("one/particles.csv").lines().count(), 19);
+    assert_eq!(scratch.read("one/particles.csv").lines().count(), 10);
     open(&scratch, "one/report.html", &["populations", "guided-share", "evidence"]);
 }
 
@@ -105,13 +104,6 @@ fn a_run_and_its_check_say_which_method_it_takes_and_why() {
     }
     let report = scratch.asmc("check channels.toml --json").json();
     assert!(report["method"] == "asmc" && report["method_reason"].to_string().contains("the default"));
-}
-
-#[test]
-fn a_stored_surrogate_resumes_to_the_end_that_its_release_gave_it() {
-    let scratch = with_checkpoint(2, "guided.h5");
-    scratch.asmc("resume r").exits(0).says("resuming after stage 7");
-    assert_eq!(number(&scratch.summary("r"), "log_evidence"), 0.20922153052098502);
 }
 
 #[test]

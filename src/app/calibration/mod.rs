@@ -75,10 +75,15 @@ impl Calibration {
         };
         let (draws, mut outcomes) =
             (reader.particles(Table::Draws, 0..reader.draw_count()?)?, Outcomes::default());
-        model.evaluator()(std::slice::from_ref(truth), &[RejectionBound::NONE], &mut outcomes, &|| false)?;
+        model.inversion.evaluator()(
+            std::slice::from_ref(truth),
+            &[RejectionBound::NONE],
+            &mut outcomes,
+            &|| false,
+        )?;
         self.log_likelihood_ranks.push(rank(&draws, outcomes.log_likelihoods[0], |draw| draw.log_likelihood));
         for (index, prior) in
-            model.priors().iter().enumerate().filter(|(_, prior)| prior.role != Role::Latent)
+            model.inversion.priors().iter().enumerate().filter(|(_, prior)| prior.role != Role::Latent)
         {
             self.parameter_ranks.entry(prior.name.clone()).or_default().push(rank(
                 &draws,

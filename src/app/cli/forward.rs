@@ -24,8 +24,8 @@ impl Forward {
         let velocities = config.grid_reading(grid)?.read(&self.model)?;
         let sigma = config.noise()?.expected_sigma(&survey);
         let choice = forward::Choice::new(&config, &survey, grid, || sigma, || Ok(vec![velocities.clone()]))?;
-        let solver = choice.announced_solver(&survey, grid, config.time_unit()?)?;
-        (survey.times, survey.sigmas) = (solver.times(&velocities), Vec::new());
+        (survey.times, survey.sigmas) =
+            (choice.announced_times(&survey, grid, config.time_unit()?, &velocities)?, Vec::new());
         print(&picks_file::to_csv(&config.reading(Columns::Geometry)?, &survey, &grid))
     }
 }

@@ -68,7 +68,7 @@ impl Simulate {
         };
         let choice =
             forward::Choice::new(&config, &picks, grid, || drawn.or(noise.expected_sigma(&picks)), typical)?;
-        let exact = choice.announced_solver(&picks, grid, unit)?.times(&velocities);
+        let exact = choice.announced_times(&picks, grid, unit, &velocities)?;
         picks.times = exact.iter().zip(errors).map(|(time, error)| time + error).collect();
         if picks.times.iter().any(|&time| time <= 0.0) {
             log!(

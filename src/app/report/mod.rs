@@ -22,6 +22,7 @@ pub use comparison::of_comparison;
 pub use survey::of_survey;
 
 use super::summary::Summary;
+use crate::geophysics::observations::predict;
 use crate::geophysics::tomography::PickLikelihood;
 use crate::inference::methods::MethodSpec;
 use crate::io::readers::{GridReading, Quantity};
@@ -60,7 +61,8 @@ pub fn of_run(folder: &Path, true_model: Option<(&Path, Option<Quantity>)>, dept
         let truth = Some(&contents.inputs.data.true_velocity[..]).filter(|truth| !truth.is_empty());
         if let PickLikelihood::Plain(noise) = &model.picks {
             let known = truth.filter(|_| contents.scalar("sigma").is_none() && !model.settings.heeds_logs());
-            true_log_likelihood = known.map(|truth| noise.log_likelihood(&model.solver.times(truth), None));
+            let times = known.map(|truth| predict(&*model.solver, truth)).transpose()?;
+            true_log_likelihood = times.map(|times| noise.log_likelihood(&times, None));
         }
         sections::add(&mut page, &latest.reader, model, &contents, truth, depths)?;
     }

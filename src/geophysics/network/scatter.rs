@@ -3,6 +3,9 @@
 //!
 //! It takes eight vectors of sums to keep the multipliers busy. Where a tile has fewer with sixteen lanes, two pixels go
 //! together. They take the channels that either needs, and the zeros among those change no sum.
+//!
+//! Sharing a load among particles, or Winograd's filtering, would skip fewer zeros and gain nothing. Sums in 16 bits would
+//! change some cells' facies.
 
 use super::layout::BAND;
 use super::tiling::{Pixel, Tile, TiledConvolution};

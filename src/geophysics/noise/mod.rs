@@ -8,6 +8,7 @@ mod woodbury;
 
 pub use shared::{Errors, MAX_SHARED, Sharing};
 
+use crate::geophysics::observations::{NoiseModel, Scorer};
 use crate::geophysics::{Survey, TimeUnit};
 use crate::inference::{self, NoiseTerms, Parameter};
 use crate::support::linear::{dot, mean};
@@ -147,15 +148,6 @@ impl GaussianNoise {
         self.of_squares(0.0, sigma) + self.shared.as_ref().map_or(0.0, |shared| shared.log_factor(variance))
     }
 
-    /// `noise` holds an inferred sigma, or nothing.
-    pub fn terms(&self, noise: &[f64]) -> NoiseTerms {
-        let sigma = noise.first().copied();
-        NoiseTerms {
-            log_normaliser: self.log_normaliser(sigma),
-            variance: sigma.map_or(1.0, |sigma| sigma * sigma),
-        }
-    }
-
     /// Appends residuals whose squares, over twice any `sigma` squared, are what the fit lacks of a perfect one.
     /// With no prediction they are zero.
     pub fn whiten(&self, predicted: Option<&[f64]>, sigma: Option<f64>, whitened: &mut Vec<f32>) {
@@ -170,21 +162,6 @@ impl GaussianNoise {
                 .zip(&self.precisions)
                 .map(|(residual, precision)| (residual * precision.sqrt()) as f32),
         );
-    }
-
-    /// The weighted squares of these picks' residuals.
-    pub fn squares(&self, picks: &[usize], predicted: &[f64]) -> f64 {
-        picks
-            .iter()
-            .map(|&pick| (self.observed[pick] - predicted[pick]).powi(2) * self.precisions[pick])
-            .sum()
-    }
-
-    /// The log-likelihood is below this, once some of the picks have these `squares`. A shared error could
-    /// explain any of them.
-    pub fn ceiling(&self, squares: f64, sigma: Option<f64>) -> f64 {
-        // Sums in another order round otherwise.
-        if self.shared.is_some() { f64::INFINITY } else { self.of_squares(squares * (1.0 - 1e-9), sigma) }
     }
 
     fn of_squares(&self, squares: f64, sigma: Option<f64>) -> f64 {
@@ -206,5 +183,47 @@ impl GaussianNoise {
             shared.correction(residuals.map(|(r, precision)| r * precision), variance, scratch)
         };
         self.of_squares(squares, sigma) + self.shared.as_ref().map_or(0.0, correction)
+    }
+}
+
+/// `noise` holds an inferred sigma, or nothing.
+impl NoiseModel for GaussianNoise {
+    fn scorer(&self) -> Scorer<'_> {
+        let mut scratch = Vec::new();
+        Box::new(move |predicted, noise, residuals| {
+            let log_likelihood = self.score(predicted, noise.first().copied(), &mut scratch);
+            if let Some(residuals) = residuals.filter(|_| log_likelihood.is_finite()) {
+                self.whiten(Some(predicted), noise.first().copied(), residuals);
+            }
+            log_likelihood
+        })
+    }
+
+    fn residuals(&self) -> usize {
+        self.len()
+    }
+
+    fn terms(&self, noise: &[f64]) -> NoiseTerms {
+        let sigma = noise.first().copied();
+        NoiseTerms {
+            log_normaliser: self.log_normaliser(sigma),
+            variance: sigma.map_or(1.0, |sigma| sigma * sigma),
+        }
+    }
+
+    fn squares(&self, picks: &[usize], predicted: &[f64]) -> f64 {
+        picks
+            .iter()
+            .map(|&pick| (self.observed[pick] - predicted[pick]).powi(2) * self.precisions[pick])
+            .sum()
+    }
+
+    fn ceiling(&self, squares: f64, noise: &[f64]) -> f64 {
+        // A shared error could explain any of them, and sums in another order round otherwise.
+        if self.shared.is_some() {
+            f64::INFINITY
+        } else {
+            self.of_squares(squares * (1.0 - 1e-9), noise.first().copied())
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! A Gaussian field of slowness or velocity, as a sum of its covariance's leading modes.
 
 use super::{FLOOR, Prior, Workspace, modes};
-use crate::geophysics::{Covariance, Grid, Scalar};
+use crate::geophysics::{Covariance, Grid, Scalar, Section};
 use crate::support::simd::VectorPath;
 use crate::support::tiled::TiledMatrix;
 use crate::support::{Result, refuse};
@@ -86,13 +86,11 @@ impl Prior for GaussianField {
         if self.settings.property == Property::Velocity { [low, high] } else { [high.recip(), low.recip()] }
     }
 
-    fn slowness(&self, values: &[f64], workspace: &mut Workspace, slowness: &mut [f32]) -> Result<bool> {
+    fn section(&self, values: &[f64], workspace: &mut Workspace, section: &mut Section) -> Result<bool> {
         let Some(field) = self.field(values, workspace) else { return Ok(false) };
-        match self.settings.property {
-            Property::Slowness => slowness.copy_from_slice(field),
-            Property::Velocity => {
-                slowness.iter_mut().zip(field).for_each(|(cell, velocity)| *cell = velocity.recip())
-            }
+        field.clone_into(&mut section.slowness);
+        if self.settings.property == Property::Velocity {
+            section.slowness.iter_mut().for_each(|cell| *cell = cell.recip());
         }
         Ok(true)
     }

@@ -1,7 +1,7 @@
 //! One velocity everywhere: the plain rival of every other prior.
 
 use super::{Prior, Workspace, is_positive};
-use crate::geophysics::{Scalar, traveltime};
+use crate::geophysics::{Scalar, Section, slowness};
 use crate::support::Result;
 use serde::Serialize;
 
@@ -33,8 +33,11 @@ impl Prior for Homogeneous {
         self.settings.velocity.range()
     }
 
-    fn slowness(&self, values: &[f64], _: &mut Workspace, slowness: &mut [f32]) -> Result<bool> {
-        Ok(self.velocity(values).map(|velocity| slowness.fill(traveltime::slowness(velocity))).is_some())
+    fn section(&self, values: &[f64], _: &mut Workspace, section: &mut Section) -> Result<bool> {
+        let Some(velocity) = self.velocity(values) else { return Ok(false) };
+        section.slowness.clear();
+        section.slowness.resize(self.cells, slowness(velocity));
+        Ok(true)
     }
 
     fn velocities(&self, values: &[f64], _: &mut Workspace) -> Result<Option<Vec<f64>>> {

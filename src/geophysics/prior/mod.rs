@@ -1,4 +1,4 @@
-//! Priors: from parameters to a grid of velocities.
+//! Priors: from parameters to a section.
 
 pub mod gaussian;
 pub mod homogeneous;
@@ -12,7 +12,7 @@ mod tests;
 pub use lattice::Lattice;
 pub use metadata::Metadata;
 
-use super::{Grid, Scalar, network};
+use super::{Grid, Scalar, Section, network};
 use crate::inference::{self, Parameter};
 use crate::support::random::Stream;
 use crate::support::simd::VectorPath;
@@ -135,23 +135,23 @@ pub struct Draw {
 pub struct Workspace {
     network: network::Workspace,
     /// Those of the latest grid, if it has any.
-    pub facies: Vec<u8>,
+    facies: Vec<u8>,
     factors: Vec<f32>,
     field: Vec<f32>,
 }
 
 /// `values` begins with those of `PriorSpec::parameters`.
-pub trait Prior: Sync {
+pub trait Prior: Send + Sync {
     /// With the defaults filled in.
     fn settings(&self) -> PriorSpec;
 
     /// The least and the greatest velocity, or for a Gaussian field those at three standard deviations.
     fn velocity_range(&self) -> [f64; 2];
 
-    /// Fills in each cell's slowness, with no allocation, and tells whether all are positive.
-    fn slowness(&self, values: &[f64], workspace: &mut Workspace, slowness: &mut [f32]) -> Result<bool>;
+    /// Fills it in, with no allocation once it has its size, and tells whether all velocities are positive.
+    fn section(&self, values: &[f64], workspace: &mut Workspace, section: &mut Section) -> Result<bool>;
 
-    /// `None` unless all are positive.
+    /// Those of that section, in 64 bits. `None` unless all are positive.
     fn velocities(&self, values: &[f64], workspace: &mut Workspace) -> Result<Option<Vec<f64>>>;
 
     /// One for each facies; none for a continuous prior.

@@ -95,13 +95,13 @@ fn a_field_that_is_not_positive_has_no_velocities() {
         let settings = GaussianSpec { property, ..settings(Covariance::Gaussian, &[1e6; 2], 1) };
         let modes = settings.find_modes(grid);
         let prior = GaussianField::new(&settings, &modes, grid, VectorPath::available()[0]).unwrap();
-        let (mut workspace, mut slowness) = (Workspace::default(), [0.0; 12]);
+        let (mut workspace, mut section) = (Workspace::default(), Section::default());
         let latent = |value: f64| [(value - 7.0) / 0.9 / f64::from(modes[0])];
-        assert!(prior.slowness(&latent(0.25), &mut workspace, &mut slowness).unwrap());
+        assert!(prior.section(&latent(0.25), &mut workspace, &mut section).unwrap());
         let expected = if property == Property::Slowness { 0.25 } else { 4.0 };
-        assert!(slowness.iter().all(|slowness| (slowness - expected).abs() < 1e-4));
+        assert!(section.slowness.iter().all(|slowness| (slowness - expected).abs() < 1e-4));
         for value in [0.0, -1.0] {
-            assert!(!prior.slowness(&latent(value), &mut workspace, &mut slowness).unwrap());
+            assert!(!prior.section(&latent(value), &mut workspace, &mut section).unwrap());
             assert!(prior.velocities(&latent(value), &mut workspace).unwrap().is_none());
         }
     }

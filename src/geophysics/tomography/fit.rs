@@ -3,7 +3,7 @@
 use super::sections::{LARGEST, ONE, PosteriorSections, Share};
 use super::{PickLikelihood, Workspace};
 use crate::geophysics::noise::GaussianNoise;
-use crate::geophysics::traveltime;
+use crate::geophysics::observations::predict;
 use crate::geophysics::variability::varied;
 use crate::inference::{Moments, Particle, Role};
 use crate::support::Result;
@@ -31,7 +31,7 @@ impl PosteriorSections<'_> {
     pub fn fit(&self, share: &Share, seed: u64) -> Result<Fit> {
         let (survey, settings) = (self.survey, &self.model.settings);
         let (picks, typical) = (survey.times.len(), survey.mean_time());
-        let is_bent = self.field.is_some() && settings.forward != traveltime::ForwardSpec::Straight;
+        let is_bent = self.field.is_some() && !settings.forward.is_straight();
         let sums = self.sums(share, 4 + picks, |place, particle, workspace, sums| {
             let ([total, squares, drawn, errors], predicted) =
                 sums.split_first_chunk_mut().expect("there are four");
@@ -59,7 +59,7 @@ impl PosteriorSections<'_> {
         })?;
         let ratio = |sum: usize, total: usize| sums[sum] as f64 / sums[total] as f64;
         let predicted_times: Vec<f64> = (4..sums.len()).map(|sum| typical * ratio(sum, 0)).collect();
-        let last = self.model.parameters.len() - 1;
+        let last = self.model.inversion.parameters.len() - 1;
         let sigma =
             settings.noise.inferred().map(|_| Moments::of_parameter(share.comm, share.particles, last).mean);
         Ok(Fit {
@@ -74,13 +74,16 @@ impl PosteriorSections<'_> {
     }
 
     fn whitened_squares(&self, values: &[f64], times: &[f64], workspace: &mut Workspace) -> f64 {
-        let log_likelihood = self.model.compare(values, times, &mut workspace.scratch);
+        let noise = self.model.inversion.values_of(Role::Noise, values);
         match &self.model.picks {
-            PickLikelihood::Plain(noise) => {
-                2.0 * (noise.terms(self.model.values_of(Role::Noise, values)).log_normaliser - log_likelihood)
-                    .max(0.0)
+            PickLikelihood::Plain(plain) => {
+                let sigma = noise.first().copied();
+                2.0 * (plain.log_normaliser(sigma) - plain.log_likelihood(times, sigma)).max(0.0)
             }
-            PickLikelihood::WithVariability(_) => workspace.scratch.variability.squares.max(0.0),
+            PickLikelihood::WithVariability(likelihood) => {
+                likelihood.score(times, likelihood.levels(noise), &mut workspace.variability);
+                workspace.variability.squares.max(0.0)
+            }
         }
     }
 
@@ -101,7 +104,7 @@ impl PosteriorSections<'_> {
         };
         let whole: Vec<f64> =
             velocities.iter().zip(&field).map(|(&velocity, &field)| varied(velocity, field)).collect();
-        let mut errors = self.model.solver.times(&whole);
+        let mut errors = predict(&*self.model.solver, &whole)?;
         add_scaled(&mut errors, -1.0, times);
         add_scaled(&mut errors, -1.0, &posterior.rays.project(&field));
         Ok(mean(errors.iter().map(|error| error * error)))
@@ -131,8 +134,8 @@ impl PosteriorSections<'_> {
             let deeper = order[place + 1..]
                 .iter()
                 .take(searched)
-                .filter(|&&own| rays[own].source == rays[pick].source);
-            let distance = |own: &&usize| rays[**own].receiver.distance(rays[pick].receiver);
+                .filter(|&&other| rays[other].source == rays[pick].source);
+            let distance = |other: &&usize| rays[**other].receiver.distance(rays[pick].receiver);
             let Some(&neighbour) = deeper.min_by(|a, b| distance(a).total_cmp(&distance(b))) else {
                 continue;
             };

@@ -1,10 +1,9 @@
-//! The model of this field: prior, velocity grid, travel times, noise.
+//! An inversion whose observations are travel times and any facies logs, and what is made of its posterior.
 
 mod data;
 mod fit;
 mod posterior;
 mod sections;
-mod shortcuts;
 mod simulation;
 #[cfg(test)]
 mod tests;
@@ -15,17 +14,19 @@ pub use posterior::Posterior;
 pub use sections::{PosteriorSections, PriorSections, Share};
 pub use simulation::{replay, simulate};
 
-use super::logs::LogLikelihood;
+use super::inversion::Inversion;
 use super::noise::{self, GaussianNoise};
+use super::observations::{ForwardModel, NoiseModel, Observations, Predictor};
 use super::prior::{self, Lattice, Prior};
-use super::traveltime::{self, Solver};
+use super::traveltime::{self, UniformGround};
 use super::variability::{self, MarginalLikelihood};
-use super::{Grid, Survey, TimeUnit};
-use crate::inference::{BatchModel, Evaluator, NoiseTerms, Parameter, Role};
+use super::{Grid, Section, Survey, TimeUnit, logs};
+use crate::inference::path::Tempering;
+use crate::inference::{Parameter, Role};
 use crate::support::Result;
-use crate::support::random::Stream;
 use crate::support::simd::VectorPath;
 use crate::support::text::significant;
+use std::sync::Arc;
 
 #[derive(Clone)]
 pub struct TomographySpec {
@@ -41,7 +42,7 @@ pub struct TomographySpec {
 
 impl TomographySpec {
     pub fn parameters(&self) -> Vec<Parameter> {
-        let noise = self.variability.iter().flat_map(|own| own.sd.prior()).chain(self.noise.inferred());
+        let noise = self.variability.iter().flat_map(|field| field.sd.prior()).chain(self.noise.inferred());
         let all: Vec<_> = self.prior.parameters().into_iter().chain(noise.cloned()).collect();
         // A model with nothing to infer still has an evidence, and every method needs something to move.
         if all.is_empty() { vec![Parameter::uniform("unused", -1.0, 1.0)] } else { all }
@@ -56,116 +57,86 @@ impl TomographySpec {
 pub struct Tomography {
     /// With the prior's defaults filled in.
     pub settings: TomographySpec,
-    pub prior: Box<dyn Prior>,
-    pub solver: Solver,
-    /// For a homogeneous prior, whose times are in proportion to its slowness.
-    times_per_slowness: Option<Vec<f64>>,
+    /// Its Z is that of the picks given the logs. Until the logs' evidence is known, they are its only observations.
+    pub inversion: Inversion,
+    pub prior: Arc<dyn Prior>,
+    pub solver: Arc<dyn ForwardModel>,
     pub picks: PickLikelihood,
-    logs: Option<LogLikelihood>,
-    /// The likelihood is divided by the logs' own evidence, so that Z is that of the picks given the logs. Until that is
-    /// known, the logs are the only data.
-    log_evidence_of_logs: Option<f64>,
-    parameters: Vec<Parameter>,
-    lattice: Lattice,
+    uses_picks: bool,
 }
 
 pub enum PickLikelihood {
-    Plain(GaussianNoise),
-    WithVariability(Box<MarginalLikelihood>),
+    Plain(Arc<GaussianNoise>),
+    WithVariability(Arc<MarginalLikelihood>),
 }
 
-/// One thread's space for the likelihood.
-#[derive(Default)]
-pub struct Scratch {
-    noise: Vec<f64>,
-    variability: variability::Scratch,
+impl PickLikelihood {
+    pub fn noise_model(&self) -> Arc<dyn NoiseModel> {
+        match self {
+            Self::Plain(noise) => noise.clone(),
+            Self::WithVariability(likelihood) => likelihood.clone(),
+        }
+    }
 }
 
-pub struct Workspace {
+/// One thread's space for the work on a posterior.
+struct Workspace<'a> {
     prior: prior::Workspace,
-    solver: traveltime::Workspace,
-    slowness: Vec<f32>,
-    scratch: Scratch,
-    memories: [shortcuts::Memory; traveltime::MAX_BATCH],
+    section: Section,
+    solver: Predictor<'a>,
+    variability: variability::Scratch,
 }
 
 impl Tomography {
     pub fn new(settings: &TomographySpec, data: &Data) -> Result<Self> {
         let TomographySpec { grid, unit, forward, ref noise, .. } = *settings;
-        let (survey, path) = (&data.survey, VectorPath::choose()?);
-        let prior = settings.prior.build(&data.weights, grid, path)?;
+        let (survey, simd) = (&data.survey, VectorPath::choose()?);
+        let prior: Arc<dyn Prior> = settings.prior.build(&data.weights, grid, simd)?.into();
         let picks = match &settings.variability {
-            Some(own) => PickLikelihood::WithVariability(Box::new(MarginalLikelihood::new(
-                &own.sd,
-                &data.spectrum,
-                noise,
-                survey,
-                unit,
-                path,
-            )?)),
-            None => PickLikelihood::Plain(GaussianNoise::new(noise, survey, unit)),
+            Some(field) => PickLikelihood::WithVariability(
+                MarginalLikelihood::new(&field.sd, &data.spectrum, noise, survey, unit, simd)?.into(),
+            ),
+            None => PickLikelihood::Plain(GaussianNoise::new(noise, survey, unit).into()),
         };
         let settings = TomographySpec { prior: prior.settings(), ..settings.clone() };
-        let logs_error = settings.logs_error.filter(|_| settings.heeds_logs());
-        let solver = Solver::new(forward, grid, &survey.rays, data.from_receivers)?;
-        let per_slowness = |velocity: f64| {
-            solver.times(&vec![velocity; grid.cells()]).iter().map(|time| time * velocity).collect()
-        };
-        Ok(Self {
-            times_per_slowness: match &settings.prior {
-                prior::PriorSpec::Homogeneous(own) => Some(per_slowness(own.velocity.median())),
-                _ => None,
-            },
-            solver,
-            logs: logs_error
-                .map(|error| LogLikelihood::new(&data.logs, error, settings.prior.facies(), grid)),
-            log_evidence_of_logs: data.evidence_of_logs.map(|own| own.log_evidence),
-            parameters: settings.parameters(),
-            lattice: Lattice::new(&settings.prior.latent_shape(), grid),
-            settings,
-            prior,
-            picks,
-        })
-    }
+        let (parameters, solver) =
+            (settings.parameters(), forward.build(grid, &survey.rays, data.from_receivers)?);
 
-    pub fn workspace(&self) -> Workspace {
-        let (prior, solver, scratch, memories) = Default::default();
-        Workspace { prior, solver, slowness: vec![0.0; self.settings.grid.cells()], scratch, memories }
-    }
-
-    fn uses_picks(&self) -> bool {
-        self.logs.is_none() || self.log_evidence_of_logs.is_some()
-    }
-
-    pub fn values_of<'a>(&self, role: Role, values: &'a [f64]) -> &'a [f64] {
-        &values[role.range(&self.parameters)]
-    }
-
-    /// The first part of an evaluation. It tells whether all velocities are positive, as `solve` needs them.
-    pub fn generate(&self, values: &[f64], workspace: &mut Workspace) -> Result<bool> {
-        self.prior.slowness(values, &mut workspace.prior, &mut workspace.slowness)
-    }
-
-    pub fn solve<'a>(&self, workspace: &'a mut Workspace) -> &'a [f64] {
-        self.solver.solve(&workspace.slowness, &mut workspace.solver)
-    }
-
-    /// The last part of an evaluation: the picks' log-likelihood.
-    pub fn compare(&self, values: &[f64], times: &[f64], scratch: &mut Scratch) -> f64 {
-        let noise = self.values_of(Role::Noise, values);
-        match &self.picks {
-            PickLikelihood::Plain(own) => own.score(times, noise.first().copied(), &mut scratch.noise),
-            PickLikelihood::WithVariability(own) => {
-                own.score(times, own.levels(noise), &mut scratch.variability)
-            }
+        let logs = |error| logs::observations(&data.logs, error, settings.prior.facies(), grid);
+        let mut observations =
+            Vec::from_iter(settings.logs_error.filter(|_| settings.heeds_logs()).map(logs));
+        let uses_picks = observations.is_empty() || data.evidence_of_logs.is_some();
+        if uses_picks {
+            let forward = match &settings.prior {
+                prior::PriorSpec::Homogeneous(ground) => {
+                    Arc::new(UniformGround::new(&*solver, grid, ground.velocity.median())?)
+                }
+                _ => solver.clone(),
+            };
+            let noise_parameters = 0..Role::Noise.range(&parameters).len();
+            observations.push(Observations { forward, noise: picks.noise_model(), noise_parameters });
         }
+        let inversion = Inversion {
+            prior: prior.clone(),
+            lattice: Lattice::new(&settings.prior.latent_shape(), grid),
+            path: Box::new(Tempering),
+            parameters,
+            observations,
+            log_given_evidence: data.evidence_of_logs.map_or(0.0, |logs| logs.log_evidence),
+        };
+        Ok(Self { settings, inversion, prior, solver, picks, uses_picks })
+    }
+
+    fn workspace(&self) -> Workspace<'_> {
+        let (prior, section, variability) = Default::default();
+        Workspace { prior, section, solver: self.solver.predictor(), variability }
     }
 
     /// Signs that the picks and the prior do not belong together.
     pub fn warnings(&self, survey: &Survey) -> Vec<String> {
         let [slowest, fastest] = self.prior.velocity_range();
         // Variability can shift the whole section.
-        let reach = self.settings.variability.as_ref().map_or(0.0, |own| own.sd.range()[1]);
+        let reach = self.settings.variability.as_ref().map_or(0.0, |field| field.sd.range()[1]);
         let [least, most] = [(slowest, reach), (fastest, -reach)]
             .map(|(velocity, field)| variability::varied(velocity, field));
         let unreachable = survey.mean_velocity().filter(|&mean| mean < 0.98 * least || mean > 1.02 * most);
@@ -178,46 +149,5 @@ impl Tomography {
             )
         };
         unreachable.map(warning).into_iter().collect()
-    }
-}
-
-impl BatchModel for Tomography {
-    fn priors(&self) -> &[Parameter] {
-        &self.parameters
-    }
-
-    fn batch_size(&self) -> usize {
-        self.solver.batch_size()
-    }
-
-    fn timed_batch_size(&self) -> usize {
-        self.batch_size()
-    }
-
-    fn evaluator(&self) -> Evaluator<'_> {
-        let mut workspace = self.workspace();
-        Box::new(move |points, bounds, outcomes, _| {
-            self.evaluate(points, bounds, &mut workspace, outcomes).map(drop)
-        })
-    }
-
-    fn residuals(&self) -> usize {
-        match &self.picks {
-            _ if !self.uses_picks() => 0,
-            PickLikelihood::Plain(own) => own.len(),
-            PickLikelihood::WithVariability(own) => own.residuals(),
-        }
-    }
-
-    fn block(&self, share: f64, stream: &mut Stream) -> Vec<usize> {
-        self.lattice.block(share, self.parameters.len(), stream)
-    }
-
-    fn noise_terms(&self, noise: &[f64]) -> NoiseTerms {
-        match &self.picks {
-            _ if !self.uses_picks() => NoiseTerms::NONE,
-            PickLikelihood::Plain(own) => own.terms(noise),
-            PickLikelihood::WithVariability(own) => own.terms(own.levels(noise)),
-        }
     }
 }

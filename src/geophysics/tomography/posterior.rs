@@ -22,7 +22,8 @@ impl PosteriorSections<'_> {
         let (prior, cells) = (&self.model.prior, self.model.settings.grid.cells());
         let (count, facies_probability) =
             (self.model.settings.prior.facies(), self.facies_probability(share)?);
-        let is_constant = self.field.is_none() && Role::Property.range(&self.model.parameters).is_empty();
+        let is_constant =
+            self.field.is_none() && Role::Property.range(&self.model.inversion.parameters).is_empty();
         let moments = if count > 0 && is_constant {
             let velocities = prior.facies_velocities(&[]);
             let of_cell = |cell: usize| {
@@ -81,14 +82,14 @@ impl PosteriorSections<'_> {
     /// For the levels that the particles have.
     fn field_variances(&self, Share { comm, particles, .. }: &Share) -> Option<FieldVariances> {
         let field = self.field.as_ref()?;
-        let living = particles.iter().filter(|own| own.log_weight > f64::NEG_INFINITY);
-        let levels = living.filter_map(|own| Some((own.weight(), self.levels(&own.point)?)));
-        let ratios = levels.clone().map(|(_, own)| own.tau / own.sigma);
+        let living = particles.iter().filter(|particle| particle.log_weight > f64::NEG_INFINITY);
+        let levels = living.filter_map(|particle| Some((particle.weight(), self.levels(&particle.point)?)));
+        let ratios = levels.clone().map(|(_, level)| level.tau / level.sigma);
         let mut ends = ratios.fold([f64::MIN; 2], |[low, high], ratio| [low.max(-ratio), high.max(ratio)]);
         comm.max(&mut ends);
         Some(field.variances(
             [-ends[0], ends[1]],
-            exact::total(comm, levels.map(|(weight, own)| weight * own.sigma)),
+            exact::total(comm, levels.map(|(weight, level)| weight * level.sigma)),
         ))
     }
 

@@ -28,7 +28,7 @@ impl PriorSections {
         grid: Grid,
         unit: TimeUnit,
     ) -> Self {
-        Self { prior, variability: variability.map(|own| (own.clone(), sampler(&own, grid))), unit }
+        Self { prior, variability: variability.map(|field| (field.clone(), sampler(&field, grid))), unit }
     }
 
     /// Those of a draw's values.
@@ -77,7 +77,7 @@ pub struct PosteriorSections<'a> {
 impl<'a> PosteriorSections<'a> {
     pub fn new(model: &'a Tomography, survey: &'a Survey) -> Self {
         let field = match (&model.picks, &model.settings.variability) {
-            (PickLikelihood::WithVariability(likelihood), Some(settings)) if model.uses_picks() => {
+            (PickLikelihood::WithVariability(likelihood), Some(settings)) if model.uses_picks => {
                 Some(FieldPosterior::new(likelihood, settings, model.settings.grid, survey))
             }
             _ => None,
@@ -88,12 +88,15 @@ impl<'a> PosteriorSections<'a> {
     /// `None` without variability.
     pub(super) fn levels(&self, values: &[f64]) -> Option<Levels> {
         let PickLikelihood::WithVariability(likelihood) = &self.model.picks else { return None };
-        Some(likelihood.levels(self.model.values_of(Role::Noise, values)))
+        Some(likelihood.levels(self.model.inversion.values_of(Role::Noise, values)))
     }
 
-    /// The times through a particle's own image; `None` unless its velocities are positive.
+    /// The times through a particle's image; `None` unless its velocities are positive.
     pub(super) fn times(&self, values: &[f64], workspace: &mut Workspace) -> Result<Option<Vec<f64>>> {
-        Ok(self.model.generate(values, workspace)?.then(|| self.model.solve(workspace).to_vec()))
+        let (Workspace { prior, section, solver, .. }, mut times) = (workspace, Vec::new());
+        let is_solved = self.model.prior.section(values, prior, section)?
+            && solver(std::slice::from_ref(section), &mut times, &mut |_, _| true)?;
+        Ok(is_solved.then_some(times))
     }
 
     /// The field's posterior mean, for a particle whose image has these times.
@@ -103,7 +106,7 @@ impl<'a> PosteriorSections<'a> {
         times: &[f64],
         workspace: &mut Workspace,
     ) -> Option<Vec<f64>> {
-        self.field.as_ref()?.mean(times, self.levels(values)?, &mut workspace.scratch.variability)
+        self.field.as_ref()?.mean(times, self.levels(values)?, &mut workspace.variability)
     }
 
     pub(super) fn draw_field(&self, values: &[f64], times: &[f64], stream: &mut Stream) -> Option<Vec<f64>> {
@@ -135,7 +138,7 @@ impl<'a> PosteriorSections<'a> {
     ) -> Result<Vec<i128>> {
         let mut living: Vec<_> = (share.first..)
             .zip(share.particles)
-            .filter(|(_, own)| own.log_weight > f64::NEG_INFINITY)
+            .filter(|(_, particle)| particle.log_weight > f64::NEG_INFINITY)
             .collect();
         let threads = share.threads.min(living.len()).max(1);
         let mut workers: Vec<_> = (0..threads).map(|_| (self.model.workspace(), vec![0; length])).collect();
@@ -143,7 +146,7 @@ impl<'a> PosteriorSections<'a> {
             add(batch[0].0, batch[0].1, workspace, sums)
         })?;
         let mut sums: Vec<i128> =
-            (0..length).map(|index| workers.iter().map(|(_, own)| own[index]).sum()).collect();
+            (0..length).map(|index| workers.iter().map(|(_, sums)| sums[index]).sum()).collect();
         exact::sum(share.comm, &mut sums);
         Ok(sums)
     }

@@ -1,21 +1,24 @@
-use super::shortcuts::Solved;
 use super::*;
+use crate::geophysics::inversion::Solved;
 use crate::geophysics::noise::{Sharing, Sigma};
+use crate::geophysics::observations::predict;
 use crate::geophysics::prior::{Weights, sgan};
 use crate::geophysics::traveltime::Scheme;
 use crate::geophysics::{Ray, Scalar};
-use crate::inference::{Outcomes, RejectionBound, draw};
+use crate::inference::{BatchModel, Outcomes, RejectionBound, draw};
 use crate::support::random::Stream;
 use crate::support::testing::allocations_in;
 
 const STANDARD: traveltime::ForwardSpec = traveltime::ForwardSpec::Eikonal(traveltime::Discretisation::PAPER);
+
+const STRAIGHT: traveltime::ForwardSpec = traveltime::ForwardSpec::Named(traveltime::KINDS[0]);
 
 fn inferred() -> Sigma {
     Sigma::Inferred(Parameter { role: Role::Noise, ..Parameter::log_uniform("sigma", 0.05, 1.0) })
 }
 
 /// A small section with sources in both holes, which the solver takes in two turns.
-fn small_section(forward: traveltime::ForwardSpec, sigma: Sigma, source_sigma: Option<f64>) -> Tomography {
+fn small_section(forward: traveltime::ForwardSpec, sigma: Sigma, source_sigma: Option<f64>) -> Inversion {
     let mut survey = Survey::default();
     for (source, receiver) in (0..36).map(|pick| (pick / 6, pick % 6)) {
         let [sx, rx] = if source % 2 == 0 { [0.1, 1.5] } else { [1.5, 0.1] };
@@ -34,7 +37,17 @@ fn small_section(forward: traveltime::ForwardSpec, sigma: Sigma, source_sigma: O
         ..Weights::default()
     };
     let settings = TomographySpec { grid, unit, prior, forward, noise, variability: None, logs_error: None };
-    Tomography::new(&settings, &Data { survey, weights, ..Data::default() }).unwrap()
+    Tomography::new(&settings, &Data { survey, weights, ..Data::default() }).unwrap().inversion
+}
+
+/// With no shortcut.
+fn plainly(model: &Inversion, point: &[f64]) -> f64 {
+    let velocities = model.prior.velocities(point, &mut Default::default()).unwrap().unwrap();
+    let score = |set: &Observations| {
+        let noise = &model.values_of(Role::Noise, point)[set.noise_parameters.clone()];
+        set.noise.scorer()(&predict(&*set.forward, &velocities).unwrap(), noise, None)
+    };
+    model.observations.iter().map(score).sum()
 }
 
 /// A Metropolis chain whose steps are often too small to change a cell.
@@ -44,7 +57,7 @@ struct Chain {
 }
 
 impl Chain {
-    fn propose(&self, model: &Tomography, stream: &mut Stream) -> (Vec<f64>, RejectionBound) {
+    fn propose(&self, model: &Inversion, stream: &mut Stream) -> (Vec<f64>, RejectionBound) {
         let (mut proposed, index) = (self.point.clone(), stream.below(self.point.len()));
         model.priors()[index]
             .shift(&mut proposed[index], stream.normal() * 10f64.powf(stream.between(-4.0, 0.0)));
@@ -58,17 +71,17 @@ fn shortcuts_and_batches_change_no_decision_and_no_bit() {
     for (sigma, shared, size) in cases {
         let (model, mut stream) = (small_section(STANDARD, sigma, shared), Stream::for_test(1));
         assert_eq!(model.batch_size(), 2);
-        let (mut quick, mut plain, mut taken) = (model.workspace(), model.workspace(), Vec::new());
+        let (mut quick, mut taken) = (model.workspace(), Vec::new());
         let start = |_| Chain { point: draw(model.priors(), &mut stream), current: f64::NEG_INFINITY };
         let mut chains: Vec<_> = (0..size).map(start).collect();
         for _ in 0..600 {
             let (points, bounds): (Vec<_>, Vec<_>) =
-                chains.iter().map(|own| own.propose(&model, &mut stream)).unzip();
+                chains.iter().map(|chain| chain.propose(&model, &mut stream)).unzip();
             let mut outcomes = Outcomes::default();
-            let solved = model.evaluate(&points, &bounds, &mut quick, &mut outcomes).unwrap();
+            model.evaluate(&points, &bounds, &mut quick, &mut outcomes).unwrap();
+            let solved: Vec<_> = quick.solved.iter().flatten().copied().collect();
             for (place, point) in points.into_iter().enumerate() {
-                assert!(model.generate(&point, &mut plain).unwrap());
-                let exact = model.compare(&point, model.solve(&mut plain), &mut Scratch::default());
+                let exact = plainly(&model, &point);
                 let (found, floor) = (outcomes.log_likelihoods[place], bounds[place].floor);
                 assert!(if solved[place] == Solved::Part {
                     exact < floor && found < floor
@@ -83,10 +96,10 @@ fn shortcuts_and_batches_change_no_decision_and_no_bit() {
         }
         for place in 0..size {
             let kinds = [Solved::Nothing, Solved::Part, Solved::All]
-                .map(|kind| taken.iter().any(|own| own[place] == kind));
+                .map(|kind| taken.iter().any(|solved| solved[place] == kind));
             assert_eq!(kinds, [true, shared.is_none(), true]);
         }
-        assert_eq!(taken.contains(&[Solved::All; 2]), size == 2);
+        assert_eq!(taken.contains(&vec![Solved::All; 2]), size == 2);
     }
 }
 
@@ -97,9 +110,7 @@ fn a_warm_evaluation_allocates_nothing() {
         scheme: Scheme::Accurate,
         corrected: true,
     });
-    for (forward, shared) in
-        [(STANDARD, None), (accurate, Some(1.0)), (traveltime::ForwardSpec::Straight, None)]
-    {
+    for (forward, shared) in [(STANDARD, None), (accurate, Some(1.0)), (STRAIGHT, None)] {
         let (model, mut stream) = (small_section(forward, Sigma::Fixed(1.0), shared), Stream::for_test(1));
         let points: Vec<_> = (0..16).map(|_| draw(model.priors(), &mut stream)).collect();
         let (mut workspace, mut bounds, mut outcomes) =
@@ -110,7 +121,7 @@ fn a_warm_evaluation_allocates_nothing() {
                 bounds
                     .iter_mut()
                     .zip(outcomes.log_likelihoods.drain(..))
-                    .for_each(|(own, value)| own.current = value);
+                    .for_each(|(bound, value)| bound.current = value);
             }
         };
         assert!(allocations_in(|| evaluate(&points[..8])) > 0);
@@ -119,8 +130,14 @@ fn a_warm_evaluation_allocates_nothing() {
 }
 
 #[test]
-fn residuals_add_up_to_the_log_likelihood_with_or_without_a_solve() {
-    let model = small_section(STANDARD, inferred(), Some(1.0));
+fn the_residuals_of_two_sets_add_up_to_their_log_likelihood_with_or_without_a_solve() {
+    // Each has a forward model and an inferred sigma.
+    let (mut model, mut other) =
+        (small_section(STRAIGHT, inferred(), None), small_section(STANDARD, inferred(), Some(1.0)));
+    model.parameters.extend(other.parameters.pop());
+    model
+        .observations
+        .extend(other.observations.pop().map(|set| Observations { noise_parameters: 1..2, ..set }));
     let (mut evaluate, mut stream) = (model.evaluator(), Stream::for_test(1));
     for _ in 0..5 {
         let (points, mut bounds) =
@@ -132,9 +149,10 @@ fn residuals_add_up_to_the_log_likelihood_with_or_without_a_solve() {
             for (place, (point, bound)) in points.iter().zip(&mut bounds).enumerate() {
                 let (residuals, terms) = (
                     outcomes.residuals_of(place, model.residuals()),
-                    model.noise_terms(&point[point.len() - 1..]),
+                    model.noise_terms(&point[point.len() - 2..]),
                 );
                 bound.current = outcomes.log_likelihoods[place];
+                assert_eq!(bound.current, plainly(&model, point));
                 let lack = 0.5 * crate::support::linear::dot(residuals, residuals) / terms.variance;
                 assert!(((terms.log_normaliser - bound.current) / lack - 1.0).abs() < 1e-5);
             }

@@ -1,6 +1,7 @@
 //! Measures the eikonal solver's error, and chooses the cheapest solver whose error is small beside the picks' own.
 
-use super::{Discretisation, ForwardSpec, Scheme, Solver};
+use super::{Discretisation, ForwardSpec, Scheme};
+use crate::geophysics::observations::predict;
 use crate::geophysics::{Grid, Ray, Survey};
 use crate::support::Result;
 use crate::support::linear::mean;
@@ -117,8 +118,12 @@ impl<'a> Gauge<'a> {
         if let Some((_, times)) = self.solved.iter().find(|(solver, _)| *solver == wanted) {
             return Ok(times.clone());
         }
-        let solver = Solver::new(ForwardSpec::Eikonal(wanted), self.grid, &self.rays, false)?;
-        let times: Vec<_> = self.sections.iter().map(|velocities| solver.times(velocities)).collect();
+        let solver = ForwardSpec::Eikonal(wanted).build(self.grid, &self.rays, false)?;
+        let times = self
+            .sections
+            .iter()
+            .map(|velocities| predict(&*solver, velocities))
+            .collect::<Result<Vec<_>>>()?;
         self.solved.push((wanted, times.clone()));
         Ok(times)
     }

@@ -6,7 +6,7 @@ use super::march::March;
 use super::mesh::{GHOST_COST, Mesh, Path};
 use super::stencil::Scheme;
 use super::volume::{self, Pending, Sweeps};
-use super::{MAX_BATCH, ShouldContinue};
+use crate::geophysics::observations::{ForwardModel, Predictor, ShouldContinue};
 use crate::geophysics::{Grid, Ray};
 use crate::support::simd::{AlignedBuffer, VectorPath};
 
@@ -45,6 +45,24 @@ pub struct Workspace {
     pending: Vec<Pending>,
 }
 
+impl ForwardModel for Eikonal {
+    fn predictor(&self) -> Predictor<'_> {
+        let mut workspace = self.workspace();
+        Box::new(move |sections, times, should_continue| {
+            let models = [&sections[0].slowness[..], &sections[sections.len() - 1].slowness];
+            let solved = self.solve(&models[..sections.len()], &mut workspace, should_continue);
+            Ok(solved.map(|solved| solved.clone_into(times)).is_some())
+        })
+    }
+
+    /// A march waits for its square roots, so a second model in its spare lanes costs little.
+    fn batch_size(&self) -> usize {
+        let mesh = &self.sides[0].mesh;
+        let is_room = 2 * self.most_sources() <= groups::most_lanes(mesh, self.path);
+        if is_room && !mesh.is_3d() { 2 } else { 1 }
+    }
+}
+
 impl Eikonal {
     /// The straight rays round each source take over 100 kB in 3-D.
     pub const MAX_SOURCES_3D: usize = 1000;
@@ -77,13 +95,6 @@ impl Eikonal {
         let times = self.solve(&[&uniform], &mut workspace, &mut |_, _| true).unwrap_or_default();
         let factor = |(ray, &time): (&Ray, &f64)| if time > 0.0 { ray.length() / time } else { 1.0 };
         Self { factors: rays.iter().zip(times).map(factor).collect(), ..self }
-    }
-
-    /// How many models `solve` takes at once. A march waits for its square roots, so a second model in its spare lanes costs little.
-    pub fn batch_size(&self) -> usize {
-        let mesh = &self.sides[0].mesh;
-        let is_room = MAX_BATCH * self.most_sources() <= groups::most_lanes(mesh, self.path);
-        if is_room && !mesh.is_3d() { MAX_BATCH } else { 1 }
     }
 
     fn most_sources(&self) -> usize {

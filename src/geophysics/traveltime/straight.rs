@@ -1,6 +1,15 @@
 //! Straight rays, with the exact length of each in each cell.
 
+use super::Kind;
+use crate::geophysics::observations::{ForwardModel, Predictor};
 use crate::geophysics::{Grid, Point, Ray};
+use std::sync::Arc;
+
+pub const KIND: Kind = Kind {
+    name: "straight",
+    title: "straight rays",
+    build: |grid, rays| Arc::new(StraightRays::new(grid, rays)),
+};
 
 /// Rays that are summed side by side, so that no addition waits for the last.
 const BUNDLE: usize = 8;
@@ -108,6 +117,15 @@ impl StraightRays {
             }
             picks.iter().zip(sums).for_each(|(&pick, sum)| times[pick] = f64::from(sum));
         }
+    }
+}
+
+impl ForwardModel for StraightRays {
+    fn predictor(&self) -> Predictor<'_> {
+        Box::new(|sections, times, _| {
+            self.solve(&sections[0].slowness, times);
+            Ok(true)
+        })
     }
 }
 

@@ -1,24 +1,29 @@
 use super::*;
-use crate::geophysics::Point;
+use crate::geophysics::observations::predict;
+use crate::geophysics::{Point, slowness};
 use crate::support::random::Stream;
 use crate::support::testing::{read_rows, reference_data, rms_difference};
 
 const GRID: Grid = Grid { nx: 60, ny: None, nz: 125, cell: 0.1, origin: [0.0; 3] };
 
+pub trait Times: ForwardModel + Sized {
+    fn times(&self, velocities: &[f64]) -> Vec<f64> {
+        predict(self, velocities).unwrap()
+    }
+}
+
+impl<T: ForwardModel> Times for T {}
+
 fn eikonal(grid: Grid, refine: usize, rays: &[Ray]) -> Eikonal {
     Eikonal::new(grid, refine, Scheme::Standard, rays, VectorPath::available()[0])
 }
 
-fn accurate(grid: Grid, rays: &[Ray]) -> Solver {
-    Solver::Eikonal(Eikonal { scheme: Scheme::Accurate, ..eikonal(grid, 1, rays) })
+fn accurate(grid: Grid, rays: &[Ray]) -> Eikonal {
+    Eikonal { scheme: Scheme::Accurate, ..eikonal(grid, 1, rays) }
 }
 
 fn solve_all(solver: &Eikonal, slowness: &[f32], workspace: &mut eikonal::Workspace) -> Vec<f64> {
     solver.solve(&[slowness], workspace, &mut |_, _| true).unwrap().to_vec()
-}
-
-fn solver(grid: Grid, refine: usize, rays: &[Ray]) -> Solver {
-    Solver::Eikonal(eikonal(grid, refine, rays))
 }
 
 /// Velocities from the position of each cell's centre.
@@ -49,7 +54,7 @@ fn random_rays(grid: Grid, sources: usize, stream: &mut Stream) -> Vec<Ray> {
 fn assert_converges(rays: &[Ray], velocities: &[f64], exact: impl Fn(&Ray) -> f64, limit: f64) {
     let exact: Vec<f64> = rays.iter().map(exact).collect();
     let errors =
-        [1, 2, 4].map(|refine| rms_difference(&solver(GRID, refine, rays).times(velocities), &exact));
+        [1, 2, 4].map(|refine| rms_difference(&eikonal(GRID, refine, rays).times(velocities), &exact));
     let error = rms_difference(&accurate(GRID, rays).times(velocities), &exact);
     println!("RMS errors in ns at refine 1, 2 and 4: {errors:.4?}; accurate: {error:.4}");
     assert!(error < 0.15 && error < errors[0], "{error}");
@@ -66,7 +71,7 @@ fn a_homogeneous_medium_gives_straight_rays() {
 fn a_receiver_near_its_source_is_exact() {
     let rays =
         [[3.03, 4.07, 3.03, 4.07], [3.03, 4.07, 3.06, 4.02], [3.03, 4.07, 2.5, 4.4]].map(Ray::from_positions);
-    for (time, ray) in solver(GRID, 1, &rays).times(&medium(GRID, |_, _| 0.08)).iter().zip(rays) {
+    for (time, ray) in eikonal(GRID, 1, &rays).times(&medium(GRID, |_, _| 0.08)).iter().zip(rays) {
         assert!((time - ray.length() / 0.08).abs() < 1e-5);
     }
 }
@@ -162,7 +167,7 @@ fn waves_that_are_too_late_for_a_receiver_do_not_bear_on_it() {
         let far = [[0, 0], [0, grid.nz], [grid.nx, 0], [grid.nx, grid.nz]]
             .map(|[x, z]| Ray { receiver: Point { x: 0.1 * x as f64, y: 0.0, z: 0.1 * z as f64 }, ..wanted });
         let [alone, among] = [&[wanted][..], &[&[wanted][..], &far].concat()]
-            .map(|rays| solver(grid, 1, rays).times(&velocities)[0]);
+            .map(|rays| eikonal(grid, 1, rays).times(&velocities)[0]);
         largest = f64::max(largest, (alone - among).abs());
     }
     // The solver's own tolerance is 2e-4 of a cell's crossing time, which is about 1 ns.
@@ -178,8 +183,8 @@ fn the_accurate_scheme_is_nearer_to_the_fine_times_in_rough_media() {
             velocities.iter().map(|velocity| (0.06 * velocity).sqrt()).collect(),
             random_rays(grid, 4, &mut stream),
         );
-        fine.extend(solver(grid, 12, &rays).times(&velocities));
-        standard.extend(solver(grid, 1, &rays).times(&velocities));
+        fine.extend(eikonal(grid, 12, &rays).times(&velocities));
+        standard.extend(eikonal(grid, 1, &rays).times(&velocities));
         better.extend(accurate(grid, &rays).times(&velocities));
     }
     let [standard, better] = [standard, better].map(|times| rms_difference(&times, &fine));
@@ -193,7 +198,7 @@ fn times_have_the_same_bits_on_every_path_and_in_any_company() {
         let (grid, velocities, mut stream) = rough_case(seed);
         let (refine, rays) = (1 + stream.below(2), random_rays(grid, 1 + stream.below(110), &mut stream));
         let scheme = if seed % 2 == 0 { Scheme::Standard } else { Scheme::Accurate };
-        let alone = |fan| Solver::Eikonal(Eikonal { scheme, ..eikonal(grid, refine, fan) });
+        let alone = |fan| Eikonal { scheme, ..eikonal(grid, refine, fan) };
         let one_by_one: Vec<f64> = rays.chunks(4).flat_map(|fan| alone(fan).times(&velocities)).collect();
         assert!(
             one_by_one
@@ -253,9 +258,9 @@ fn the_reference_cases_are_met_and_the_detour_needs_more_than_one_pass() {
         let rays: Vec<_> =
             table.iter().map(|row| Ray::from_positions([row[0], row[1], row[2], row[3]])).collect();
         let [coarse, fine] = [4, 5].map(|column| table.iter().map(|row| row[column]).collect::<Vec<_>>());
-        let times = solver(GRID, 1, &rays).times(&velocities);
+        let times = eikonal(GRID, 1, &rays).times(&velocities);
         let [to_coarse, to_fine] = [&coarse, &fine].map(|reference| rms_difference(&times, reference));
-        let refined = rms_difference(&solver(GRID, 4, &rays).times(&velocities), &fine);
+        let refined = rms_difference(&eikonal(GRID, 4, &rays).times(&velocities), &fine);
         let accurate = rms_difference(&accurate(GRID, &rays).times(&velocities), &fine);
         let theirs = rms_difference(&coarse, &fine);
         println!(
@@ -264,8 +269,7 @@ fn the_reference_cases_are_met_and_the_detour_needs_more_than_one_pass() {
         assert!(to_coarse < 0.1 || to_fine < theirs, "{case}");
         assert!(refined < 0.5 * to_fine && accurate < 0.15, "{case}");
         if case == "detour" {
-            let single_pass =
-                Solver::Eikonal(Eikonal { tolerance: f32::INFINITY, ..eikonal(GRID, 1, &rays) });
+            let single_pass = Eikonal { tolerance: f32::INFINITY, ..eikonal(GRID, 1, &rays) };
             assert!(rms_difference(&single_pass.times(&velocities), &coarse) > 10.0);
         }
     }
@@ -276,7 +280,7 @@ fn straight_rays_have_their_exact_length_on_each_side_of_a_boundary() {
     let mut rays = random_rays(GRID, 100, &mut Stream::for_test(1));
     // Along the boundary, along the grid's edge, and through corners.
     rays.extend([[0.0, 4.0, 6.0, 4.0], [6.0, 12.5, 6.0, 0.0], [0.0, 0.0, 6.0, 6.0]].map(Ray::from_positions));
-    let solver = Solver::Straight(StraightRays::new(GRID, &rays));
+    let solver = StraightRays::new(GRID, &rays);
     for along_x in [false, true] {
         let place = |point: Point| if along_x { point.x } else { point.z };
         let times =

@@ -1,14 +1,13 @@
+use super::tests::Times;
 use super::*;
-use crate::geophysics::Point;
+use crate::geophysics::{Point, slowness};
 use crate::support::random::Stream;
 use crate::support::testing::{read_rows, reference_data, rms_difference};
 
 const GRID: Grid = Grid { nx: 24, ny: Some(20), nz: 28, cell: 0.25, origin: [0.0; 3] };
 
 fn times(grid: Grid, refine: usize, scheme: Scheme, rays: &[Ray], velocities: &[f64]) -> Vec<f64> {
-    Solver::new(ForwardSpec::Eikonal(Discretisation { refine, scheme, corrected: false }), grid, rays, false)
-        .unwrap()
-        .times(velocities)
+    Eikonal::new(grid, refine, scheme, rays, VectorPath::available()[0]).times(velocities)
 }
 
 fn medium(grid: Grid, velocity: impl Fn(Point) -> f64) -> Vec<f64> {
@@ -201,11 +200,12 @@ fn times_are_bounded_and_have_the_same_bits_on_every_path() {
         );
         let slowness: Vec<_> = velocities.iter().copied().map(slowness).collect();
         for path in VectorPath::available() {
-            let (solver, mut workspace) =
-                (Solver::Eikonal(Eikonal::new(grid, 1, scheme, &rays, path)), Workspace::default());
+            let solver = Eikonal::new(grid, 1, scheme, &rays, path);
+            let mut workspace = solver.workspace();
             // A used workspace must leave no trace.
-            solver.solve(&vec![1.0; grid.cells()], &mut workspace);
-            assert_eq!(solver.solve(&slowness, &mut workspace), expected, "seed {seed} on {}", path.name());
+            solver.solve(&[&vec![1.0; grid.cells()]], &mut workspace, &mut |_, _| true);
+            let times = solver.solve(&[&slowness], &mut workspace, &mut |_, _| true).unwrap();
+            assert_eq!(times, expected, "seed {seed} on {}", path.name());
         }
     }
 }
@@ -250,7 +250,7 @@ fn straight_rays_have_their_exact_length_on_each_side_of_a_boundary() {
     let mut rays = random_rays(GRID, 40, &mut Stream::for_test(1));
     // Along an edge that four cells share, and through corners.
     rays.extend([[2.0, 2.0, 0.0, 2.0, 2.0, 7.0], [0.0, 0.0, 0.0, 5.0, 5.0, 5.0]].map(Ray::from_positions));
-    let solver = Solver::Straight(StraightRays::new(GRID, &rays));
+    let solver = StraightRays::new(GRID, &rays);
     for axis in 0..3 {
         let times =
             solver.times(&medium(GRID, |point| if point.coordinates()[axis] < 2.0 { 0.05 } else { 0.2 }));

@@ -4,6 +4,7 @@
 use super::{Levels, MarginalLikelihood, Scratch, VariabilitySpec};
 use crate::geophysics::Grid;
 use crate::geophysics::covariance::{CovarianceMatrix, FieldSampler};
+use crate::geophysics::observations::NoiseModel;
 use crate::geophysics::traveltime::StraightRays;
 use crate::geophysics::{Survey, noise};
 use crate::support::linear::add_scaled;

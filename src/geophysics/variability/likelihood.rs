@@ -5,6 +5,7 @@
 
 use super::Spectrum;
 use crate::geophysics::noise::{self, Errors, Sigma};
+use crate::geophysics::observations::{NoiseModel, Scorer};
 use crate::geophysics::{Scalar, Survey, TimeUnit};
 use crate::inference::NoiseTerms;
 use crate::support::linear::{add_scaled, dot, mean, symmetric_eigen};
@@ -198,7 +199,7 @@ impl MarginalLikelihood {
 
     /// For a surrogate. The variance is about the geometric mean of the covariance's eigenvalues. Near the best levels,
     /// the sum of squares that goes with it hardly depends on them, so the surrogate has little to learn about them.
-    pub fn terms(&self, Levels { tau, sigma }: Levels) -> NoiseTerms {
+    pub fn terms_at(&self, Levels { tau, sigma }: Levels) -> NoiseTerms {
         let log_variance = |band: &Band| band.count * libm::log(sigma * sigma + tau * tau * band.eigenvalue);
         let log_determinant: f64 = self.bands.iter().map(log_variance).sum();
         NoiseTerms {
@@ -207,16 +208,33 @@ impl MarginalLikelihood {
         }
     }
 
-    pub fn residuals(&self) -> usize {
-        self.eigenvalues.len() + self.shared.len()
-    }
-
     /// Appends the residuals that go with `terms`, from a score that was finite.
     pub fn whiten(&self, Scratch { factors, along, shared, .. }: &Scratch, whitened: &mut Vec<f32>) {
         let Some(Factors { levels, precisions, .. }) = factors else { return };
         let along = along.iter().zip(precisions).map(|(along, precision)| along * precision.sqrt());
-        let scale = self.terms(*levels).variance.sqrt();
+        let scale = self.terms_at(*levels).variance.sqrt();
         whitened.extend(along.chain(shared.iter().copied()).map(|value| (scale * value) as f32));
+    }
+}
+
+impl NoiseModel for MarginalLikelihood {
+    fn scorer(&self) -> Scorer<'_> {
+        let mut scratch = Scratch::default();
+        Box::new(move |predicted, noise, residuals| {
+            let log_likelihood = self.score(predicted, self.levels(noise), &mut scratch);
+            if let Some(residuals) = residuals.filter(|_| log_likelihood.is_finite()) {
+                self.whiten(&scratch, residuals);
+            }
+            log_likelihood
+        })
+    }
+
+    fn residuals(&self) -> usize {
+        self.eigenvalues.len() + self.shared.len()
+    }
+
+    fn terms(&self, noise: &[f64]) -> NoiseTerms {
+        self.terms_at(self.levels(noise))
     }
 }
 

@@ -3,6 +3,7 @@
 use super::*;
 use crate::geophysics::covariance::FieldSampler;
 use crate::geophysics::noise::{self, Sharing, Sigma};
+use crate::geophysics::observations::NoiseModel;
 use crate::geophysics::traveltime::StraightRays;
 use crate::geophysics::{Grid, Ray, Survey, TimeUnit};
 use crate::inference::Parameter;
@@ -178,7 +179,7 @@ fn residuals_and_terms_add_up_to_the_likelihood_but_for_the_bands() {
             (likelihood.score(&[predicted; 12], case.levels, &mut scratch), Vec::new());
         likelihood.whiten(&scratch, &mut residuals);
         assert_eq!(residuals.len(), likelihood.residuals());
-        score + 0.5 * dot(&residuals, &residuals) / likelihood.terms(case.levels).variance
+        score + 0.5 * dot(&residuals, &residuals) / likelihood.terms_at(case.levels).variance
     });
     assert!((rests[0] - rests[1]).abs() < 1e-4, "{rests:?}");
 }

@@ -73,8 +73,7 @@ impl Method for Ais<'_> {
             population.refill(ensemble)?;
         }
         let (from, alpha) = (progress.alpha, self.settings.schedule.alpha(number));
-        let (stage, path) =
-            (Stage { number, from, alpha, steps: settings.steps, least_ess: 0.0 }, ensemble.model.path());
+        let (stage, path) = (Stage::new(number, [from, alpha], settings.steps), ensemble.model.path());
         let mut outcomes = stage::advance(
             ensemble,
             &mut population,

@@ -102,7 +102,7 @@ fn ensemble<'a>(comm: &'a Comm, model: &'a Skewed) -> Ensemble<'a> {
 
 fn assert_invariant(name: &str, model: &Skewed, kernel: &Metropolis, first_broken: usize) {
     let (comm, start) = (Comm::alone(), exact_draws(model, 1));
-    let stages = vec![Stage { number: 1, from: model.1, alpha: model.1, steps: 4, least_ess: 0.0 }];
+    let stages = vec![Stage::new(1, [model.1; 2], 4)];
     let [moved, broken] = [kernel as &dyn Kernel, &Broken(kernel, first_broken)].map(|kernel| {
         let mut ensemble = ensemble(&comm, model);
         let mut population =

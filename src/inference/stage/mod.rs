@@ -50,7 +50,7 @@ pub fn advance(
     if !kernel.reweights() {
         let at = populations.particles.iter().zip(path.predictions(&populations.particles));
         let slopes: Vec<_> = at.map(|at| path.slope([first.from, first.alpha], at)).collect();
-        notes.reweight(populations, 0, &slopes, first.alpha - first.from)?;
+        notes.reweight(populations, 0, &slopes, first.alpha - first.from, first.best)?;
         resampled = first.least_ess > 0.0 && notes.ess_of_first(ensemble) < first.least_ess;
     }
     if resampled {
@@ -62,7 +62,7 @@ pub fn advance(
         if index > 0 || kernel.reweights() {
             let slopes: Vec<_> = histories.iter().map(|history| history[index].slope).collect();
             let increment = if kernel.reweights() { 1.0 } else { stage.alpha - stage.from };
-            notes.reweight(populations, index, &slopes, increment)?;
+            notes.reweight(populations, index, &slopes, increment, None)?;
         }
         for (particle, history) in populations.particles.iter_mut().zip(&histories) {
             particle.log_likelihood = history[index].log_likelihood;

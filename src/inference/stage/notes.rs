@@ -17,6 +17,8 @@ pub struct Notes {
     shares: Vec<f64>,
     traced: Vec<usize>,
     rows: Vec<[f64; 3]>,
+    /// Of the last population that this rank has reweighted.
+    latest_ess: f64,
 }
 
 impl Notes {
@@ -24,7 +26,7 @@ impl Notes {
         let (slots, traced) = (populations.slots(ensemble), Vec::from_iter(traced_slots(ensemble.size())));
         let share = |population| slots.part(population).len() as f64 / slots.slots() as f64;
         let rows = vec![[0.0; 3]; stages * (2 * slots.parts() + traced.len())];
-        Self { shares: (0..slots.parts()).map(share).collect(), traced, rows }
+        Self { shares: (0..slots.parts()).map(share).collect(), traced, rows, latest_ess: 0.0 }
     }
 
     /// Where a stage's reweightings start, its sums over particles, and its traces.
@@ -39,11 +41,13 @@ impl Notes {
         stage: usize,
         slopes: &[f64],
         increment: f64,
+        best: Option<f64>,
     ) -> Result<()> {
         for &Group { population, ref comm, ref local, .. } in populations.groups.iter() {
             let (particles, share) = (&mut populations.particles[local.clone()], self.shares[population]);
             let Reweighting { log_evidence_gain, cess, ess } =
-                Reweighting::apply(comm, particles, share, &slopes[local.clone()], increment)?;
+                Reweighting::apply(comm, particles, share, &slopes[local.clone()], increment, best)?;
+            self.latest_ess = ess;
             if comm.is_root() {
                 let row = self.starts(stage)[0] + population;
                 self.rows[row] = [log_evidence_gain, cess, ess];
@@ -69,6 +73,10 @@ impl Notes {
 
     /// As a share of all particles.
     pub fn ess_of_first(&self, ensemble: &Ensemble) -> f64 {
+        // Every rank knows that of a lone population, unless it has no slot.
+        if self.shares.len() == 1 && ensemble.size() >= ensemble.comm.size() {
+            return self.latest_ess / ensemble.size() as f64;
+        }
         let mut rows = self.rows[..self.shares.len()].to_vec();
         ensemble.comm.merge(rows.as_flattened_mut());
         Reweighting::pooled(&self.reweightings_in(&rows, 0)).ess / ensemble.size() as f64

@@ -66,7 +66,7 @@ impl Surrogate {
         let known = self.examples.len() / columns.len();
         if progress.alpha == 0.0
             || known == 0
-            || (self.new_examples as usize) < (known / 2).min(tuning.training_interval)
+            || (self.new_examples as usize) < (known / 2).min(tuning.stage_examples)
         {
             return Ok(());
         }

@@ -81,16 +81,17 @@ impl BatchModel for Rippled {
     }
 }
 
-/// The last stage's, over the runs. It starts at six in seven, and the plain moves always keep one in 49.
-fn guided_share(runs: &[Run]) -> f64 {
-    mean_and_sd(&each(runs, |run| run.records.last().unwrap().guided_share.unwrap())).0
+/// By how many standard errors the last stage's guided share exceeds the six in seven that it starts with.
+fn rise_in_guided_share(runs: &[Run]) -> f64 {
+    let (mean, sd) = mean_and_sd(&each(runs, |run| run.records.last().unwrap().guided_share.unwrap()));
+    (mean - 6.0 / 7.0) / sd * (runs.len() as f64).sqrt()
 }
 
 /// The runs must be precise enough for a bias of 1 in log Z, the least that matters to a ranking, to fail.
 fn assert_rippled(runs: &[Run], evidence: f64) {
     let values = each(runs, Run::log_evidence);
     assert_mean(&values, evidence.ln() - 0.5 * mean_and_sd(&values).1.powi(2), 1.0 / 4.5, "ripples");
-    assert!(guided_share(runs) > 0.9);
+    assert!(rise_in_guided_share(runs) > 4.5);
 }
 
 #[test]
@@ -139,14 +140,13 @@ fn a_bad_surrogate_is_left_out_and_the_targets_keep_their_evidences() {
     let check = |model: Target, log_evidence: f64| {
         let runs: Vec<_> = (0..12).map(|seed| run_misguided(&model, guided(200, 2, 0.97), seed)).collect();
         assert_evidence(&runs, log_evidence, "a bad surrogate");
-        println!("{}", guided_share(&runs));
-        guided_share(&runs)
+        rise_in_guided_share(&runs)
     };
     // On these broad targets even a blind trajectory is of use.
     check(target(Name::Normal, 10, 1.0), -5.0 * (4.0 * PI).ln());
     check(target(Name::Skewed, 6, 3.0), 6.0 * (-(-3.0f64).exp()).ln_1p());
-    assert!(check(target(Name::EggBox, 2, 1.0), 235.856) < 0.7);
-    assert!(check(target(Name::Shells, 2, 1.0), -1.746) < 0.7);
+    assert!(check(target(Name::EggBox, 2, 1.0), 235.856) < -4.5);
+    assert!(check(target(Name::Shells, 2, 1.0), -1.746) < -4.5);
 }
 
 #[test]

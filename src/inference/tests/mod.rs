@@ -147,7 +147,7 @@ fn run_with(
     let mut sampler = Sampler::start(&settings, ensemble);
     while !settings.is_finished(&sampler.progress) {
         before_stage(&mut sampler);
-        // Tests that compare layouts then also show that the length of a stretch does not matter.
+        // Tests that compare layouts then also show that the length of a series does not matter.
         let most = if threads == 1 { 100 } else { 1 + records.len() % 3 };
         records.extend(sampler.advance(most)?.into_iter().flatten());
         assert!(records.len() < 100_000, "alpha is stuck");

@@ -68,7 +68,7 @@ fn a_poor_surrogate_gets_the_steps_with_which_the_error_covers() {
     let (model, case) =
         (target(Name::Skewed, 4, 20.0), Case { populations: 8, ..guided::guided(48, 2, 0.9) });
     let runs: Vec<_> = (0..120).map(|seed| guided::run_misguided(&model, case, seed)).collect();
-    assert!(runs.iter().all(|run| run.state.progress.evaluations > 48 * 2 * run.state.progress.stage));
+    assert!(runs.iter().all(|run| rounds(run).all[0].effort > 1.0));
     assert_coverage(&runs, "a poor surrogate");
 }
 

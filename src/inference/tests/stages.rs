@@ -101,7 +101,7 @@ fn an_interrupted_stage_leaves_no_trace_and_a_snapshot_holds_the_whole_state() {
         let patience = AtomicIsize::new(0);
         let interrupt_twice = |sampler: &mut Sampler| {
             let before = sampler.estimate();
-            for evaluations in [0, 3] {
+            for evaluations in [0, 1] {
                 patience.store(evaluations, Relaxed);
                 assert_eq!(sampler.advance(2).unwrap(), None);
             }

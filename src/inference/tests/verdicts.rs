@@ -15,6 +15,7 @@ fn round(kind: RoundKind, log_evidence: f64) -> Round {
         evaluations: 1,
         log_evidence_sd: 0.2,
         sigma_r: 0.0,
+        effort: 1.0,
         fading_variance: 0.0,
         pareto_k: 0.0,
         populations: vec![population; 8],
@@ -50,7 +51,7 @@ fn a_rise_counts_from_one_error_and_a_fall_from_two_unless_it_is_negligible() {
 #[test]
 fn rounds_whose_particles_hardly_moved_do_not_converge_by_agreeing() {
     let with = |variances: [f64; 2]| {
-        let error = |variance| asmc::error(&[0.0; 8], 0.1, variance);
+        let error = |variance| asmc::error(&[0.0; 8], 0.1, 1.0, variance);
         verdict(variances.map(|variance| Round { log_evidence_sd: error(variance), ..round(Frozen, 0.0) }))
     };
     assert_eq!(with([0.2, 0.1]), Converged);

@@ -3,7 +3,7 @@
 use super::Document;
 use super::key::Key;
 use super::rules::{Any, Count, Flag, List, Positive, Rule, choice};
-use crate::geophysics::traveltime::{self, Request, Scheme};
+use crate::geophysics::traveltime::{self, KINDS, Kind, Request, Scheme};
 use crate::geophysics::{AXES, Grid, MAX_CELLS, Ray, tomography, with_y};
 use crate::support::Result;
 use serde::Deserialize;
@@ -19,13 +19,17 @@ pub struct GridKeys {
 
 #[derive(Deserialize)]
 pub struct ForwardKeys {
-    kind: Key<IsStraight>,
+    kind: Key<OtherKind>,
     refine: Key<Count<1, 100>>,
     scheme: Key<SchemeName>,
     corrected: Key<Flag>,
 }
 
-choice!(IsStraight, bool, [("eikonal", false), ("straight", true)]);
+choice!(
+    OtherKind,
+    Option<&'static Kind>,
+    [("eikonal", None)].into_iter().chain(KINDS.iter().map(|&kind| (kind.name, Some(kind))))
+);
 choice!(SchemeName, Scheme, [("standard", Scheme::Standard), ("accurate", Scheme::Accurate)]);
 
 impl Document {
@@ -63,10 +67,10 @@ impl Document {
             .map_or_else(|| self.within_limit(Grid::covering(rays, cell.value), 1, cell.name()), Ok)
     }
 
-    /// `None` for straight rays.
+    /// `None` unless it is the eikonal solver.
     pub fn solver_request(&self, grid: Grid) -> Result<Option<Request>> {
-        let ForwardKeys { kind: is_straight, refine, scheme, corrected } = self.section("forward")?;
-        if is_straight.or(false) {
+        let ForwardKeys { kind, refine, scheme, corrected } = self.section("forward")?;
+        if kind.or(None).is_some() {
             return Ok(None);
         }
         self.within_limit(grid, refine.or(1), refine.name())?;
@@ -79,8 +83,9 @@ impl Document {
         grid: Grid,
         solver: traveltime::Discretisation,
     ) -> Result<traveltime::ForwardSpec> {
-        let eikonal = |request: Request| traveltime::ForwardSpec::Eikonal(request.or(solver));
-        Ok(self.solver_request(grid)?.map_or(traveltime::ForwardSpec::Straight, eikonal))
+        let ForwardKeys { kind, .. } = self.section("forward")?;
+        let eikonal = self.solver_request(grid)?.map_or(solver, |request| request.or(solver));
+        Ok(kind.or(None).map_or(traveltime::ForwardSpec::Eikonal(eikonal), traveltime::ForwardSpec::Named))
     }
 
     fn within_limit(&self, grid: Grid, refine: usize, key: &str) -> Result<Grid> {

@@ -4,6 +4,7 @@ mod process;
 mod protocol;
 
 use crate::geophysics::noise::GaussianNoise;
+use crate::geophysics::observations::NoiseModel;
 use crate::inference::{BatchModel, Evaluator, NoiseTerms, Parameter, require_legal};
 use crate::support::files::read_limited;
 use crate::support::{Error, Result, refuse};

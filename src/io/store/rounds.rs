@@ -24,7 +24,7 @@ pub fn write(
     macro_rules! lists {
         ($($name:ident),*) => { $(list(&group, stringify!($name), all.iter().map(|round| &round.$name))?;)* };
     }
-    lists!(steps, stages, evaluations, log_evidence_sd, sigma_r, pareto_k);
+    lists!(steps, stages, evaluations, log_evidence_sd, sigma_r, effort, pareto_k);
     list(&group, "closing_variance", all.iter().map(|round| &round.fading_variance))?;
     dataset(&group, "log_evidence", &[all.len()], all.iter().map(Round::log_evidence))?;
     let flags = |name, flag: &dyn Fn(&Round) -> bool| {
@@ -76,35 +76,40 @@ fn read_rounds(
 ) -> hdf5::Result<Vec<Round>> {
     let counts =
         values(group, "steps")?.into_iter().zip(values(group, "stages")?).zip(values(group, "evaluations")?);
-    let errors = values(group, "log_evidence_sd")?.into_iter().zip(values(group, "sigma_r")?);
+    let errors = values(group, "log_evidence_sd")?
+        .into_iter()
+        .zip(values(group, "sigma_r")?)
+        .zip(values(group, "effort")?);
     let [variances, shapes] =
         ["closing_variance", "pareto_k"].map(|name| optional_values::<f64>(group, name));
     let [sampled, heavy] =
         ["importance_sampling", "heavy_tail"].map(|name| optional_values::<u8>(group, name));
     let (variances, shapes, sampled, heavy) = (variances?, shapes?, sampled?, heavy?);
-    let round = |(index, ((((steps, stages), evaluations), (log_evidence_sd, sigma_r)), populations))| {
-        let kind = match index {
-            _ if !has_pilot => RoundKind::Adaptive,
-            0 => RoundKind::Pilot,
-            _ if sampled.get(index) == Some(&1) => RoundKind::Importance,
-            _ => RoundKind::Frozen,
+    let round =
+        |(index, ((((steps, stages), evaluations), ((log_evidence_sd, sigma_r), effort)), populations))| {
+            let kind = match index {
+                _ if !has_pilot => RoundKind::Adaptive,
+                0 => RoundKind::Pilot,
+                _ if sampled.get(index) == Some(&1) => RoundKind::Importance,
+                _ => RoundKind::Frozen,
+            };
+            // Format 3 says only whether the tail was heavy.
+            let known = if heavy.get(index) == Some(&1) { f64::INFINITY } else { 0.0 };
+            let pareto_k = shapes.get(index).copied().unwrap_or(known);
+            let fading_variance = variances.get(index).copied().unwrap_or(0.0);
+            Round {
+                kind,
+                steps,
+                stages,
+                evaluations,
+                log_evidence_sd,
+                sigma_r,
+                effort,
+                fading_variance,
+                pareto_k,
+                populations,
+            }
         };
-        // Format 3 says only whether the tail was heavy.
-        let known = if heavy.get(index) == Some(&1) { f64::INFINITY } else { 0.0 };
-        let pareto_k = shapes.get(index).copied().unwrap_or(known);
-        let fading_variance = variances.get(index).copied().unwrap_or(0.0);
-        Round {
-            kind,
-            steps,
-            stages,
-            evaluations,
-            log_evidence_sd,
-            sigma_r,
-            fading_variance,
-            pareto_k,
-            populations,
-        }
-    };
     Ok(counts.zip(errors).zip(populations).enumerate().map(round).collect())
 }
 
@@ -119,6 +124,11 @@ fn migrate(
     let variance: f64 = scalar(&*file.group("populations")?, "finished_variance")?;
     let (steps, sigma_r) = (settings.mutation.steps as u64, (variance / populations.len() as f64).sqrt());
     let each_stage = total as f64 / alphas.len() as f64;
+    let effort = if settings.surrogate {
+        (each_stage / settings.particles as f64 / steps as f64).max(1.0)
+    } else {
+        1.0
+    };
     let round = |(alphas, populations): (&[f64], Vec<FinishedPopulation>)| Round {
         kind: RoundKind::Adaptive,
         steps,
@@ -127,9 +137,11 @@ fn migrate(
         log_evidence_sd: error(
             &Vec::from_iter(populations.iter().map(|part| part.log_evidence)),
             sigma_r,
+            effort,
             0.0,
         ),
         sigma_r,
+        effort,
         fading_variance: 0.0,
         pareto_k: 0.0,
         populations,

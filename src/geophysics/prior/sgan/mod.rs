@@ -6,7 +6,7 @@ mod warnings;
 use super::metadata::{Metadata, Output};
 use super::{Distribution, Prior, Workspace, is_positive};
 use crate::geophysics::network::{self, Network, Request};
-use crate::geophysics::{Grid, SPEED_OF_LIGHT, Scalar, traveltime};
+use crate::geophysics::{Grid, SPEED_OF_LIGHT, Scalar, Section, slowness};
 use crate::inference::MAX_PARAMETERS;
 use crate::support::linear::range_of;
 use crate::support::simd::VectorPath;
@@ -257,14 +257,20 @@ impl Prior for Sgan {
         range_of(self.settings.levels().iter().flat_map(Scalar::range).map(velocity))
     }
 
-    fn slowness(&self, values: &[f64], workspace: &mut Workspace, slowness: &mut [f32]) -> Result<bool> {
+    fn section(&self, values: &[f64], workspace: &mut Workspace, section: &mut Section) -> Result<bool> {
         let Some(levels) = self.settings.velocities_at(&values[self.latents..]) else { return Ok(false) };
+        section.slowness.resize(self.grid.cells(), 0.0);
         if self.settings.facies() == 0 {
-            let cells = slowness.iter_mut().zip(self.continuous(values, levels, workspace)?);
-            cells.for_each(|(cell, velocity)| *cell = traveltime::slowness(velocity));
+            let cells = section.slowness.iter_mut().zip(self.continuous(values, levels, workspace)?);
+            cells.for_each(|(cell, velocity)| *cell = slowness(velocity));
         } else {
-            let levels = &levels.map(traveltime::slowness)[..self.settings.facies()];
-            self.path.run(Assign { facies: self.facies(values, workspace)?, levels, cells: slowness });
+            let levels = &levels.map(slowness)[..self.settings.facies()];
+            self.path.run(Assign {
+                facies: self.facies(values, workspace)?,
+                levels,
+                cells: &mut section.slowness,
+            });
+            section.facies.clone_from(&workspace.facies);
         }
         Ok(true)
     }

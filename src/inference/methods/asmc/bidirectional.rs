@@ -83,7 +83,7 @@ impl Effort {
             let Populations { particles, genealogy, log_evidences, progress, .. } = &populations;
             let sigma_r = genealogy.relative_variance(ensemble, particles, settings.populations).sqrt();
             let (log_evidence, evaluations) = (sign * progress.log_evidence, progress.evaluations);
-            Ok(Bound { log_evidence, log_evidence_sd: error(log_evidences, sigma_r, 0.0), evaluations })
+            Ok(Bound { log_evidence, log_evidence_sd: error(log_evidences, sigma_r, 1.0, 0.0), evaluations })
         };
         Halt::unless_interrupted(follow())
     }

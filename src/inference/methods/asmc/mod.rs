@@ -101,7 +101,7 @@ impl State {
     /// At the prior, with nothing finished.
     fn new(settings: &AsmcSpec, ensemble: &Ensemble, round: u64) -> Self {
         Self {
-            tuning: serde_json::from_str(&std::env::var("TUNE").unwrap_or("{}".into())).unwrap(),
+            tuning: Tuning::default(),
             mutation: Mutation::new(&settings.mutation, ensemble, round),
             genealogy: Genealogy::new(settings.particles),
             steps: settings.mutation.steps as u64,

@@ -26,6 +26,8 @@ pub struct Round {
     pub evaluations: u64,
     pub log_evidence_sd: f64,
     pub sigma_r: f64,
+    /// In an adaptive round with a surrogate, the evaluations over those that were planned; else one.
+    pub effort: f64,
     /// Of a population's log Z, as the mixing implies it while the smoothed path's tilt fades; else zero.
     pub fading_variance: f64,
     /// The shape of an importance round's weights; else zero.
@@ -41,8 +43,10 @@ impl Round {
 
 /// The error of the log of the mean of these evidences. Populations that all miss something agree with each other, so
 /// what their particles' ancestry and mixing predict is a floor under their spread.
-pub fn error(log_evidences: &[f64], sigma_r: f64, fading_variance: f64) -> f64 {
-    let predicted = sigma_r.max(error_of_mean(fading_variance, log_evidences.len().max(1)));
+///
+/// sigma_r assumes good moves. A surrogate that needs more `effort` is poor, and all populations share its faults.
+pub fn error(log_evidences: &[f64], sigma_r: f64, effort: f64, fading_variance: f64) -> f64 {
+    let predicted = (sigma_r * effort.sqrt()).max(error_of_mean(fading_variance, log_evidences.len().max(1)));
     (student_factor(log_evidences.len()) * error_from_spread(log_evidences)).max(predicted)
 }
 
@@ -100,8 +104,10 @@ impl Rounds {
     /// The shorter round that agreed does not make it smaller, which leaves room for a lag too small for the check to see.
     pub fn log_evidence_sd(&self) -> f64 {
         let between = error_from_spread(&Vec::from_iter(self.agreeing().iter().map(Round::log_evidence)));
-        let fading_variance = mean(self.longest().iter().map(|round| round.fading_variance));
-        error(&log_evidences(self.longest()), self.sigma_r(), fading_variance).max(between)
+        let mean_of = |value: fn(&Round) -> f64| mean(self.longest().iter().map(value));
+        let (effort, fading_variance) =
+            (mean_of(|round| round.effort), mean_of(|round| round.fading_variance));
+        error(&log_evidences(self.longest()), self.sigma_r(), effort, fading_variance).max(between)
     }
 
     pub fn stages(&self) -> u64 {

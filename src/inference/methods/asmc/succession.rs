@@ -32,9 +32,10 @@ impl State {
         }
         let longest = rounds.longest();
         let evaluations = longest.iter().map(|round| round.evaluations).sum::<u64>() / longest.len() as u64;
-        // One round's error is often small by luck.
-        let is_due = rounds.log_evidence_sd() > rule.target_error? || rounds.agreeing().len() == 1;
-        is_due.then_some(NextRound { steps: last.steps, evaluations })
+        let is_early =
+            rounds.agreeing().len() == 1 || log_evidences(longest).len() < self.tuning.least_populations;
+        (rounds.log_evidence_sd() > rule.target_error? || is_early)
+            .then_some(NextRound { steps: last.steps, evaluations })
     }
 
     /// That round, if it fits.
@@ -57,16 +58,21 @@ impl State {
         let fading_variance =
             if kind == RoundKind::Frozen { self.plan.fading_variance(settings, &self.tuning) } else { 0.0 };
         let evaluations = progress.evaluations - rounds.evaluations();
+        let stages = progress.stage - rounds.stages();
+        let planned = settings.particles as f64 * self.steps as f64 * stages.max(1) as f64;
+        let is_guided = settings.surrogate && matches!(kind, RoundKind::Adaptive | RoundKind::Pilot);
+        let effort = if is_guided { (evaluations as f64 / planned).max(1.0) } else { 1.0 };
         // Rounds with the same steps have the same plan, and so one tail.
         let repeats = rounds.all.iter().filter(|round| round.steps == self.steps);
         let draws = evaluations + repeats.map(|round| round.evaluations).sum::<u64>();
         Round {
             kind,
             steps: self.steps,
-            stages: progress.stage - rounds.stages(),
+            stages,
             evaluations,
-            log_evidence_sd: error(log_evidences, sigma_r, fading_variance),
+            log_evidence_sd: error(log_evidences, sigma_r, effort, fading_variance),
             sigma_r,
+            effort,
             fading_variance,
             pareto_k: self.plan.importance.as_ref().map_or(0.0, |plan| plan.tail.pareto_shape(draws as f64)),
             populations: Vec::new(),

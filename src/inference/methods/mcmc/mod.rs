@@ -149,7 +149,7 @@ impl Method for Mcmc<'_> {
         let evaluations = if progress.stage == 0 { find_starts(ensemble, &mut heads)? } else { 0 };
         let done = progress.stage as usize * settings.steps;
         let steps = settings.steps.min(iterations - done);
-        let stage = Stage { number: progress.stage + 1, from: 1.0, alpha: 1.0, steps, least_ess: 0.0 };
+        let stage = Stage::new(progress.stage + 1, [1.0; 2], steps);
         let (mut moved, mutation) =
             (Populations::single(ensemble, self.groups.clone(), heads, *progress), &self.state.mutation);
         let mut outcomes = stage::advance(
