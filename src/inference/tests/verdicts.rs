@@ -61,12 +61,12 @@ fn rounds_whose_particles_hardly_moved_do_not_converge_by_agreeing() {
 }
 
 #[test]
-fn a_heavy_tail_gives_no_answer_and_checks_another_only_while_it_is_getting_lighter() {
+fn a_heavy_tail_gives_no_answer_and_checks_another_only_while_it_may_be_getting_lighter() {
     let with =
         |shapes: &[f64]| verdict(shapes.iter().map(|&pareto_k| Round { pareto_k, ..round(Importance, 0.0) }));
-    assert_eq!([with(&[0.6, 0.69]), with(&[0.9, 0.6]), with(&[0.9, 0.8, 0.6])], [Converged; 3]);
+    assert_eq!([&[0.6, 0.69][..], &[0.9, 0.6], &[0.9, 0.8, 0.6], &[0.5, 0.8, 0.6]].map(with), [Converged; 4]);
     assert_eq!([with(&[0.9, 0.8]), with(&[0.5, 0.8])], [UnreliableWeights; 2]);
-    assert_eq!([with(&[1.1, 0.0]), with(&[0.5, 0.8, 0.0])], [Unchecked; 2]);
+    assert_eq!([with(&[1.1, 0.0]), with(&[0.75, 0.8, 0.0])], [Unchecked; 2]);
 }
 
 #[test]
@@ -95,4 +95,20 @@ fn rounds_that_agree_on_log_z_do_not_converge_while_their_log_likelihoods_rise()
     assert_eq!(with(&[-500.0, -498.0, -496.0], 1.0), Drift(4.0), "over two");
     assert_eq!(with(&[-510.0, -498.0, -497.0, -496.0], 1.0), Converged, "once it has settled");
     assert_eq!(with(&[-500.0, -496.0], 5.0), Converged, "within its error");
+}
+
+#[test]
+fn a_drift_shows_after_a_failed_importance_round_and_while_it_widens_the_log_likelihoods() {
+    let round_at = |kind, mean: f64, sd: f64| {
+        let population =
+            FinishedPopulation { log_evidence: 0.0, means: vec![mean], variances: vec![sd * sd] };
+        Round { populations: vec![population; 8], ..round(kind, 0.0) }
+    };
+    let after_failure = |mean| {
+        let failed = Round { pareto_k: 1.1, ..round_at(Importance, mean, 4.0) };
+        verdict([failed, round_at(Frozen, -498.0, 4.0), round_at(Frozen, -496.0, 4.0)])
+    };
+    assert_eq!([-498.0, -500.0].map(after_failure), [Converged, Drift(4.0)]);
+    let from_sd = |sd| verdict([round_at(Frozen, -500.0, sd), round_at(Frozen, -497.5, 4.0)]);
+    assert_eq!([4.0, 2.0].map(from_sd), [Converged, Drift(2.5)]);
 }

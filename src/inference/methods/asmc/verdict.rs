@@ -41,8 +41,10 @@ pub fn verdict(rounds: &[Round], tuning: &Tuning) -> Verdict {
     if !is_precise || change > chance.max(tuning.negligible_change) || is_fall(change, chance, tuning) {
         return Verdict::Disagreement { change, error };
     }
-    let compared = (0..shorter.len()).rev().filter(is_sound).take(tuning.drift_rounds);
-    let rise = compared.filter_map(|index| drift(&shorter[index], later, tuning)).reduce(f64::max);
+    // A failed round cannot confirm another, but it can still show a drift.
+    let compared =
+        shorter.iter().rev().filter(|round| round.kind != RoundKind::Pilot).take(tuning.drift_rounds);
+    let rise = compared.filter_map(|round| drift(round, later, tuning)).reduce(f64::max);
     rise.map_or(Verdict::Converged, Verdict::Drift)
 }
 
@@ -52,31 +54,34 @@ fn is_fall(change: f64, error: f64, tuning: &Tuning) -> bool {
 
 /// Whether the last is an importance round after which the run falls back on frozen rounds for good.
 ///
-/// The surrogate learns from each round's draws, so a heavy tail may pass while it has a mean and is getting lighter. And the
-/// pilot follows the true likelihood, so it may find a region that the surrogate takes to be poor.
+/// A short round's tail may be heavy by chance, and the surrogate learns from each round's draws. So a heavy tail that has
+/// a mean may pass, unless it is heavier than a heavy one before. And the pilot follows the true likelihood, so it may find
+/// a region that the surrogate takes to be poor.
 pub fn importance_has_failed(rounds: &[Round], tuning: &Tuning) -> bool {
     let ([pilot, ..], [.., before, last @ Round { kind: RoundKind::Importance, .. }]) = (rounds, rounds)
     else {
         return false;
     };
-    let bearable = if before.kind == RoundKind::Importance { before.pareto_k.min(1.0) } else { 1.0 };
+    let bearable = if before.pareto_k > tuning.pareto_limit { before.pareto_k.min(1.0) } else { 1.0 };
     let first = &split(rounds).1[0];
     let error = libm::hypot(pilot.log_evidence_sd, first.log_evidence_sd);
-    last.pareto_k > bearable.max(tuning.pareto_limit)
-        || is_fall(first.log_evidence() - pilot.log_evidence(), error, tuning)
+    last.pareto_k > bearable || is_fall(first.log_evidence() - pilot.log_evidence(), error, tuning)
 }
 
 /// The rise of the mean log-likelihood, if it counts. Where the best models are hard to reach, each round finds better ones,
 /// and log Z climbs by less than its error. The log-likelihood climbs far faster, and so gives that away.
 fn drift(earlier: &Round, later: &Round, tuning: &Tuning) -> Option<f64> {
     // The populations count alike, since one may carry nearly all of Z.
-    let [[before, before_noise, _], [after, after_noise, within]] = [earlier, later].map(|round| {
-        let column =
-            |index: usize| round.populations.iter().map(move |population| population.log_likelihood()[index]);
-        // That of one population is NaN, which `max` turns into zero.
-        [mean(column(0)), variance(column(0)).max(0.0) / round.populations.len() as f64, mean(column(1))]
-    });
-    let limit = (tuning.drift_sds * within.sqrt())
+    let [[before, before_noise, before_within], [after, after_noise, after_within]] =
+        [earlier, later].map(|round| {
+            let column = |index: usize| {
+                round.populations.iter().map(move |population| population.log_likelihood()[index])
+            };
+            // That of one population is NaN, which `max` turns into zero.
+            [mean(column(0)), variance(column(0)).max(0.0) / round.populations.len() as f64, mean(column(1))]
+        });
+    // The sd is pooled, since a round that is half way to better models has a large one.
+    let limit = (tuning.drift_sds * before_within.midpoint(after_within).sqrt())
         .max(tuning.significant_errors * (before_noise + after_noise).sqrt());
     Some(after - before).filter(|&rise| rise > limit.max(tuning.negligible_change))
 }
