@@ -23,12 +23,22 @@ pub fn from_words([low, high]: [u64; 2]) -> i128 {
     i128::from(high as i64) << 64 | i128::from(low)
 }
 
-/// Adds each value over all ranks, in 32-bit pieces so that no carry is lost.
+/// Adds each value over all ranks.
 pub fn sum(comm: &Comm, values: &mut [i128]) {
+    sum_and_merge(comm, values, &mut []);
+}
+
+/// The same, and `Comm::merge`, in one message. The values go in 32-bit pieces, so that no carry is lost.
+pub fn sum_and_merge(comm: &Comm, values: &mut [i128], merged: &mut [f64]) {
     const SHIFTS: [u32; 4] = [0, 32, 64, 96];
     let mut pieces: Vec<u64> =
         values.iter().flat_map(|value| SHIFTS.map(|shift| u64::from((value >> shift) as u32))).collect();
+    pieces.extend(merged.iter().map(|value| value.to_bits()));
     comm.sum(&mut pieces);
+    merged
+        .iter_mut()
+        .zip(&pieces[4 * values.len()..])
+        .for_each(|(value, &bits)| *value = f64::from_bits(bits));
     for (value, pieces) in values.iter_mut().zip(pieces.chunks(4)) {
         *value = pieces
             .iter()
@@ -57,11 +67,17 @@ pub fn log_sums<T, C>(comm: &Comm, items: &[T], columns: &[C], term: impl Fn(&T,
 
 /// The sum of all ranks' terms, which are finite.
 pub fn total(comm: &Comm, terms: impl Iterator<Item = f64> + Clone) -> f64 {
+    let (part, unit) = part_of_total(comm, terms);
+    let mut fixed = [part];
+    sum(comm, &mut fixed);
+    to_float(fixed[0]) * unit
+}
+
+/// This rank's part of that sum, and the unit that all parts share.
+pub fn part_of_total(comm: &Comm, terms: impl Iterator<Item = f64> + Clone) -> (i128, f64) {
     let mut peak = [terms.clone().fold(f64::MIN_POSITIVE, |peak, term| peak.max(term.abs()))];
     comm.max(&mut peak);
-    let mut fixed = [terms.map(|term| to_fixed(term / peak[0])).sum()];
-    sum(comm, &mut fixed);
-    to_float(fixed[0]) * peak[0]
+    (terms.map(|term| to_fixed(term / peak[0])).sum(), peak[0])
 }
 
 /// For each of `columns`, the sum over all ranks' items of `term(item, column)`, which is finite.

@@ -46,8 +46,12 @@ impl Particle {
 }
 
 pub fn mean_log_likelihood(comm: &Comm, particles: &[Particle]) -> f64 {
+    exact::total(comm, weighted_log_likelihoods(particles))
+}
+
+pub fn weighted_log_likelihoods(particles: &[Particle]) -> impl Iterator<Item = f64> + Clone {
     let living = particles.iter().filter(|particle| particle.log_weight > f64::NEG_INFINITY);
-    exact::total(comm, living.map(|particle| particle.weight() * particle.log_likelihood))
+    living.map(|particle| particle.weight() * particle.log_likelihood)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]

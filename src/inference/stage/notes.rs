@@ -1,8 +1,8 @@
 //! Each population's weights and resampling, within its own group of ranks, and what those then tell all others.
 
-use crate::cluster::Group;
+use crate::cluster::{Group, exact};
 use crate::inference::genealogy::Lineage;
-use crate::inference::particle::mean_log_likelihood;
+use crate::inference::particle::weighted_log_likelihoods;
 use crate::inference::populations::Populations;
 use crate::inference::weights::Reweighting;
 use crate::inference::{Ensemble, Particle, Record, Trace, traced_slots};
@@ -10,13 +10,14 @@ use crate::support::Result;
 use crate::support::random::{Purpose, Stream};
 use std::mem::take;
 
-/// A stage has two rows for each population, which its first rank fills in, and then one
-/// for each traced slot.
+/// A stage has two rows for each population, which its first rank fills in, and then one for each traced slot.
 pub struct Notes {
     /// Each population's, of the slots.
     shares: Vec<f64>,
     traced: Vec<usize>,
     rows: Vec<[f64; 3]>,
+    /// Each stage's weighted sum over each population, in the unit that its row gives.
+    log_likelihoods: Vec<i128>,
     /// Of the last population that this rank has reweighted.
     latest_ess: f64,
 }
@@ -26,7 +27,14 @@ impl Notes {
         let (slots, traced) = (populations.slots(ensemble), Vec::from_iter(traced_slots(ensemble.size())));
         let share = |population| slots.part(population).len() as f64 / slots.slots() as f64;
         let rows = vec![[0.0; 3]; stages * (2 * slots.parts() + traced.len())];
-        Self { shares: (0..slots.parts()).map(share).collect(), traced, rows, latest_ess: 0.0 }
+        let log_likelihoods = vec![0; stages * slots.parts()];
+        Self {
+            shares: (0..slots.parts()).map(share).collect(),
+            traced,
+            rows,
+            log_likelihoods,
+            latest_ess: 0.0,
+        }
     }
 
     /// Where a stage's reweightings start, its sums over particles, and its traces.
@@ -57,7 +65,7 @@ impl Notes {
     }
 
     pub fn exchange(&mut self, ensemble: &Ensemble) {
-        ensemble.comm.merge(self.rows.as_flattened_mut());
+        exact::sum_and_merge(ensemble.comm, &mut self.log_likelihoods, self.rows.as_flattened_mut());
     }
 
     /// Each with its population's share.
@@ -98,13 +106,10 @@ impl Notes {
         }
     }
 
-    fn sum(&self, stage: usize, column: usize) -> f64 {
-        let [_, sums, traces] = self.starts(stage);
-        self.rows[sums..traces].iter().map(|row| row[column]).sum()
-    }
-
     pub fn lineage(&self) -> Lineage {
-        Lineage { variance: self.sum(0, 1), survivors: self.sum(0, 2) as u64 }
+        let [_, sums, traces] = self.starts(0);
+        let sum = |column: usize| self.rows[sums..traces].iter().map(|row| row[column]).sum();
+        Lineage { variance: sum(1), survivors: sum(2) as u64 }
     }
 
     /// Notes the particles at the end of a stage.
@@ -116,8 +121,10 @@ impl Notes {
     ) {
         let ([_, sums, traces], local_slots) = (self.starts(stage), ensemble.local_slots());
         for group in groups.iter() {
-            let term = mean_log_likelihood(&group.comm, &particles[group.local.clone()]);
-            self.rows[sums + group.population][0] = if group.comm.is_root() { term } else { 0.0 };
+            let terms = weighted_log_likelihoods(&particles[group.local.clone()]);
+            let (part, unit) = exact::part_of_total(&group.comm, terms);
+            self.log_likelihoods[stage * self.shares.len() + group.population] = part;
+            self.rows[sums + group.population][0] = if group.comm.is_root() { unit } else { 0.0 };
         }
         for (row, slot) in (traces..).zip(&self.traced).filter(|(_, slot)| local_slots.contains(slot)) {
             self.rows[row] = Trace::to_row(&particles[slot - local_slots.start]);
@@ -125,8 +132,10 @@ impl Notes {
     }
 
     pub fn observed(&self, stage: usize) -> Record {
-        let traces =
-            self.rows[self.starts(stage)[2]..][..self.traced.len()].iter().map(Trace::from_row).collect();
-        Record { mean_log_likelihood: self.sum(stage, 0), traces, ..Record::default() }
+        let [_, sums, traces] = self.starts(stage);
+        let terms = self.rows[sums..traces].iter().zip(&self.log_likelihoods[stage * self.shares.len()..]);
+        let mean_log_likelihood = terms.map(|(row, &sum)| exact::to_float(sum) * row[0]).sum();
+        let traces = self.rows[traces..][..self.traced.len()].iter().map(Trace::from_row).collect();
+        Record { mean_log_likelihood, traces, ..Record::default() }
     }
 }
