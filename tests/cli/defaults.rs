@@ -51,12 +51,21 @@ fn a_guided_run_in_rounds_has_the_same_bits_on_any_layout() {
 fn an_external_program_that_predicts_gets_a_surrogate() {
     let scratch = with_examples();
     without_sampler(&scratch, "line-python.toml");
-    scratch.asmc("run line-python.toml --out r").exits(0).says("with a surrogate");
-    let summary = scratch.summary("r");
-    let (miss, error) =
-        (number(&summary, "log_evidence") - LINE_EVIDENCE, number(&summary, "log_evidence_sd"));
-    // Student's t with seven degrees of freedom passes 5.4 once in a thousand.
-    assert!(error < 0.3 && miss.abs() < 5.4 * error && number(&summary, "guided_share") > 0.5, "{summary}");
+    let score = |seed| {
+        scratch
+            .asmc(&format!("run line-python.toml --seed {seed} --out r --force"))
+            .exits(0)
+            .says("with a surrogate");
+        let summary = scratch.summary("r");
+        assert!(
+            number(&summary, "log_evidence_sd") < 0.3 && number(&summary, "guided_share") > 0.5,
+            "{summary}"
+        );
+        (number(&summary, "log_evidence") - LINE_EVIDENCE) / number(&summary, "log_evidence_sd")
+    };
+    // Each miss is about Student's t with seven degrees of freedom, so the mean of four has an sd of 0.6.
+    let mean = (1..=4).map(score).sum::<f64>() / 4.0;
+    assert!(mean.abs() < 2.0, "{mean}");
 }
 
 #[test]

@@ -2,7 +2,9 @@
 
 use super::evidence::{assert_evidence, assert_mean, target};
 use super::*;
+use crate::inference::surrogate::Surrogate;
 use crate::inference::targets::{Name, Target};
+use crate::inference::tuning::Tuning;
 use crate::support::testing::mean_and_sd;
 use std::f64::consts::PI;
 
@@ -96,17 +98,24 @@ fn assert_rippled(runs: &[Run], evidence: f64) {
 
 #[test]
 fn training_learns_nothing_from_the_points_that_hold_particles() {
-    // Before the first moves, every example is a particle. A perceptron that has learnt nothing has no last layer.
-    let (model, case, mut has_learnt) =
-        (Rippled::new(0.6, None), Case { ess: 0.0, ..guided(20, 1, 0.5) }, Vec::new());
-    let watch = |sampler: &mut Sampler| {
-        let surrogate = sampler.estimate().state.asmc().unwrap().plan.surrogate.clone();
-        has_learnt.extend(
-            surrogate.map(|surrogate| surrogate.weights.iter().rev().take(1000).any(|&weight| weight != 0.0)),
-        );
+    let (comm, model, tuning) = (Comm::alone(), on_square(slope), Tuning::default());
+    let mut ensemble = Ensemble::new(&comm, &model, 20, 1, 1, VectorPath::choose().unwrap(), &|| false);
+    let [mut examples, mut others] = [0, 1].map(|round| ensemble.prior_draws(round));
+    [&mut examples, &mut others]
+        .into_iter()
+        .for_each(|draws| assert_eq!(ensemble.evaluate(draws).unwrap(), 20));
+    let learns = |particles: &Vec<Particle>| {
+        let mut surrogate = Surrogate::new(&model, &[], &tuning);
+        let example = |draw: &Particle| surrogate.example(&model, &draw.point, draw.log_likelihood, &[]);
+        surrogate.add_examples(examples.iter().flat_map(example).collect());
+        surrogate.forget(&model, ensemble.simd, &mut Stream::for_test(1));
+        surrogate
+            .train_if_due(&ensemble, &tuning, particles, Progress { alpha: 0.1, ..Progress::default() })
+            .unwrap();
+        // A perceptron that has learnt nothing has no last layer.
+        surrogate.weights.iter().rev().take(1000).any(|&weight| weight != 0.0)
     };
-    run_with((&Comm::alone(), 1), &model, case, 1, &|| false, watch).unwrap();
-    assert_eq!([has_learnt[0], has_learnt[has_learnt.len() - 1]], [false, true]);
+    assert_eq!([&examples, &others].map(learns), [false, true]);
 }
 
 #[test]

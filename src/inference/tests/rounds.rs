@@ -65,11 +65,20 @@ fn sigma_r_of_many_small_populations_is_their_spread() {
 
 #[test]
 fn a_poor_surrogate_gets_the_steps_with_which_the_error_covers() {
+    let (model, case) = (target(Name::Skewed, 4, 20.0), guided::guided(48, 6, 0.9));
+    let runs: Vec<_> = (0..200).map(|seed| guided::run_misguided(&model, case, seed)).collect();
+    // One population has no spread, and sigma_r alone covers about 82%.
+    assert_coverage(&runs, "a poor surrogate");
+}
+
+#[test]
+fn the_check_makes_up_for_a_poor_surrogate_with_too_few_steps() {
     let (model, case) =
         (target(Name::Skewed, 4, 20.0), Case { populations: 8, ..guided::guided(48, 2, 0.9) });
-    let runs: Vec<_> = (0..120).map(|seed| guided::run_misguided(&model, case, seed)).collect();
-    assert!(runs.iter().all(|run| rounds(run).all[0].effort > 1.0));
-    assert_coverage(&runs, "a poor surrogate");
+    let runs =
+        Vec::from_iter((0..40).map(|seed| guided::run_misguided(&model, case.checked(1_000_000), seed)));
+    assert!(runs.iter().all(|run| rounds(run).converged));
+    assert_coverage(&runs, "a poor surrogate, checked");
 }
 
 #[test]
