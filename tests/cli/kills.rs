@@ -35,7 +35,8 @@ fn survive(case: Case, kills: usize) -> [usize; 2] {
     let mut below = |count: usize| random.next_u32() as usize % count;
     scratch.asmc(&format!("{run} --out whole")).exits(0);
     let (mut done, mut in_writes, mut stages, mut ranks) = ([0, 0], 0, 0.0, 1);
-    while done[0] + done[1] < kills {
+    // On a fast machine, few kills fall in the first round.
+    while done[0] + done[1] < kills || done[0] < kills / 10 {
         ranks = 1 + (ranks + below(4)) % 5;
         let interval = case.intervals[below(case.intervals.len())];
         let mut job = scratch.spawn(ranks, &format!("{run} --out r --set checkpoint.every={interval}"));
