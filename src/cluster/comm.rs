@@ -137,13 +137,6 @@ impl Comm {
         self.waiting(|| self.sum(values));
     }
 
-    /// Gives every rank the values that one rank each has set. The other ranks have zeros there.
-    pub fn merge(&self, values: &mut [f64]) {
-        let mut bits: Vec<u64> = values.iter().map(|value| value.to_bits()).collect();
-        self.sum(&mut bits);
-        values.iter_mut().zip(bits).for_each(|(value, bits)| *value = f64::from_bits(bits));
-    }
-
     /// Every rank's values, in rank order.
     pub fn gather<const N: usize>(&self, local: [u64; N]) -> Vec<[u64; N]> {
         let mut gathered = vec![local; self.size];

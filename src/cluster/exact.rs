@@ -28,7 +28,12 @@ pub fn sum(comm: &Comm, values: &mut [i128]) {
     sum_and_merge(comm, values, &mut []);
 }
 
-/// The same, and `Comm::merge`, in one message. The values go in 32-bit pieces, so that no carry is lost.
+/// Gives every rank the values that one rank each has set. The other ranks have zeros there.
+pub fn merge(comm: &Comm, values: &mut [f64]) {
+    sum_and_merge(comm, &mut [], values);
+}
+
+/// Both in one message. The values go in 32-bit pieces, so that no carry is lost.
 pub fn sum_and_merge(comm: &Comm, values: &mut [i128], merged: &mut [f64]) {
     const SHIFTS: [u32; 4] = [0, 32, 64, 96];
     let mut pieces: Vec<u64> =

@@ -1,6 +1,6 @@
 //! DREAM(ZS)'s past states: a bounded, uniform sample of the whole history, the same on every rank.
 
-use crate::cluster::Comm;
+use crate::cluster::{Comm, exact};
 use crate::inference::traces::spread_slots;
 use crate::inference::{Ensemble, Parameter, Particle, draw};
 use crate::support::linear::variance;
@@ -109,6 +109,6 @@ fn points_of(
     {
         point.copy_from_slice(&particles[slot - local_slots.start].point);
     }
-    comm.merge(&mut values);
+    exact::merge(comm, &mut values);
     values.chunks(dimensions).map(<[f64]>::to_vec).collect()
 }

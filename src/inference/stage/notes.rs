@@ -86,7 +86,7 @@ impl Notes {
             return self.latest_ess / ensemble.size() as f64;
         }
         let mut rows = self.rows[..self.shares.len()].to_vec();
-        ensemble.comm.merge(rows.as_flattened_mut());
+        exact::merge(ensemble.comm, rows.as_flattened_mut());
         Reweighting::pooled(&self.reweightings_in(&rows, 0)).ess / ensemble.size() as f64
     }
 

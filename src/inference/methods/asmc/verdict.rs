@@ -29,10 +29,8 @@ pub fn verdict(rounds: &[Round], tuning: &Tuning) -> Verdict {
         return Verdict::UnreliableWeights;
     }
     // A round may agree with a pilot or a failed one just because both are too low.
-    let is_sound = |index: &usize| {
-        shorter[*index].kind != RoundKind::Pilot && !importance_has_failed(&shorter[..=*index], tuning)
-    };
-    let Some(earlier) = shorter.len().checked_sub(1).filter(is_sound).map(|index| &shorter[index]) else {
+    let is_sound = |round: &&Round| round.kind != RoundKind::Pilot && !importance_has_failed(shorter, tuning);
+    let Some(earlier) = shorter.last().filter(is_sound) else {
         return Verdict::Unchecked;
     };
     let (change, error) = (later.log_evidence() - earlier.log_evidence(), later.log_evidence_sd);
